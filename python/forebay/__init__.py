@@ -1,0 +1,91 @@
+"""Finds the best way to operate a system of reservoirs."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from forebay._core import __version__
+from forebay.errors import ForebayError, InputError, InputWarning, Interrupted
+
+if TYPE_CHECKING:
+    from forebay.model.review import Review, check
+    from forebay.model.system import System, cases, load
+    from forebay.solvers.methods import Method, Parameter, methods
+    from forebay.solvers.minimize import Minimum, minimize
+    from forebay.solvers.result import Result, load_result
+    from forebay.solvers.rules import Rule, load_rule
+    from forebay.solvers.simulation import Scores, evaluate, simulate
+    from forebay.solvers.solve import solve
+    from forebay.solvers.violations import Violation
+    from forebay.studies.compare import compare, sweep
+    from forebay.studies.fit_rule import RuleFit, fit_rule
+    from forebay.studies.pareto import Front, load_front, pareto
+    from forebay.studies.reproduce import Reproduction, reproduce
+    from forebay.studies.study import Study, load_study
+
+# Each name's module is imported when the name is first used, which keeps `import forebay` quick.
+_HOMES = {
+    "model.review": "Review check",
+    "model.system": "System cases load",
+    "solvers.methods": "Method Parameter methods",
+    "solvers.minimize": "Minimum minimize",
+    "solvers.result": "Result load_result",
+    "solvers.rules": "Rule load_rule",
+    "solvers.simulation": "Scores evaluate simulate",
+    "solvers.solve": "solve",
+    "solvers.violations": "Violation",
+    "studies.compare": "compare sweep",
+    "studies.fit_rule": "RuleFit fit_rule",
+    "studies.pareto": "Front load_front pareto",
+    "studies.reproduce": "Reproduction reproduce",
+    "studies.study": "Study load_study",
+}
+
+__all__ = [
+    "ForebayError",
+    "Front",
+    "InputError",
+    "InputWarning",
+    "Interrupted",
+    "Method",
+    "Minimum",
+    "Parameter",
+    "Reproduction",
+    "Result",
+    "Review",
+    "Rule",
+    "RuleFit",
+    "Scores",
+    "Study",
+    "System",
+    "Violation",
+    "__version__",
+    "cases",
+    "check",
+    "compare",
+    "evaluate",
+    "fit_rule",
+    "load",
+    "load_front",
+    "load_result",
+    "load_rule",
+    "load_study",
+    "methods",
+    "minimize",
+    "pareto",
+    "reproduce",
+    "simulate",
+    "solve",
+    "sweep",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(importlib.import_module(f"forebay.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'forebay' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

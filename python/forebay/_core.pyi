@@ -1,0 +1,98 @@
+from collections.abc import Callable, Sequence
+from typing import Any, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Pairs = Sequence[Sequence[float]]
+_Parameters = Sequence[tuple[str, float]]
+_RuleLayout = tuple[str, int, Sequence[int | None]]
+
+__all__ = [
+    "LANES",
+    "Curve",
+    "Problem",
+    "River",
+    "__version__",
+    "functions",
+    "methods",
+    "search",
+    "settings",
+]
+__version__: str
+LANES: int
+
+@final
+class Curve:
+    @staticmethod
+    def polynomial(coefficients: Sequence[float]) -> Curve: ...
+    @staticmethod
+    def through(points: _Pairs) -> Curve: ...
+    @property
+    def order(self) -> int: ...
+    def value(self, x: _Floats) -> _Floats: ...
+    def slope(self, x: _Floats) -> _Floats: ...
+    def rising_inverse(self, y: _Floats) -> _Floats: ...
+    def never_falls(self, low: float, high: float) -> bool: ...
+    def range(self, low: _Floats, high: _Floats, tilt: _Floats) -> tuple[_Floats, _Floats]: ...
+
+@final
+class River:
+    def __new__(cls, network: object) -> River: ...
+    def simulate(
+        self, releases: _Floats, spill: _Floats, penalty_exponent: float
+    ) -> dict[str, Any]: ...
+    def settle(self, storage: _Floats, releases: _Floats, spill: _Floats) -> dict[str, Any]: ...
+    def evaluate(
+        self,
+        releases: _Floats,
+        spill: _Floats | None,
+        penalty_exponent: float,
+        threads: int,
+        one_lane: bool = False,
+    ) -> _Floats: ...
+    def slopes(self, storage: _Floats, outflow: _Floats, radius: _Floats) -> dict[str, _Floats]: ...
+    def reach(self) -> dict[str, _Floats]: ...
+    def interval_bound(self, intervals: int) -> float | None: ...
+    def dynamic_programme(
+        self, grid: int, corridor: int, precision: float, progress: Callable[[int], None] | None
+    ) -> tuple[dict[str, Any], bool]: ...
+    def follow_rule(
+        self, layout: _RuleLayout, numbers: Sequence[float], seasons: Sequence[int]
+    ) -> dict[str, Any]: ...
+
+@final
+class Problem:
+    @staticmethod
+    def penalised(river: River, weight: float, exponent: float) -> Problem: ...
+    @staticmethod
+    def repairing(river: River, target_storage: bool, separate_terms: bool) -> Problem: ...
+    @staticmethod
+    def function(name: str, ranges: _Pairs, shift: Sequence[float]) -> Problem: ...
+    @staticmethod
+    def callable(function: Callable[[_Floats], _Floats], ranges: _Pairs) -> Problem: ...
+    @staticmethod
+    def fitting(
+        rivers: Sequence[River],
+        seasons: Sequence[Sequence[int]],
+        layout: _RuleLayout,
+        ranges: _Pairs,
+        endings: _Pairs,
+        tail: int,
+    ) -> Problem: ...
+    @property
+    def dimensions(self) -> int: ...
+    @property
+    def ceiling(self) -> float: ...
+    def trajectory(self, x: _Floats) -> dict[str, Any]: ...
+
+def methods() -> list[tuple[str, str, str, bool, list[tuple[str, str, float, str, str]]]]: ...
+def settings(method: str, given: _Parameters) -> list[float]: ...
+def functions() -> list[tuple[str, list[list[float]], list[float], float]]: ...
+def search(
+    jobs: Sequence[tuple[Problem, str, _Parameters, int, int | None, float | None, float | None]],
+    threads: int,
+    finished: Callable[[int, dict[str, Any]], None],
+    progress: Callable[[int], None] | None,
+) -> bool: ...

@@ -1,0 +1,156 @@
+"""Reading text as people save it, and writing files so that none is ever half there."""
+
+import codecs
+import json
+import math
+import os
+import secrets
+import tomllib
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from forebay._core import __version__
+from forebay.errors import InputError, InputWarning
+
+PathLike = str | os.PathLike[str]
+
+MOST_FILE_BYTES = 500 * 2**20
+STORED_FORMAT = 1
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_bytes(path: Path, most: int = MOST_FILE_BYTES) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError("is a folder, not a file", str(path))
+        with path.open("rb") as file:
+            # Pipes and devices report no size, so the read itself is capped too.
+            data = b"" if path.stat().st_size > most else file.read(most + 1)
+            if len(data) > most or path.stat().st_size > most:
+                raise InputError(f"is larger than the limit of {most >> 20} MB", str(path))
+    except FileNotFoundError:
+        raise InputError("no such file", str(path)) from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot be read: {reason}", str(path)) from None
+    return data
+
+
+def decode_unicode(data: bytes) -> str | None:
+    """The text, if it is in one of the Unicode encodings, which can be told for sure."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:400]
+    if encoding == "utf-8" and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return tidy_text(data.decode(encoding))
+    except UnicodeError:
+        return None
+
+
+def tidy_text(text: str) -> str:
+    """One kind of line end, without byte-order marks or an end-of-file mark."""
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a\x00")
+
+
+def _decode_by_guess(data: bytes, path: Path) -> str:
+    from charset_normalizer import from_bytes
+
+    # Western text has its accents among plain letters; other scripts come in runs.
+    foreign = [byte > 127 for byte in data]
+    in_runs = sum(a and b for a, b in zip(foreign, foreign[1:], strict=False))
+    best = from_bytes(data).best() if in_runs > sum(foreign) / 3 else None
+    encoding = best.encoding if best else "cp1252"
+    warnings.warn(
+        f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, save it as UTF-8.",
+        InputWarning,
+        stacklevel=2,
+    )
+    return tidy_text(data.decode(encoding, errors="replace"))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    data = read_bytes(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("is a workbook, where a TOML file is expected", str(path))
+    text = decode_unicode(data)
+    text = _decode_by_guess(data, path) if text is None else text
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = ""
+        if any(mark in text for mark in "“”‘’\u00a0\u2212"):
+            hint = " Look for curly quotes, dashes or no-break spaces from a word processor."
+        elif "\\" in str(error) or "hex" in str(error):
+            hint = " Write paths with / or in 'single quotes'."
+        raise InputError(f"is not valid TOML: {error}.{hint}", str(path)) from None
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> Path:
+    target = Path(path)
+    draft = target.parent / f".{secrets.token_hex(6)}.part"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", str(target)) from None
+    return target
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON can hold it: arrays become lists, and NaN or infinity null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return value.isoformat() if hasattr(value, "isoformat") else value
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The keys that open every file that forebay stores."""
+    return {"format": STORED_FORMAT, "kind": kind, "forebay": __version__}
+
+
+def check_stamp(document: object, kind: str, path: Path) -> dict[str, Any]:
+    if not isinstance(document, dict) or document.get("kind") != kind:
+        raise InputError(f"is not a {kind} saved by forebay", str(path))
+    if document.get("format") != STORED_FORMAT:
+        found = document.get("format")
+        raise InputError(
+            f"has format {found!r}; forebay {__version__} reads format {STORED_FORMAT}", str(path)
+        )
+    return document
+
+
+def write_json(path: PathLike, kind: str, content: Mapping[str, Any]) -> Path:
+    return write_atomically(path, json.dumps(plain({**stamp(kind), **content})) + "\n")
+
+
+def read_json(path: Path, kind: str) -> dict[str, Any]:
+    try:
+        # What forebay has written may be larger than what it takes from people.
+        document = json.loads(read_bytes(path, 16 * MOST_FILE_BYTES))
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid JSON: {error}", str(path)) from None
+    return check_stamp(document, kind, path)

@@ -1,0 +1,114 @@
+"""Turns the series and curves of a document into numbers, noting every mistake on the way."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forebay import _core
+from forebay.errors import InputError
+from forebay.model import values
+from forebay.model.horizon import Horizon
+from forebay.model.network import Floats
+from forebay.model.schema import Place, key_path
+from forebay.model.tables import columns, numbers, sheets
+from forebay.model.tables.alignment import Aggregation
+from forebay.model.units import Units
+
+
+class Resolver:
+    def __init__(self, horizon: Horizon, units: Units, folder: Path) -> None:
+        self.horizon, self.units, self.folder = horizon, units, folder
+        self.volume_per_flow = units.volume_per_flow(horizon.seconds)
+        self.problems: list[str] = []
+        self.inlined: dict[Place, Any] = {}
+        """What stands in for each table and dated series in a document that needs no files."""
+        self.accounts: dict[str, str] = {}
+        """How each table was understood."""
+        self._open = sheets.opener()
+
+    def complain(self, place: Place, message: object) -> None:
+        self.problems.append(f"{key_path(place)}: {message}")
+
+    def _sheet(self, spec: values.SeriesFile | values.CurveFile, column: str) -> sheets.Sheet:
+        path = self.folder / spec.file.replace("\\", "/")
+        return self._open(path, column, spec.sheet, spec.encoding)
+
+    def _expand(self, place: Place, value: values.SeriesValue, how: Aggregation, unit: str) -> Floats:
+        horizon = self.horizon
+        if isinstance(value, float):
+            return np.broadcast_to(value, horizon.periods)
+        if isinstance(value, np.ndarray):
+            if len(value) != horizon.periods:
+                hint = " For a yearly pattern write { monthly = [..] }." * (len(value) == 12)
+                raise InputError(
+                    f"has {len(value)} values, but there are {horizon.periods} periods.{hint}"
+                )
+            return value
+        if isinstance(value, values.Monthly):
+            if horizon.months is None:
+                raise InputError("a monthly profile needs time.step and time.start")
+            return np.asarray(value.monthly[horizon.months])
+        if isinstance(value, values.Dated):
+            series, account = columns.read_dated(value, horizon, how)
+        else:
+            sheet = self._sheet(value, value.column)
+            series, account = columns.read_series(sheet, value, horizon, how, unit)
+            account = f"{value.file}, column '{value.column}': {account}"
+        self.inlined[place], self.accounts[key_path(place)] = series, account
+        return series
+
+    def series(
+        self,
+        place: Place,
+        value: values.SeriesValue | None,
+        default: float = 0.0,
+        *,
+        how: Aggregation = "mean",
+        unit: str = "",
+        signed: bool = False,
+    ) -> Floats:
+        """One value for each period; NaN after a mistake, which no later check then trips on."""
+        try:
+            series = self._expand(place, default if value is None else value, how, unit)
+        except InputError as error:
+            self.complain(place, error)
+            return np.broadcast_to(np.nan, self.horizon.periods)
+        if not signed and (series < 0).any():
+            first = int(np.argmax(series < 0))
+            self.complain(place, f"must not be negative, but is {series[first]:g}{self.when(series < 0)}")
+        return series
+
+    def flows(
+        self, place: Place, value: values.SeriesValue | None, default: float = 0.0, signed: bool = False
+    ) -> Floats:
+        how: Aggregation = "sum" if self.units.flow_is_amount else "mean"
+        return self.series(place, value, default, how=how, unit=self.units.flow, signed=signed)
+
+    def when(self, wrong: Any) -> str:
+        return "" if wrong.all() else f" in {self.horizon.label(int(np.argmax(wrong)))}"
+
+    def ordered(self, place: Place, low: Floats, high: Floats) -> None:
+        if (wrong := low > high).any():
+            first = int(np.argmax(wrong))
+            self.complain(place, f"min ({low[first]:g}) is above max ({high[first]:g}){self.when(wrong)}")
+
+    def curve(self, place: Place, value: values.CurveValue | None) -> _core.Curve | None:
+        if isinstance(value, values.CurveFile):
+            try:
+                sheet = self._sheet(value, value.y)
+                x, y = (numbers.complete_numbers(sheet, n, value.decimal) for n in (value.x, value.y))
+                points = values.rising_points(x, y)
+            except ValueError as error:
+                self.complain(place, error if isinstance(error, InputError) else f"{value.file}: {error}")
+                return _core.Curve.polynomial([np.nan])
+            self.inlined[place] = {"points": points}
+            self.accounts[key_path(place)] = (
+                f"{value.file}: {len(points)} points, x from {points[0][0]:g} to {points[-1][0]:g}"
+            )
+            return _core.Curve.through(points)
+        if isinstance(value, values.Points):
+            return _core.Curve.through(value.points)
+        if isinstance(value, values.Polynomial):
+            return _core.Curve.polynomial(value.polynomial)
+        return None if value is None else _core.Curve.polynomial([value])

@@ -1,0 +1,289 @@
+"""The keys of a system file, and the messages for mistakes in them."""
+
+import datetime
+import json
+import re
+from collections.abc import Collection, Iterable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+
+from forebay.errors import choices
+from forebay.model import units, values
+from forebay.model.horizon import step_seconds
+from forebay.model.values import Curve, NotNegative, Number, Positive, Section, Series, UpperSeries
+
+FORMAT = 1
+MOST_PERIODS = 1_000_000
+MOST_RESERVOIRS = 2_000
+MOST_SITE_PERIODS = 20_000_000
+
+
+def _among(valid: Collection[str], what: str) -> AfterValidator:
+    def check(name: str) -> str:
+        name = name.replace("³", "3").replace("²", "2")
+        if name not in valid:
+            raise ValueError(f"{name!r} is not {what}. {choices(name, valid)}")
+        return name
+
+    return AfterValidator(check)
+
+
+def _step(step: str) -> str:
+    step_seconds(step)
+    return step
+
+
+def _moment(value: object) -> datetime.datetime:
+    try:
+        text = value.isoformat() if isinstance(value, datetime.date) else value
+        moment = datetime.datetime.fromisoformat(text)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise ValueError(f"must be a date such as 2020-01-31, not {value!r:.60}") from None
+    if moment.tzinfo is not None:
+        raise ValueError("must have no time zone: give it as the tables' clock shows it")
+    return moment
+
+
+def _format(value: object) -> object:
+    if value != FORMAT or isinstance(value, bool):
+        raise ValueError(f"is {value!r:.60}, but this version of forebay reads format {FORMAT}")
+    return FORMAT
+
+
+def _name(name: str) -> str:
+    if not name.strip() or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name):
+        raise ValueError("a name must not be blank or hold control characters")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_name)]
+
+
+class Time(Section):
+    periods: int = Field(ge=1, le=MOST_PERIODS)
+    step: Annotated[str, AfterValidator(_step)] | None = None
+    start: Annotated[datetime.datetime, BeforeValidator(_moment)] | None = None
+
+
+class Units(Section):
+    volume: Annotated[str, _among(units.VOLUMES, "a unit of volume")]
+    flow: Annotated[str, _among(units.FLOWS, "a unit of flow")]
+    level: Annotated[str, _among(units.LEVELS, "a unit of level")] = "m"
+    area: Annotated[str, _among(units.AREAS, "a unit of area")] = "km2"
+    evaporation: Annotated[str, _among(units.DEPTHS, "a unit of evaporation")] = "mm"
+
+
+class Term(Section):
+    term: Annotated[
+        str, _among(["benefit", "energy", "power_deficit", "supply_deficit"], "an objective term")
+    ]
+    weight: Number = 1.0
+    exponent: Annotated[Number, Field(ge=0.1, le=10)] | None = None
+    scale: Annotated[Number, Field(ge=1e-9)] | None = None
+
+    @model_validator(mode="after")
+    def _options_apply(self) -> Self:
+        if self.exponent is not None and not self.term.endswith("deficit"):
+            raise ValueError(f"{self.term} takes no exponent")
+        if self.scale is not None and self.term != "supply_deficit":
+            raise ValueError(f"{self.term} takes no scale")
+        return self
+
+
+def _terms(value: object) -> object:
+    items = value if isinstance(value, list) else [value]
+    return [{"term": item} if isinstance(item, str) else item for item in items]
+
+
+Terms = Annotated[list[Term], BeforeValidator(_terms), Field(min_length=1, max_length=16)]
+
+
+def _exactly_one(section: Section, first: str, second: str) -> None:
+    if (getattr(section, first) is None) == (getattr(section, second) is None):
+        raise ValueError(f"needs either {first} or {second}, and not both")
+
+
+class Objective(Section):
+    maximize: Terms | None = None
+    minimize: Terms | None = None
+
+    @model_validator(mode="after")
+    def _one_sense(self) -> Self:
+        _exactly_one(self, "maximize", "minimize")
+        return self
+
+
+class Constraints(Section):
+    firm_power: Series = None
+
+
+class Plant(Section):
+    capacity: Annotated[Number, Field(ge=1e-9)]
+    coefficient: Positive | None = None
+    efficiency: Annotated[Positive, Field(le=1)] | None = None
+    head: Positive | None = None
+    tailwater: Curve = None
+    head_loss: NotNegative = 0.0
+    plant_factor: Annotated[Number, Field(ge=1e-6, le=1)] = 1.0
+    min_head: NotNegative | None = None
+    max_head: Positive | None = None
+    price: Series = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        _exactly_one(self, "coefficient", "efficiency")
+        _exactly_one(self, "head", "tailwater")
+        if self.max_head is not None and (self.min_head or 0) > self.max_head:
+            raise ValueError(f"min_head ({self.min_head:g}) is above max_head ({self.max_head:g})")
+        return self
+
+
+class Range(Section):
+    min: Series = None
+    max: UpperSeries = None
+
+
+class Outlet(Range):
+    to: str | None = None
+    benefit: Series = None
+    demand: Series = None
+    plant: Plant | None = None
+
+
+class Storage(Section):
+    initial: Number
+    min: Series = None
+    max: Series
+    final: Number | None = None
+    final_min: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_ending(self) -> Self:
+        if self.final is not None and self.final_min is not None:
+            raise ValueError("takes final or final_min, not both")
+        return self
+
+
+class Reservoir(Section):
+    inflow: Series = None
+    downstream: str | None = None
+    delay: int = Field(0, ge=0, le=MOST_PERIODS)
+    in_transit: NotNegative = 0.0
+    storage: Storage | None = None
+    level: Storage | None = None
+    level_curve: Curve = None
+    area_curve: Curve = None
+    evaporation: Series = None
+    spillway: bool = True
+    outflow: Range | None = None
+    outlets: dict[Name, Outlet] = Field(default_factory=dict)
+
+
+class Document(Section):
+    format: Annotated[int, BeforeValidator(_format)]
+    name: str = ""
+    provenance: str = ""
+    data: Literal["published", "reconstructed", "illustrative"] | None = None
+    time: Time
+    units: Units | None = None
+    objective: Objective
+    constraints: Constraints = Constraints()
+    reservoirs: dict[Name, Reservoir] = Field(min_length=1, max_length=MOST_RESERVOIRS)
+
+
+Place = tuple[str | int, ...]
+
+_SECTIONS: dict[str, list[type[Section]]] = {
+    "time": [Time],
+    "units": [Units],
+    "objective": [Objective],
+    "constraints": [Constraints],
+    "storage": [Storage],
+    "level": [Storage],
+    "outflow": [Range],
+    "plant": [Plant],
+    **{
+        key: [values.Polynomial, values.Points, values.CurveFile]
+        for key in ("level_curve", "area_curve", "tailwater")
+    },
+}
+_MESSAGES = {
+    "missing": "is missing",
+    "model_type": "must be a table of keys",
+    "dict_type": "must be a table of keys",
+    "too_short": "must not be empty",
+    "int_type": "must be a whole number",
+    "string_type": "must be text in quotes",
+    "bool_type": "must be true or false",
+}
+
+
+def key_path(place: Iterable[str | int]) -> str:
+    """A place in a document as it would be written in TOML."""
+
+    def step(key: str | int) -> str:
+        if isinstance(key, int):
+            return f"[{key + 1}]"
+        return "." + (key if re.fullmatch(r"[\w-]+", key) else json.dumps(key, ensure_ascii=False))
+
+    return "".join(step(key) for key in place if key != "[key]").removeprefix(".")
+
+
+def _keys_at(place: Place) -> list[str]:
+    sections: list[type[Section]]
+    if not place:
+        sections = [Document]
+    elif isinstance(place[-1], int):
+        sections = [Term]
+    elif place[0] == "reservoirs" and len(place) == 2:
+        sections = [Reservoir]
+    elif place[2:3] == ("outlets",) and len(place) == 4:
+        sections = [Outlet]
+    else:
+        sections = _SECTIONS.get(place[-1], [values.Monthly, values.SeriesFile])
+    return [key for section in sections for key in section.model_fields]
+
+
+def _explain(error: Mapping[str, Any]) -> str:
+    place, kind = error["loc"], error["type"]
+    if kind == "extra_forbidden":
+        message = f"unknown key. {choices(place[-1], _keys_at(place[:-1]), 'Keys here')}"
+    elif kind == "value_error":
+        message = str(error["ctx"]["error"])
+    elif kind == "too_long":
+        message = f"has more than the limit of {error['ctx']['max_length']:,} entries"
+    else:
+        message = _MESSAGES.get(kind, error["msg"].replace("Input should", "must"))
+        if kind not in ("missing", "too_short"):
+            message += f", not {error['input']!r:.60}"
+    return f"{key_path(place)}: {message}"
+
+
+def _without(document: Mapping[str, Any], place: Place) -> dict[str, Any]:
+    first = str(place[0])
+    if len(place) == 1:
+        return {key: value for key, value in document.items() if key != first}
+    return {**document, first: _without(document[first], place[1:])}
+
+
+def validate(source: Mapping[str, Any]) -> tuple[Document | None, list[str]]:
+    """The document and its mistakes. If those lie in reservoirs or are stray keys, the rest of
+    the document is still returned, so that the checks that follow can add theirs."""
+    try:
+        return Document.model_validate(source), []
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)
+    problems = [_explain(error) for error in errors]
+    try:
+        stubs = {e["loc"][1]: {} for e in errors if e["loc"][0] == "reservoirs" and e["loc"][1:]}
+        for error in errors:
+            if error["type"] == "extra_forbidden":
+                source = _without(source, error["loc"])
+        try:
+            return Document.model_validate(source), problems
+        except ValidationError:
+            rest = {**source, "reservoirs": {**source["reservoirs"], **stubs}}
+            return Document.model_validate(rest), problems
+    except (ValidationError, KeyError, TypeError):
+        return None, problems

@@ -1,0 +1,185 @@
+"""The kinds of value in a system file: numbers, series and curves."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+
+from forebay.model.horizon import Stamps
+from forebay.model.network import Floats
+
+LARGEST = 1e15
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+def _number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        hint = " Remove the quotes." if isinstance(value, str) and value[-1:].isdigit() else ""
+        raise ValueError(f"must be a number, not {value!r:.60}.{hint}")
+    if not abs(value) <= LARGEST:
+        if isinstance(value, float) and math.isnan(value):
+            raise ValueError("is NaN, not a number")
+        raise ValueError(f"is larger than {LARGEST:g}. For no limit, leave the key out")
+    return float(value)
+
+
+def _numbers(values: object) -> Floats:
+    if not isinstance(values, list | np.ndarray):
+        raise ValueError(f"must be a list of numbers, not {values!r:.60}")
+    kinds = set(map(type, values)) if isinstance(values, list) else {values.dtype.type}
+    if kinds <= {float, np.float64, np.float32, np.int64, np.int32}:
+        array = np.array(values, dtype=np.float64)
+        if array.ndim == 1 and (np.abs(array) <= LARGEST).all():
+            return array
+    checked = []
+    for place, value in enumerate(values, 1):
+        try:
+            checked.append(_number(value.item() if isinstance(value, np.generic) else value))
+        except ValueError as error:
+            raise ValueError(f"value {place} {error}") from None
+    return np.array(checked)
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+
+
+class _Table(Section):
+    file: str = Field(min_length=1)
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class SeriesFile(_Table):
+    column: str = Field(min_length=1)
+    date_column: str | None = None
+    dates: Literal["day-first", "month-first", "year-first", "none"] | None = None
+    stamps: Literal["start", "end"] | None = None
+
+
+class CurveFile(_Table):
+    x: str = Field(min_length=1)
+    y: str = Field(min_length=1)
+
+
+def _twelve(values: object) -> Floats:
+    array = _numbers(values)
+    if len(array) != 12:
+        raise ValueError(f"has {len(array)} values, but needs 12, January to December")
+    return array
+
+
+class Monthly(Section):
+    monthly: Annotated[Any, PlainValidator(_twelve)]
+
+
+@dataclass(frozen=True)
+class Dated:
+    """A pandas series with dates, or with text that should be dates."""
+
+    index: Stamps | list[object]
+    values: Floats
+
+
+def from_pandas(series: Any) -> Dated | Floats:
+    """A private copy of a pandas series, so that later changes to it cannot reach a system."""
+    index = series.index
+    if series.dtype.kind not in "iuf":
+        return np.array(series.tolist(), dtype=object)
+    values = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    if index.nlevels == 1 and index.dtype.kind in "iu":
+        return np.asarray(values)
+    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+    if index.dtype.kind != "M" or index.hasnans:
+        return Dated(index.tolist(), values)
+    if index.tz is not None and len(index):
+        # Daily stamps keep their clock time; finer ones must not jump with summer time.
+        daily = (index == index.normalize()).all()
+        steady = index if daily else index.tz_convert(datetime.timezone(index[0].utcoffset()))
+        index = steady.tz_localize(None)
+    return Dated(index.to_numpy().astype("datetime64[s]"), values)
+
+
+SeriesValue = float | Floats | Monthly | SeriesFile | Dated
+
+
+def _series(value: object) -> SeriesValue:
+    if isinstance(value, Dated):
+        return value
+    if isinstance(value, Mapping):
+        is_file = "file" in value or "column" in value
+        return (SeriesFile if is_file else Monthly).model_validate(value)
+    if isinstance(value, list | np.ndarray):
+        return _numbers(value)
+    if isinstance(value, str) and not value[-1:].isdigit():
+        raise ValueError(
+            "must be a number, a list, { monthly = [..] } or { file = .., column = .. }, "
+            f"not {value!r:.60}"
+        )
+    return _number(value)
+
+
+def _upper_series(value: object) -> SeriesValue | None:
+    return None if isinstance(value, float) and value == math.inf else _series(value)
+
+
+def rising_points(x: Floats, y: Floats) -> list[list[float]]:
+    if len(x) < 2:
+        raise ValueError("needs at least two points")
+    steps = np.diff(x) * (1 if x[-1] > x[0] else -1)
+    if (steps <= 0).any():
+        place = int(np.argmax(steps <= 0))
+        raise ValueError(f"x must keep rising, but {x[place + 1]:g} follows {x[place]:g}")
+    if (np.abs(np.diff(y)) > LARGEST * steps).any():
+        raise ValueError("has a step that is all but vertical")
+    return list(np.column_stack([x, y])[np.argsort(x)].tolist())
+
+
+def _points(value: object) -> list[list[float]]:
+    pairs = [_numbers(pair) for pair in value] if isinstance(value, list | np.ndarray) else [[]]
+    if any(len(pair) != 2 for pair in pairs):
+        raise ValueError("must be a list of [x, y] pairs")
+    return rising_points(*np.array(pairs).reshape(-1, 2).T)
+
+
+def _coefficients(value: object) -> list[float]:
+    coefficients = _numbers(value)
+    if not 1 <= len(coefficients) <= 12:
+        raise ValueError("needs from 1 to 12 coefficients, the constant first")
+    return list(coefficients.tolist())
+
+
+class Polynomial(Section):
+    polynomial: Annotated[list[float], PlainValidator(_coefficients)]
+
+
+class Points(Section):
+    points: Annotated[list[list[float]], PlainValidator(_points)]
+
+
+CurveValue = float | Polynomial | Points | CurveFile
+
+
+def _curve(value: object) -> CurveValue:
+    if isinstance(value, list | np.ndarray):
+        raise ValueError("must say what the list is: { points = [..] } or { polynomial = [..] }")
+    if not isinstance(value, Mapping):
+        return _number(value)
+    if value.keys() & {"file", "x", "y"}:
+        return CurveFile.model_validate(value)
+    return (Polynomial if "polynomial" in value else Points).model_validate(value)
+
+
+# Typed loosely for pydantic's sake, which would otherwise build a schema for each alternative.
+Series = Annotated[Any, PlainValidator(_series)]
+UpperSeries = Annotated[Any, PlainValidator(_upper_series)]
+Curve = Annotated[Any, PlainValidator(_curve)]

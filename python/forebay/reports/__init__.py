@@ -1,0 +1,1 @@
+"""From results to indices, tables, plots and pages."""

@@ -1,0 +1,57 @@
+"""The method dp: dynamic programming in Rust, and what it cannot take."""
+
+import time
+
+from forebay.errors import InputError
+from forebay.model.network import Network
+from forebay.progress import Report
+from forebay.solvers.trajectory import Plan, Trajectory
+
+_MOST_CHOICES = 500_000_000
+_ROUGH_WORK = 5_000_000
+
+
+def obstacle(network: Network) -> str | None:
+    """Why the storages alone do not settle each period's releases; None if they do."""
+    for reservoir in network.reservoirs:
+        outlets = [network.outlets[index] for index in reservoir.outlets]
+        if len(outlets) > 1:
+            return f"{reservoir.name} has {len(outlets)} outlets"
+        if reservoir.delay and reservoir.downstream is not None:
+            return f"{reservoir.name} has a delay"
+        for outlet in outlets:
+            if outlet.to is not None or (not outlet.to_river and reservoir.downstream is not None):
+                return f"{reservoir.name} diverts water from the river through {outlet.name}"
+    return None
+
+
+def rough(network: Network) -> Trajectory:
+    """A quick, coarse pass over the whole range, to start a local method in the right valley."""
+    grid = int(min(max((_ROUGH_WORK / network.periods / len(network.reservoirs)) ** 0.5, 8), 200))
+    record, interrupted = network.river.dynamic_programme(grid, 7, 0.1 / grid, None)
+    if interrupted:
+        raise KeyboardInterrupt
+    return Trajectory(**record)
+
+
+def optimise(
+    network: Network, grid: int, corridor: int | None, precision: float, deadline: float, report: Report
+) -> Plan:
+    if reason := obstacle(network):
+        raise InputError(f"dp cannot take this system: {reason}. Use auto.")
+    if grid * network.periods > _MOST_CHOICES:
+        raise InputError(f"dp: grid x periods is over the limit of {_MOST_CHOICES:,}")
+    several = sum(reservoir.stores for reservoir in network.reservoirs) > 1
+    passes = 0
+
+    def watch(done: int) -> None:
+        nonlocal passes
+        passes = done
+        report(done, None)
+        if time.perf_counter() > deadline:
+            raise KeyboardInterrupt
+
+    width = (corridor or (7 if several else 31)) | 1
+    record, stopped = network.river.dynamic_programme(grid, width, precision, watch)
+    early = "time_limit" if time.perf_counter() > deadline else "interrupted"
+    return Plan(Trajectory(**record), "dp", passes, early if stopped else "converged")

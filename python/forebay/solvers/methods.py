@@ -1,0 +1,134 @@
+"""The methods and their parameters. Those of the population methods come from Rust's registry."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from forebay import _core
+from forebay.arguments import one_of, real, whole
+from forebay.errors import InputError
+
+Value = float | int | bool
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    default: Value | None
+    range: str
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    title: str
+    source: str
+    kind: str
+    """"solver" for those that use the system's structure, "search" for population methods, and
+    "front" for population methods with several objectives."""
+    parameters: tuple[Parameter, ...] = ()
+
+
+_RANGES: dict[str, tuple[float, float]] = {
+    "restarts": (0, 1000),
+    "tolerance": (1e-12, 1e-2),
+    "grid": (2, 10_000),
+    "corridor": (3, 201),
+    "precision": (1e-12, 1e-1),
+}
+
+
+def _own(name: str, default: Value | None, meaning: str) -> Parameter:
+    return Parameter(name, default, "{:g} to {:g}".format(*_RANGES[name]), meaning)
+
+
+_LOCAL = (
+    _own("restarts", None, "further starting points; by default more for smaller systems"),
+    _own("tolerance", 1e-7, "stop when a step promises less than this share of the objective"),
+)
+_SOLVERS = (
+    Method("auto", "The best of lp, qp and nlp for the system", "", "solver", _LOCAL),
+    Method("lp", "Linear programming (exact)", "HiGHS", "solver"),
+    Method("qp", "Convex quadratic programming (exact)", "HiGHS", "solver"),
+    Method("nlp", "Successive linear programming (local)", "HiGHS", "solver", _LOCAL),
+    Method(
+        "dp",
+        "Dynamic programming with a narrowing corridor (DDDP)",
+        "Heidari, Chow, Kokotovic and Meredith 1971",
+        "solver",
+        (
+            _own("grid", 200, "storages tried in each period on the first pass"),
+            _own("corridor", None, "storages in a corridor: 31 for one reservoir, 7 for several"),
+            _own("precision", 1e-7, "last spacing, as a share of the storage range"),
+        ),
+    ),
+)
+_TYPES = {"count": int, "real": float, "switch": bool}
+
+
+@cache
+def registry() -> dict[str, Method]:
+    searches = [
+        Method(
+            name,
+            title,
+            source,
+            "front" if several else "search",
+            tuple(Parameter(p, _TYPES[kind](value), *rest) for p, kind, value, *rest in parameters),
+        )
+        for name, title, source, several, parameters in _core.methods()
+    ]
+    return {method.name: method for method in (*_SOLVERS, *searches)}
+
+
+def methods() -> tuple[Method, ...]:
+    """Every method, with its source and parameters."""
+    return tuple(registry().values())
+
+
+def find(name: object, *kinds: str) -> Method:
+    """The method of that name, which must be of one of these kinds."""
+    valid = [method.name for method in methods() if method.kind in kinds]
+    if isinstance(name, str) and name in registry() and name not in valid:
+        what = "needs a system" if registry()[name].kind == "solver" else "is for pareto"
+        what = "does not find fronts" if "front" in kinds else what
+        raise InputError(f"{name} {what}. Choose from: {', '.join(valid)}.")
+    return registry()[one_of("method", name, valid)]
+
+
+def _checked_own(method: Method, given: Mapping[str, object]) -> dict[str, Value]:
+    values = {p.name: p.default for p in method.parameters if p.default is not None}
+    for name, value in given.items():
+        if name not in [p.name for p in method.parameters]:
+            valid = ", ".join(f"{p.name} ({p.range})" for p in method.parameters)
+            hint = f"Its parameters are {valid}." if valid else "It takes none."
+            raise InputError(f"{method.name} has no parameter '{name}'. {hint}")
+        least, most = _RANGES[name]
+        if isinstance(least, int):
+            values[name] = whole(name, value, least, int(most))
+        else:
+            values[name] = real(name, value, least, most)
+    return values
+
+
+def checked_parameters(method: Method, given: Mapping[str, object]) -> dict[str, Value]:
+    """A value for each of the method's parameters: the given one, or else the default."""
+    if method.kind == "solver":
+        return _checked_own(method, given)
+    numeric = {p.name for p in method.parameters if not isinstance(p.default, bool)}
+    pairs = []
+    for name, value in given.items():
+        is_switch = isinstance(value, bool | np.bool_) and name not in numeric
+        known = any(p.name == name for p in method.parameters)
+        pairs.append((name, float(bool(value)) if is_switch or not known else real(name, value)))
+    try:
+        values = _core.settings(method.name, pairs)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return {
+        p.name: value if p.default is None else type(p.default)(value)
+        for p, value in zip(method.parameters, values, strict=True)
+    }

@@ -1,0 +1,1 @@
+"""Linear programs on HiGHS: exact optima, the local nonlinear method, and bounds."""

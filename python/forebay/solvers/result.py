@@ -1,0 +1,307 @@
+"""A schedule, simulated, with what is known of how good it is."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from forebay import files
+from forebay.errors import InputError
+from forebay.formatting import amount
+from forebay.model.network import Floats
+from forebay.model.system import System
+from forebay.solvers import bound, frames
+from forebay.solvers.minimize import history_series
+from forebay.solvers.trajectory import Trajectory
+from forebay.solvers.violations import Violation, described, violations_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a schedule was found."""
+
+    method: str = "simulation"
+    settings: dict[str, Any] = field(default_factory=dict)
+    evaluations: int = 1
+    seconds: float = 0.0
+    stop: str = "given"
+    history: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    water_values: Floats | None = None
+
+
+class Result:
+    """A schedule and all that follows from it, in the system's units.
+
+    The figures come from simulating the releases and the spill, never from the method that found
+    them. The bound is worked out when it is first asked for.
+    """
+
+    def __init__(self, system: System, releases: Floats, spill: Floats, origin: Origin) -> None:
+        network = system._network
+        to_volume, exponent = network.volume_per_flow, origin.settings.get("penalty_exponent", 2.0)
+
+        def simulate() -> Trajectory:
+            return Trajectory(**network.river.simulate(releases * to_volume, spill * to_volume, exponent))
+
+        trajectory = simulate()
+        # Overflow is added to the spill and simulated again, so that the spill that is reported
+        # gives this very result. Overflow that is mere rounding is not worth reporting.
+        rounding = 1e-3 * np.array([[r.storage.tolerance] for r in network.reservoirs])
+        overflows = trajectory.spill - spill * to_volume > rounding
+        if overflows.any():
+            spill = np.where(overflows, trajectory.spill / to_volume, spill)
+            trajectory = simulate()
+        self._system, self._origin, self._trajectory = system, origin, trajectory
+        self._releases, self._spill = releases + 0.0, spill + 0.0
+
+    @classmethod
+    def _of(cls, system: System, found: Trajectory, origin: Origin) -> "Result":
+        to_volume = system._network.volume_per_flow
+        dust = 1e-4 * np.array([[r.storage.tolerance] for r in system._network.reservoirs])
+        # Where the reservoir ends full, the simulator spills the dust by itself.
+        full = found.storage[:, 1:] >= np.array([r.storage.max for r in system._network.reservoirs])
+        spill = np.where(full & (found.spill < dust), 0.0, found.spill)
+        return cls(system, found.releases / to_volume, spill / to_volume, origin)
+
+    @property
+    def system(self) -> System:
+        return self._system
+
+    @property
+    def objective(self) -> float:
+        """The objective's value. It never includes a penalty."""
+        return self._system._network.sign * self._trajectory.cost + 0.0
+
+    @property
+    def unit(self) -> str:
+        """The objective's unit: GWh for plain energy, and otherwise empty."""
+        return objective_unit(self._system)
+
+    @property
+    def terms(self) -> tuple[float, ...]:
+        """The objective's terms, unweighted, in the order of the system."""
+        return tuple(self._trajectory.terms)
+
+    @property
+    def penalized(self) -> float | None:
+        """The objective with the penalty, for a search in penalty mode."""
+        weight = self._origin.settings.get("penalty")
+        if weight is None:
+            return None
+        return self.objective + self._system._network.sign * float(weight) * self._trajectory.raised_breaches
+
+    @property
+    def feasible(self) -> bool:
+        return not self._trajectory.violations
+
+    @cached_property
+    def violations(self) -> tuple[Violation, ...]:
+        return violations_of(self._system, self._trajectory)
+
+    @cached_property
+    def _least_cost(self) -> float:
+        return bound.least_cost(self._system._network)
+
+    @property
+    def bound(self) -> float | None:
+        """An objective that no feasible schedule can beat. None if no schedule is feasible."""
+        if not math.isfinite(self._least_cost):
+            return None
+        # Within the tolerances a feasible schedule can pass the bound by a hair.
+        cost = self._trajectory.cost
+        passes = self.feasible and 0 < self._least_cost - cost <= 1e-6 * abs(cost) + 1e-12
+        return self._system._network.sign * (cost if passes else self._least_cost) + 0.0
+
+    @property
+    def gap(self) -> float | None:
+        """The most that could still be gained, as a share. None for an infeasible schedule."""
+        if not self.feasible or self.bound is None:
+            return None
+        return bound.relative_gap(self.objective, self.bound, self._system._network.sign)
+
+    @property
+    def status(self) -> str:
+        """ "optimal" (proven), "feasible", "proven infeasible" (no schedule exists), "none found"
+        (one may exist), or "infeasible" for a given schedule that breaks a limit."""
+        if self.feasible:
+            return "optimal" if self.gap is not None and self.gap <= 1e-7 else "feasible"
+        if self._least_cost == math.inf:
+            return "proven infeasible"
+        return "infeasible" if self._origin.stop == "given" else "none found"
+
+    @property
+    def diagnosis(self) -> list[str]:
+        """For each broken limit, a sentence that says where, when and by how much."""
+        return described(self._system, self.violations)
+
+    @property
+    def method(self) -> str:
+        """The method that was used; never "auto"."""
+        return self._origin.method
+
+    @property
+    def seed(self) -> int | None:
+        return self._origin.settings.get("seed")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords with which `solve` repeats this result."""
+        return dict(self._origin.settings)
+
+    @property
+    def evaluations(self) -> int:
+        """Schedules scored by a search; programs solved, or passes made, by the other methods."""
+        return self._origin.evaluations
+
+    @property
+    def seconds(self) -> float:
+        return self._origin.seconds
+
+    @property
+    def stop(self) -> str:
+        """Why the method stopped."""
+        return self._origin.stop
+
+    @property
+    def history(self) -> "pd.Series[float]":
+        """A search's best objective by evaluations spent: penalised in penalty mode, and NaN
+        until a feasible schedule is found under repair."""
+        return history_series(self._origin.history)
+
+    @property
+    def schedule(self) -> "pd.DataFrame":
+        """One row for each period and reservoir: its water balance, power and shortage."""
+        return frames.schedule(self._system, self._trajectory, self._releases, self._spill, self._origin.water_values)
+
+    @property
+    def releases(self) -> "pd.DataFrame":
+        """Flows by period, with a column for each reservoir and outlet."""
+        return frames.by_outlet(self._system, self._releases)
+
+    @property
+    def power(self) -> "pd.DataFrame":
+        """Megawatts by period, with a column for each reservoir and outlet that has a plant."""
+        plants = [outlet.plant is not None for outlet in self._system._network.outlets]
+        return frames.by_outlet(self._system, self._trajectory.power).loc[:, plants]
+
+    @property
+    def spill(self) -> "pd.DataFrame":
+        return frames.by_reservoir(self._system, self._spill)
+
+    @property
+    def storage(self) -> "pd.DataFrame":
+        """At the start, and after each period."""
+        return frames.by_reservoir(self._system, self._trajectory.storage)
+
+    @property
+    def water_values(self) -> "pd.DataFrame | None":
+        """What one more unit of volume, arriving in each reservoir and period, would improve the
+        objective by. Given by lp, qp and nlp for a feasible schedule."""
+        values = self._origin.water_values
+        return None if values is None else frames.by_reservoir(self._system, values)
+
+    @property
+    def indices(self) -> "pd.DataFrame":
+        """Reliability, resilience and vulnerability for each demand, plant and the firm power."""
+        from forebay.reports.indices import index_table
+
+        return index_table(self)
+
+    def plot(self, kind: str = "storage") -> "Figure":
+        """One of "storage", "level", "releases", "power", "water_values" and "convergence"."""
+        from forebay.reports.result_plots import plot_result
+
+        return plot_result(self, kind)
+
+    def report(self, folder: files.PathLike) -> Path:
+        """Writes report.html, the CSV tables and result.json. Returns the page's path."""
+        from forebay.reports.result_view import view
+
+        return view(self).write(folder)
+
+    def _repr_html_(self) -> str:
+        from forebay.reports.result_view import view
+
+        return view(self).fragment()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `forebay solve --json` prints."""
+        system, values = self._system, self._origin.water_values
+        releases: dict[str, dict[str, Floats]] = {name: {} for name in system.reservoirs}
+        for (reservoir, outlet), flows in zip(system.outlets, self._releases, strict=True):
+            releases[reservoir][outlet] = flows
+        names = "objective penalized feasible status bound gap unit terms diagnosis method seed evaluations seconds stop settings"
+        content = {name: getattr(self, name) for name in names.split()} | {
+            "name": system.name,
+            "data": system.data,
+            "sense": system.sense,
+            "violations": [asdict(violation) for violation in self.violations],
+            "releases": releases,
+            "spill": dict(zip(system.reservoirs, self._spill, strict=True)),
+            "storage": dict(zip(system.reservoirs, self._trajectory.storage, strict=True)),
+            "water_values": None if values is None else dict(zip(system.reservoirs, values, strict=True)),
+        }
+        return dict(files.plain(content))
+
+    def save(self, path: files.PathLike) -> Path:
+        """Writes JSON that holds the system too, and that `load_result` reads back equal."""
+        extra = {"history": self._origin.history, "system": self._system.to_dict()}
+        return files.write_json(path, "result", self.to_dict() | extra)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal results have the same system, schedule and settings; their times may differ."""
+        return (
+            isinstance(other, Result)
+            and (self._system, self.method, self.settings) == (other._system, other.method, other.settings)
+            and np.array_equal(self._releases, other._releases)
+            and np.array_equal(self._spill, other._spill)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self._system, self.objective))
+
+    def __repr__(self) -> str:
+        state = "feasible" if self.feasible else "INFEASIBLE"
+        return f"<Result {amount(self.objective, self.unit, 7)}, {state}, by {self.method}>"
+
+
+def objective_unit(system: System) -> str:
+    network = system._network
+    unpriced = all((o.plant.price == 1).all() for o in network.outlets if o.plant)
+    return "GWh" if unpriced and [(t.name, t.weight) for t in network.terms] == [("energy", 1)] else ""
+
+
+def _restored(saved: dict[str, Any]) -> Result:
+    system = System(saved["system"])
+
+    def table(rows: list[Any]) -> Floats:
+        values = np.array(rows, dtype=np.float64).reshape(len(rows), system.periods)
+        if not np.isfinite(values).all():
+            raise ValueError("a number is missing")
+        return values
+
+    values = saved["water_values"] and table([saved["water_values"][r] for r in system.reservoirs])
+    history = np.array(saved["history"], dtype=np.float64).reshape(-1, 2)
+    run = (saved[key] for key in ("method", "settings", "evaluations", "seconds", "stop"))
+    releases = table([saved["releases"][reservoir][outlet] for reservoir, outlet in system.outlets])
+    spill = table([saved["spill"][reservoir] for reservoir in system.reservoirs])
+    return Result(system, releases, spill, Origin(*run, history=history, water_values=values))  # type: ignore[misc]
+
+
+def load_result(path: files.PathLike) -> Result:
+    """Reads a result that `Result.save` or `--out` wrote, from its file or its folder."""
+    place = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    saved = files.read_json(place, "result")
+    try:
+        return _restored(saved)
+    except InputError as error:
+        raise InputError(error.problems, str(place)) from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"is damaged: {error!r}", str(place)) from None

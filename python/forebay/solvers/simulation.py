@@ -1,0 +1,80 @@
+"""Simulating one schedule in full, or scoring many at once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forebay.arguments import real, thread_count
+from forebay.errors import InputError
+from forebay.model.network import Flags, Floats, Network
+from forebay.model.system import SystemLike, load
+from forebay.solvers.result import Origin, Result
+from forebay.solvers.schedules import read_schedule
+
+
+def simulate(system: SystemLike, releases: Any, spill: Any = None) -> Result:
+    """Runs a schedule and reports every limit that it breaks.
+
+    `releases` are flows in the system's unit: `{reservoir: {outlet: [flow per period]}}`, an array
+    with a row for each of `system.outlets`, a result or its `schedule` or `releases` table, or the
+    path of a schedule.csv or result.json. Water above a reservoir's limit is added to the spill.
+    """
+    system = load(system)
+    if isinstance(releases, Result):
+        releases, spill = releases.releases, releases.spill if spill is None else spill
+    return Result(system, *read_schedule(system, releases, spill), Origin())
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """One entry for each schedule of a batch."""
+
+    objective: Floats
+    feasible: Flags
+    violation: Floats
+    """The breaches summed, each as a share of its limit's size. 0 for a feasible schedule."""
+    penalized: Floats | None
+
+
+def _batch(network: Network, values: ArrayLike, rows: int, what: str) -> Floats:
+    try:
+        array = np.ascontiguousarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be an array of numbers") from None
+    shape = (rows, network.periods)
+    if array.shape[1:] not in (shape, (rows * network.periods,)):
+        raise InputError(
+            f"{what} must have the shape (schedules, {rows}, {network.periods}) or "
+            f"(schedules, {rows * network.periods}), not {array.shape}"
+        )
+    array = array.reshape(len(array), *shape)
+    return array if (network.volume_per_flow == 1).all() else array * network.volume_per_flow
+
+
+def evaluate(
+    system: SystemLike,
+    releases: ArrayLike,
+    spill: ArrayLike | None = None,
+    *,
+    penalty: float | None = None,
+    penalty_exponent: float = 2.0,
+    threads: int | None = None,
+) -> Scores:
+    """Scores a batch of schedules on the vector simulator, for use in any optimiser.
+
+    `releases` has the shape (schedules, outlets, periods) or (schedules, outlets x periods), with
+    the outlets in the order of `system.outlets`. A schedule that holds a NaN is infeasible.
+    """
+    network = load(system)._network
+    flows = _batch(network, releases, len(network.outlets), "releases")
+    spilled = None if spill is None else _batch(network, spill, len(network.reservoirs), "spill")
+    if spilled is not None and len(spilled) != len(flows):
+        raise InputError(f"there are {len(flows)} schedules of releases, but {len(spilled)} of spill")
+    exponent = real("penalty_exponent", penalty_exponent, 0.1, 10)
+    cost, total, worst, raised = network.river.evaluate(flows, spilled, exponent, thread_count(threads)).T
+    known = np.isfinite(total)
+    feasible, objective = known & (worst <= 1), np.where(known, network.sign * cost, np.nan)
+    penalized = None if penalty is None else objective + network.sign * real("penalty", penalty, 0) * raised
+    return Scores(objective, feasible, np.where(feasible, 0.0, np.where(known, total, np.inf)), penalized)

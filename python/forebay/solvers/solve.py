@@ -1,0 +1,144 @@
+"""One entry point for every method."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from forebay import _core
+from forebay.arguments import one_of, real, seed_or_drawn, thread_count, whole
+from forebay.errors import InputError, Interrupted
+from forebay.model.system import System, SystemLike, load
+from forebay.progress import ProgressOption, Report, reporting
+from forebay.solvers import dynamic, methods
+from forebay.solvers.result import Origin, Result
+from forebay.solvers.search import Outcome, Search, checked_time_limit, run_search
+from forebay.solvers.trajectory import Trajectory
+
+DEFAULT_PENALTY = 100.0
+TREATMENT_KEYS = ("constraints", "penalty", "penalty_exponent", "variables")
+_AT_HOME_WITH_FRACTIONS = {"lshade"}
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """How a search deals with the limits."""
+
+    constraints: str
+    penalty: float | None = None
+    penalty_exponent: float | None = None
+    variables: str | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        method: str,
+        constraints: object = None,
+        penalty: object = None,
+        penalty_exponent: object = None,
+        variables: object = None,
+    ) -> "Treatment":
+        weighted = penalty is not None or penalty_exponent is not None
+        chosen = ("penalty" if weighted else "repair") if constraints is None else constraints
+        if one_of("constraints", chosen, ("repair", "penalty")) == "repair":
+            if weighted:
+                raise InputError("a penalty applies only with constraints 'penalty'")
+            usual = "fraction" if method in _AT_HOME_WITH_FRACTIONS else "storage"
+            return cls("repair", variables=one_of("variables", variables or usual, ("fraction", "storage")))
+        if variables is not None:
+            raise InputError("variables applies only with constraints 'repair'")
+        return cls(
+            "penalty",
+            real("penalty", DEFAULT_PENALTY if penalty is None else penalty, 0, 1e100),
+            real("penalty_exponent", 2 if penalty_exponent is None else penalty_exponent, 0.1, 10),
+        )
+
+    def settings(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def problem(self, system: System, separate_terms: bool = False) -> _core.Problem:
+        river = system._network.river
+        if self.penalty is not None:
+            return _core.Problem.penalised(river, self.penalty, self.penalty_exponent or 2.0)
+        return _core.Problem.repairing(river, self.variables == "storage", separate_terms)
+
+
+def searched_result(
+    system: System, problem: _core.Problem, treatment: Treatment, search: Search, found: Outcome
+) -> Result:
+    spent, costs = found.history.T
+    objectives = np.where(costs < problem.ceiling, system._network.sign * costs, np.nan)
+    settings, history = search.settings() | treatment.settings(), np.column_stack([spent, objectives])
+    origin = Origin(search.method, settings, found.evaluations, found.seconds, found.stop, history)
+    return Result._of(system, Trajectory(**problem.trajectory(found.x)), origin)
+
+
+def planned_result(
+    system: System, method: str, given: Mapping[str, object], time_limit: float | None, report: Report
+) -> Result:
+    """The result of a method that uses the system's structure."""
+    # Imported here, since a search has no use for HiGHS.
+    from forebay.solvers import default
+
+    values: dict[str, Any] = methods.checked_parameters(methods.registry()[method], given)
+    started, network = time.perf_counter(), system._network
+    deadline = started + (time_limit or math.inf)
+    if method == "dp":
+        plan = dynamic.optimise(network, values["grid"], values.get("corridor"), values["precision"], deadline, report)
+    else:
+        plan = default.optimise(network, method, **values, deadline=deadline, report=report)
+    settings = {"method": method, **values} | ({"time_limit": time_limit} if time_limit else {})
+    seconds = time.perf_counter() - started
+    origin = Origin(plan.method, settings, plan.steps, seconds, plan.stop, water_values=plan.water_values)
+    return Result._of(system, plan.trajectory, origin)
+
+
+def solve(
+    system: SystemLike,
+    method: str = "auto",
+    *,
+    evaluations: int | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    constraints: str | None = None,
+    penalty: float | None = None,
+    penalty_exponent: float | None = None,
+    variables: str | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = False,
+    **parameters: float,
+) -> Result:
+    """Finds the best schedule that `method` can, or the nearest one if none is feasible.
+
+    A search stops after `evaluations` (50,000 unless there is a `time_limit` in seconds). It keeps
+    to the limits by `constraints="repair"`, or is charged `penalty * violation ** penalty_exponent`
+    for breaking them. Other keywords are the method's parameters. On Ctrl-C, `Interrupted` is
+    raised with the best result so far.
+    """
+    system, chosen = load(system), methods.find(method, "solver", "search")
+    treatment = Treatment.checked(method, constraints, penalty, penalty_exponent, variables)
+    threads, time_limit = thread_count(threads), checked_time_limit(time_limit)
+    if chosen.kind == "solver" and treatment.penalty is not None:
+        if method != "auto":
+            raise InputError(f"{method} keeps to the limits and takes no penalty. Use a search, such as lshade.")
+        chosen = methods.registry()["lshade"]
+
+    if chosen.kind == "solver":
+        # They have no effect here, but a wrong one is still a mistake.
+        seed_or_drawn(seed)
+        whole("evaluations", 1 if evaluations is None else evaluations)
+        with reporting(progress, "Steps") as report:
+            result = planned_result(system, method, parameters, time_limit, report)
+        interrupted = result.stop == "interrupted"
+    else:
+        search = Search.checked(chosen, parameters, seed, evaluations, time_limit)
+        problem = treatment.problem(system)
+        with reporting(progress, "Evaluations") as report:
+            found, interrupted = run_search(problem, search, threads, report)
+        result = searched_result(system, problem, treatment, search, found)
+    if interrupted:
+        raise Interrupted(result)
+    return result

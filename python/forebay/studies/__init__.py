@@ -1,0 +1,1 @@
+"""Many solves: comparisons, sweeps, fronts, fitted rules and the papers run again."""

@@ -1,0 +1,63 @@
+//! Moving arrays and records across the border.
+
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArrayDyn};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::river::trajectory::{Quantity, Trajectory};
+
+pub type Array<'py> = PyReadonlyArrayDyn<'py, f64>;
+pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
+
+pub fn require(holds: bool, what: &str) -> PyResult<()> {
+    if holds { Ok(()) } else { Err(PyValueError::new_err(format!("expected {what}"))) }
+}
+
+/// The values of `array` row by row, which must number `length`.
+pub fn flat(array: &Array, length: usize) -> PyResult<Vec<f64>> {
+    let values: Vec<f64> = array.as_array().iter().copied().collect();
+    require(values.len() == length, &format!("{length} values"))?;
+    Ok(values)
+}
+
+pub fn rows(py: Python, values: Vec<f64>, columns: usize) -> PyResult<Bound<PyArray2<f64>>> {
+    let shape = [values.len() / columns, columns];
+    values.into_pyarray(py).reshape(shape)
+}
+
+pub fn trajectory_record(
+    py: Python,
+    trajectory: Trajectory,
+    periods: usize,
+) -> PyResult<Bound<PyDict>> {
+    let record = PyDict::new(py);
+    record.set_item("storage", rows(py, trajectory.storage, periods + 1)?)?;
+    for (name, values) in [
+        ("inflow", trajectory.inflow),
+        ("evaporation", trajectory.evaporation),
+        ("spill", trajectory.spill),
+        ("outflow", trajectory.outflow),
+        ("releases", trajectory.releases),
+        ("head", trajectory.head),
+        ("power", trajectory.power),
+    ] {
+        record.set_item(name, rows(py, values, periods)?)?;
+    }
+    let violations = trajectory.violations.iter().map(|violation| {
+        let quantity = match violation.quantity {
+            Quantity::Storage => "storage",
+            Quantity::Ending => "ending",
+            Quantity::Outflow => "outflow",
+            Quantity::Release => "release",
+            Quantity::Spill => "spill",
+            Quantity::FirmPower => "firm_power",
+        };
+        (quantity, violation.index, violation.period, violation.excess)
+    });
+    record.set_item("violations", violations.collect::<Vec<_>>())?;
+    record.set_item("terms", trajectory.terms)?;
+    record.set_item("cost", trajectory.cost)?;
+    record.set_item("raised_breaches", trajectory.raised_breaches)?;
+    Ok(record)
+}

@@ -1,0 +1,26 @@
+//! The private extension module `forebay._core`: the only place that knows PyO3.
+//! `python/forebay/_core.pyi` lists what it offers.
+
+mod arrays;
+mod compile;
+mod curve;
+mod methods;
+mod problem;
+mod river;
+mod search;
+mod waiting;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _core(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("LANES", crate::lanes::lane_count())?;
+    module.add_class::<curve::Curve>()?;
+    module.add_class::<river::River>()?;
+    module.add_class::<problem::Problem>()?;
+    module.add_function(wrap_pyfunction!(methods::methods, module)?)?;
+    module.add_function(wrap_pyfunction!(methods::settings, module)?)?;
+    module.add_function(wrap_pyfunction!(methods::functions, module)?)?;
+    module.add_function(wrap_pyfunction!(search::search, module)?)
+}

@@ -1,0 +1,128 @@
+//! The things that can be searched.
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::arrays::{Array, flat, require, trajectory_record};
+use super::river::{River, RuleLayout};
+use crate::river::problem::{Penalised, Repairing};
+use crate::river::repair::Variables;
+use crate::river::rules::Fitting;
+use crate::search::functions::{FUNCTIONS, Shifted};
+use crate::search::problem::Bounds;
+
+pub enum Kind {
+    Penalised(Penalised, usize),
+    Repairing(Repairing, usize),
+    Function(Shifted),
+    Fitting(Fitting),
+    /// Takes points in rows, and returns a cost or a row of objectives for each.
+    Callable(Py<PyAny>, Bounds),
+}
+
+#[pyclass(frozen, module = "forebay._core")]
+pub struct Problem(pub Kind);
+
+fn bounds(ranges: Vec<[f64; 2]>) -> PyResult<Bounds> {
+    let valid = |&[low, high]: &[f64; 2]| low <= high && (high - low).is_finite();
+    require(!ranges.is_empty() && ranges.iter().all(valid), "finite ranges")?;
+    let (lower, upper) = ranges.into_iter().map(|[low, high]| (low, high)).unzip();
+    Ok(Bounds::new(lower, upper))
+}
+
+impl Problem {
+    /// The problem itself, unless it needs Python to be evaluated.
+    pub fn native(&self) -> Result<&dyn crate::search::problem::Problem, (&Py<PyAny>, &Bounds)> {
+        match &self.0 {
+            Kind::Penalised(problem, _) => Ok(problem),
+            Kind::Repairing(problem, _) => Ok(problem),
+            Kind::Function(problem) => Ok(problem),
+            Kind::Fitting(problem) => Ok(problem),
+            Kind::Callable(function, bounds) => Err((function, bounds)),
+        }
+    }
+}
+
+#[pymethods]
+impl Problem {
+    #[staticmethod]
+    fn penalised(river: &River, weight: f64, exponent: f64) -> Self {
+        Problem(Kind::Penalised(Penalised::new(river.0.clone(), weight, exponent), river.0.periods))
+    }
+
+    #[staticmethod]
+    fn repairing(river: &River, target_storage: bool, separate_terms: bool) -> Self {
+        let variables = if target_storage { Variables::Storage } else { Variables::Fraction };
+        Problem(Kind::Repairing(
+            Repairing::new(river.0.clone(), variables, separate_terms),
+            river.0.periods,
+        ))
+    }
+
+    #[staticmethod]
+    fn function(name: &str, ranges: Vec<[f64; 2]>, shift: Vec<f64>) -> PyResult<Self> {
+        let found = FUNCTIONS.iter().find(|function| function.name == name);
+        let function = found.ok_or_else(|| PyValueError::new_err(format!("no function {name}")))?;
+        let fits =
+            ranges.len() == shift.len() && [1, ranges.len()].contains(&function.ranges.len());
+        require(fits, "a range and a shift for each dimension")?;
+        Ok(Problem(Kind::Function(Shifted { function, bounds: bounds(ranges)?, shift })))
+    }
+
+    #[staticmethod]
+    fn callable(function: Py<PyAny>, ranges: Vec<[f64; 2]>) -> PyResult<Self> {
+        Ok(Problem(Kind::Callable(function, bounds(ranges)?)))
+    }
+
+    #[staticmethod]
+    fn fitting(
+        rivers: Vec<PyRef<River>>,
+        seasons: Vec<Vec<usize>>,
+        layout: RuleLayout,
+        ranges: Vec<[f64; 2]>,
+        endings: Vec<[f64; 2]>,
+        tail: usize,
+    ) -> PyResult<Self> {
+        require(
+            (1..=rivers.len()).contains(&tail) && seasons.len() == rivers.len(),
+            "a tail of the traces",
+        )?;
+        let shape =
+            |river: &River| (river.0.periods, river.0.reservoirs.len(), river.0.outlets.len());
+        require(
+            rivers.iter().all(|river| shape(river) == shape(&rivers[0])),
+            "traces of one shape",
+        )?;
+        let rule = rivers[0].rule(layout, ranges.len())?;
+        let traces = rivers.iter().zip(seasons).map(|(river, seasons)| river.trace(&rule, seasons));
+        let traces = traces.collect::<PyResult<_>>()?;
+        Ok(Problem(Kind::Fitting(Fitting::new(rule, bounds(ranges)?, traces, endings, tail))))
+    }
+
+    #[getter]
+    fn dimensions(&self) -> usize {
+        self.native().map_or_else(|(_, bounds)| bounds, |problem| problem.bounds()).dimensions()
+    }
+
+    #[getter]
+    fn ceiling(&self) -> f64 {
+        match &self.0 {
+            Kind::Repairing(problem, _) => problem.ceiling,
+            _ => f64::INFINITY,
+        }
+    }
+
+    fn trajectory<'py>(&self, x: Array<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (py, x) = (x.py(), flat(&x, self.dimensions())?);
+        match &self.0 {
+            Kind::Penalised(problem, periods) => {
+                trajectory_record(py, problem.trajectory(&x), *periods)
+            }
+            Kind::Repairing(problem, periods) => {
+                trajectory_record(py, problem.trajectory(&x), *periods)
+            }
+            _ => Err(PyValueError::new_err("only a schedule has a trajectory")),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Policies that take a schedule as it is given.
+
+use rayon::prelude::*;
+
+use super::simulator::{Course, Policy, Simulator};
+use super::system::River;
+use crate::lanes::{self, Real, Task};
+
+/// Releases by outlet and period, and any spill by reservoir and period. `TRUSTED` ones are known
+/// to be within their outlets' limits.
+pub struct Given<'a, R, const TRUSTED: bool> {
+    pub releases: &'a [R],
+    pub spill: Option<&'a [R]>,
+}
+
+impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
+    const KEEPS_OUTLET_LIMITS: bool = TRUSTED;
+
+    #[inline(always)]
+    fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
+        let (reservoir, periods, zero) =
+            (&river.reservoirs[index], inflow.len(), inflow[0].splat(0.0));
+        let given = &self.releases[reservoir.outlets.start * periods..];
+        if reservoir.outlets.len() == 1 && self.spill.is_none() {
+            let given = &given[..periods];
+            return course.run(
+                reservoir,
+                1,
+                inflow,
+                #[inline(always)]
+                |t, _, _, releases| {
+                    releases[0] = given[t];
+                    zero
+                },
+            );
+        }
+        course.run(
+            reservoir,
+            reservoir.outlets.len(),
+            inflow,
+            #[inline(always)]
+            |t, _, _, releases| {
+                for (k, release) in releases.iter_mut().enumerate() {
+                    *release = given[k * periods + t];
+                }
+                self.spill.map_or(zero, |spill| spill[index * periods + t])
+            },
+        );
+    }
+}
+
+/// A linear program's plan, whose water balance is only nearly exact. Spill and releases take up
+/// the difference where they have room, so that it does not pile up in storage.
+pub struct Settled<'a> {
+    pub storage: &'a [f64],
+    pub releases: &'a [f64],
+    pub spill: &'a [f64],
+}
+
+impl Policy<f64> for Settled<'_> {
+    const KEEPS_OUTLET_LIMITS: bool = false;
+
+    fn operate(&mut self, river: &River, index: usize, inflow: &[f64], course: &mut Course<f64>) {
+        let (reservoir, periods) = (&river.reservoirs[index], river.periods);
+        let outlets = river.outlets_of(reservoir);
+        course.run(reservoir, outlets.len(), inflow, |t, _, water, releases| {
+            let mut spill = self.spill[index * periods + t].max(0.0);
+            let (mut surplus, mut outflow) =
+                (water - spill - self.storage[index * (periods + 1) + t + 1], spill);
+            for (k, release) in releases.iter_mut().enumerate() {
+                *release = self.releases[(reservoir.outlets.start + k) * periods + t].max(0.0);
+                surplus -= *release;
+                outflow += if outlets[k].to_river() { *release } else { 0.0 };
+            }
+            // Rounding is left alone, which keeps the round numbers of a plan round.
+            if surplus.abs() <= 1e-4 * reservoir.storage.tolerance {
+                return spill;
+            }
+            let [least, most] = reservoir.outflow_range(t);
+            let mut shift = |value: &mut f64, min: f64, max: f64, to_river: bool| {
+                let (mut down, mut up) = (min - *value, max - *value);
+                if to_river {
+                    (down, up) = (down.max(least - outflow), up.min(most - outflow));
+                }
+                // A shut outlet stays shut: opening it would put dust in the schedule.
+                let change =
+                    if *value > 0.0 { surplus.max(down.min(0.0)).min(up.max(0.0)) } else { 0.0 };
+                (*value, surplus) = (*value + change, surplus - change);
+                outflow += if to_river { change } else { 0.0 };
+            };
+            shift(&mut spill, 0.0, f64::INFINITY, true);
+            for (release, outlet) in releases.iter_mut().zip(outlets) {
+                shift(release, outlet.release.min[t], outlet.release.max[t], outlet.to_river());
+            }
+            spill
+        });
+    }
+}
+
+/// The cost, the summed violation, the largest breach in tolerances, and the raised breaches.
+pub type Score = [f64; 4];
+
+/// Schedules in rows, to be scored in one go.
+#[derive(Clone, Copy)]
+pub struct Batch<'a> {
+    pub river: &'a River,
+    pub releases: &'a [f64],
+    pub spill: Option<&'a [f64]>,
+    pub penalty_exponent: f64,
+}
+
+struct Part<'a> {
+    batch: Batch<'a>,
+    first: usize,
+    scores: &'a mut [Score],
+}
+
+impl Task for Part<'_> {
+    type Output = ();
+
+    fn run<R: Real>(self, zero: R) {
+        let Batch { river, releases, spill, penalty_exponent } = self.batch;
+        let mut simulator = Simulator::new(river, zero, penalty_exponent);
+        let mut rows =
+            [river.outlets.len(), river.reservoirs.len()].map(|n| vec![zero; n * river.periods]);
+        zero.compiled(
+            #[inline(always)]
+            || {
+                for (block, scores) in self.scores.chunks_mut(R::LANES).enumerate() {
+                    let first = self.first + block * R::LANES;
+                    for (given, lanes) in [Some(releases), spill].into_iter().zip(&mut rows) {
+                        if let (Some(given), length) = (given, lanes.len()) {
+                            lanes::transpose(
+                                scores.len(),
+                                |lane| &given[(first + lane) * length..],
+                                lanes,
+                            );
+                        }
+                    }
+                    let mut given =
+                        Given::<R, false> { releases: &rows[0], spill: spill.and(Some(&rows[1])) };
+                    simulator.run(river, &mut given, &mut ());
+                    let (cost, breaches) = (simulator.cost(river), simulator.breaches);
+                    let all = [cost, breaches.total * 1e-7, breaches.worst, breaches.raised];
+                    for (lane, score) in scores.iter_mut().enumerate() {
+                        *score = all.map(|value| value.lane(lane));
+                    }
+                }
+            },
+        );
+    }
+}
+
+impl Batch<'_> {
+    /// Scores on this thread. `one_lane` is for measuring what the vector lanes gain.
+    pub fn score(self, scores: &mut [Score], one_lane: bool) {
+        let part = Part { batch: self, first: 0, scores };
+        if one_lane { part.run(0.0) } else { lanes::widest(part) }
+    }
+
+    /// Scores on the current rayon pool.
+    pub fn score_in_parallel(self, scores: &mut [Score]) {
+        let size = scores
+            .len()
+            .div_ceil(4 * rayon::current_num_threads())
+            .next_multiple_of(lanes::MOST_LANES);
+        scores.par_chunks_mut(size).enumerate().for_each(|(part, scores)| {
+            lanes::widest(Part { batch: self, first: part * size, scores });
+        });
+    }
+}

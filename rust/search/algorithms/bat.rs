@@ -1,0 +1,98 @@
+use super::prelude::*;
+
+pub const FLIGHT: &[Parameter] = &[
+    real("frequency_min", 0.0, [-10.0, 10.0], "lowest frequency").up_to("frequency_max", 1.0),
+    real("frequency_max", 2.0, [-10.0, 10.0], "highest frequency"),
+    real("loudness", 1.0, [0.0, 2.0], "loudness at the start"),
+    real("loudness_min", 0.0, [0.0, 2.0], "floor on the loudness"),
+    share("loudness_decay", 0.9, "factor on the loudness at each accepted move (alpha)"),
+    share("pulse_rate", 0.5, "pulse rate at the start and in the limit (r0)"),
+    real("pulse_growth", 0.9, [0.0, 10.0], "how fast the pulse rate recovers (gamma)"),
+    share("walk", 0.1, "local walk at loudness 1, as a share of the box"),
+];
+
+pub const METHOD: Method = Method {
+    name: "bat",
+    title: "Bat algorithm",
+    source: "Yang 2010",
+    parameters: &joined::<9>(&[&[population(20, 2)], FLIGHT]),
+    start: |settings, run| Box::new(Bat::new(settings, run, settings.count("population"))),
+};
+
+pub struct Bat {
+    frequency: [f64; 2],
+    loudness_min: f64,
+    loudness_decay: f64,
+    pulse_rate: f64,
+    pulse_growth: f64,
+    walk: f64,
+    pub bats: Vec<Member>,
+    velocities: Vec<Vec<f64>>,
+    loudness: Vec<f64>,
+    pulse_rates: Vec<f64>,
+    leader: Member,
+    trial: Member,
+}
+
+impl Bat {
+    pub fn new(settings: &Settings, run: &mut Run, size: usize) -> Self {
+        let bats = run.populate(size);
+        let leader = bats[best_index(&bats)].clone();
+        Bat {
+            frequency: [settings.real("frequency_min"), settings.real("frequency_max")],
+            loudness_min: settings.real("loudness_min"),
+            loudness_decay: settings.real("loudness_decay"),
+            pulse_rate: settings.real("pulse_rate"),
+            pulse_growth: settings.real("pulse_growth"),
+            walk: settings.real("walk"),
+            velocities: vec![vec![0.0; run.dimensions()]; size],
+            loudness: vec![settings.real("loudness"); size],
+            pulse_rates: vec![settings.real("pulse_rate"); size],
+            trial: leader.clone(),
+            leader,
+            bats,
+        }
+    }
+
+    /// Puts a newcomer, at rest, in the place of bat `index`, whose loudness and pulse it takes.
+    pub fn admit(&mut self, index: usize, newcomer: &Member) {
+        self.bats[index].clone_from(newcomer);
+        self.velocities[index].fill(0.0);
+        remember(&mut self.leader, newcomer);
+    }
+}
+
+impl Algorithm for Bat {
+    // Each bat hears the leader that the bats before it left, so they fly one at a time.
+    fn step(&mut self, run: &mut Run) {
+        let ([low, high], width) = (self.frequency, &run.bounds.width);
+        let reach = self.walk * self.loudness.iter().sum::<f64>() / self.bats.len() as f64;
+        for (index, bat) in self.bats.iter_mut().enumerate() {
+            let (leader, pulse_rate) = (&self.leader.x, self.pulse_rates[index]);
+            run.breed_with(
+                std::slice::from_mut(&mut self.trial),
+                &mut self.velocities[index..=index],
+                #[inline(always)]
+                |turn, x, velocity| {
+                    let n = x.len();
+                    add_pull(velocity, low + (high - low) * turn.random.uniform(), &bat.x, leader);
+                    if turn.random.uniform() > pulse_rate {
+                        let ([noise], leader, width) = (turn.random.vectors(n), &leader[..n], &width[..n]);
+                        (0..n).for_each(|j| x[j] = leader[j] + reach * width[j] * (2.0 * noise[j] - 1.0));
+                    } else {
+                        let (own, velocity) = (&bat.x[..n], &velocity[..n]);
+                        (0..n).for_each(|j| x[j] = own[j] + velocity[j]);
+                    }
+                },
+            );
+            remember(&mut self.leader, &self.trial);
+            let loudness = &mut self.loudness[index];
+            if self.trial.cost <= bat.cost && run.random.uniform() < *loudness {
+                std::mem::swap(bat, &mut self.trial);
+                *loudness = (*loudness * self.loudness_decay).max(self.loudness_min);
+                let recovered = 1.0 - (-self.pulse_growth * run.iteration as f64).exp();
+                self.pulse_rates[index] = self.pulse_rate * recovered;
+            }
+        }
+    }
+}

@@ -1,0 +1,50 @@
+use super::prelude::*;
+
+pub const METHOD: Method = Method {
+    name: "de",
+    title: "Differential evolution, rand/1/bin",
+    source: "Storn and Price 1997",
+    parameters: &[
+        population(50, 4),
+        real("weight", 0.5, [0.0, 2.0], "factor on the difference of two members (F)"),
+        share("crossover", 0.9, "chance that a coordinate comes from the mutant (CR)"),
+    ],
+    start: |settings, run| {
+        Box::new(De {
+            weight: settings.real("weight"),
+            crossover: settings.real("crossover"),
+            members: run.populate(settings.count("population")),
+            trials: run.blank(settings.count("population")),
+        })
+    },
+};
+
+struct De {
+    weight: f64,
+    crossover: f64,
+    members: Vec<Member>,
+    trials: Vec<Member>,
+}
+
+impl Algorithm for De {
+    fn step(&mut self, run: &mut Run) {
+        let (members, weight, crossover) = (&self.members, self.weight, self.crossover);
+        run.breed(
+            &mut self.trials,
+            #[inline(always)]
+            move |turn, x| {
+                let (n, [a, b, c]) = (x.len(), turn.random.others(members.len(), turn.index));
+                let (a, b, c) = (&members[a].x[..n], &members[b].x[..n], &members[c].x[..n]);
+                for j in 0..n {
+                    x[j] = a[j] + weight * (b[j] - c[j]);
+                }
+                cross(x, &members[turn.index].x, crossover, turn.random);
+            },
+        );
+        for (member, trial) in self.members.iter_mut().zip(&mut self.trials) {
+            if trial.cost <= member.cost {
+                std::mem::swap(member, trial);
+            }
+        }
+    }
+}

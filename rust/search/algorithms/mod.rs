@@ -1,0 +1,55 @@
+//! The registry. Python, the command line and the docs take their facts about methods from here.
+
+use super::method::Method;
+
+/// What the methods' files have in common.
+mod prelude {
+    pub use crate::search::method::*;
+    pub use crate::search::operators::*;
+    pub use crate::search::problem::Member;
+    pub use crate::search::random::{Random, pick};
+    pub use crate::search::run::Run;
+}
+
+macro_rules! registry {
+    ($list:ident: $($file:ident,)*) => {
+        $(mod $file;)*
+        pub static $list: &[&Method] = &[$(&$file::METHOD),*];
+    };
+}
+
+registry! { ONE_OBJECTIVE:
+    lshade,
+    pso,
+    crow,
+    krill,
+    ga_krill,
+    ga,
+    bat,
+    bat_pso,
+    weed,
+    shark,
+    moth_swarm,
+    harmony,
+    imperialist,
+    monarch,
+    de,
+    bee_colony,
+    spider_monkey,
+    water_cycle,
+    biogeography,
+    gravitational,
+    firefly,
+    cuckoo_optimization,
+    honey_bee,
+    ant_colony,
+}
+
+registry! { SEVERAL_OBJECTIVES:
+    nsga2,
+    mopso,
+}
+
+pub fn find(name: &str) -> Option<&'static Method> {
+    ONE_OBJECTIVE.iter().chain(SEVERAL_OBJECTIVES).copied().find(|method| method.name == name)
+}

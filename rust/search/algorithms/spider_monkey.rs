@@ -1,0 +1,138 @@
+use std::ops::Range;
+
+use super::prelude::*;
+
+pub const METHOD: Method = Method {
+    name: "spider-monkey",
+    title: "Spider monkey optimisation",
+    source: "Bansal, Sharma, Jadon and Clerc 2014",
+    parameters: &[
+        population(50, 4),
+        count("groups", 5, [1, MOST_MEMBERS], "most groups (MG)").up_to("population", 0.5),
+        share("perturbation_start", 0.1, "chance that a coordinate is left alone, at the start"),
+        share("perturbation_end", 0.4, "chance that a coordinate is left alone, at the end"),
+        real("global_patience", 1.0, [0.0, 1e3], "stalled iterations before a split, in populations"),
+        real("local_patience", 1.0, [0.0, 1e3], "the same before a group moves, in population x variables"),
+    ],
+    start: |settings, run| {
+        let size = settings.count("population");
+        let mut troop = SpiderMonkey {
+            most_groups: settings.count("groups"),
+            perturbation: [settings.real("perturbation_start"), settings.real("perturbation_end")],
+            global_limit: settings.real("global_patience") * size as f64,
+            local_limit: settings.real("local_patience") * (size * run.dimensions()) as f64,
+            monkeys: run.populate(size),
+            groups: Vec::new(),
+            leader: run.best.clone(),
+            stalled: 0.0,
+            trial: run.best.clone(),
+        };
+        troop.split(1);
+        Box::new(troop)
+    },
+};
+
+struct Group {
+    members: Range<usize>,
+    leader: Member,
+    stalled: f64,
+}
+
+struct SpiderMonkey {
+    most_groups: usize,
+    perturbation: [f64; 2],
+    global_limit: f64,
+    local_limit: f64,
+    monkeys: Vec<Member>,
+    groups: Vec<Group>,
+    leader: Member,
+    stalled: f64,
+    trial: Member,
+}
+
+impl SpiderMonkey {
+    fn split(&mut self, count: usize) {
+        let size = self.monkeys.len();
+        let group = |k: usize| {
+            let members = k * size / count..(k + 1) * size / count;
+            let monkeys = &self.monkeys[members.clone()];
+            Group { leader: monkeys[best_index(monkeys)].clone(), members, stalled: 0.0 }
+        };
+        self.groups = (0..count).map(group).collect();
+    }
+
+    fn follow_local_leaders(&mut self, run: &mut Run, perturbation: f64) {
+        for group in &self.groups {
+            let monkeys = &mut self.monkeys[group.members.clone()];
+            for index in 0..monkeys.len() {
+                run.breed(
+                    std::slice::from_mut(&mut self.trial),
+                    #[inline(always)]
+                    |turn, x| {
+                        let (n, [mate]) = (x.len(), turn.random.others(monkeys.len(), index));
+                        let (own, mate) = (&monkeys[index].x[..n], &monkeys[mate].x[..n]);
+                        let ([moves, lead, stray], leader) = (turn.random.vectors(n), &group.leader.x[..n]);
+                        for j in 0..n {
+                            let step = lead[j] * (leader[j] - own[j]) + (2.0 * stray[j] - 1.0) * (mate[j] - own[j]);
+                            x[j] = own[j] + if moves[j] >= perturbation { step } else { 0.0 };
+                        }
+                    },
+                );
+                keep_better(&mut monkeys[index], &mut self.trial);
+            }
+        }
+    }
+
+    fn follow_global_leader(&mut self, run: &mut Run) {
+        let fittest = fitness(self.monkeys[best_index(&self.monkeys)].cost);
+        for group in &self.groups {
+            let monkeys = &mut self.monkeys[group.members.clone()];
+            let (mut index, mut trials) = (0, 0);
+            while trials < monkeys.len() {
+                let random = &mut run.random;
+                if random.uniform() < 0.1 + 0.9 * fitness(monkeys[index].cost) / fittest {
+                    let (x, [mate]) = (&mut self.trial.x, random.others(monkeys.len(), index));
+                    let j = random.index(x.len());
+                    x.copy_from_slice(&monkeys[index].x);
+                    x[j] += random.uniform() * (self.leader.x[j] - x[j])
+                        + random.signed() * (monkeys[mate].x[j] - x[j]);
+                    run.evaluate_one(&mut self.trial);
+                    keep_better(&mut monkeys[index], &mut self.trial);
+                    trials += 1;
+                }
+                index = (index + 1) % monkeys.len();
+            }
+        }
+    }
+}
+
+impl Algorithm for SpiderMonkey {
+    fn step(&mut self, run: &mut Run) {
+        let ([start, end], bounds) = (self.perturbation, run.bounds);
+        let perturbation = start + (end - start) * run.progress();
+        self.follow_local_leaders(run, perturbation);
+        self.follow_global_leader(run);
+
+        let improved = remember(&mut self.leader, &run.best);
+        self.stalled = if improved { 0.0 } else { self.stalled + 1.0 };
+        for group in &mut self.groups {
+            let monkeys = &mut self.monkeys[group.members.clone()];
+            let improved = remember(&mut group.leader, &monkeys[best_index(monkeys)]);
+            group.stalled = if improved { 0.0 } else { group.stalled + 1.0 };
+            if group.stalled > self.local_limit {
+                group.stalled = 0.0;
+                run.breed(monkeys, |turn, x| {
+                    for (j, x) in x.iter_mut().enumerate() {
+                        let [moves, a, b] = [(); 3].map(|()| turn.random.uniform());
+                        let led = *x + a * (turn.best[j] - *x) + b * (*x - group.leader.x[j]);
+                        *x = if moves >= perturbation { bounds.at(j, a) } else { led };
+                    }
+                });
+            }
+        }
+        if self.stalled > self.global_limit {
+            self.stalled = 0.0;
+            self.split(self.groups.len() % self.most_groups + 1);
+        }
+    }
+}

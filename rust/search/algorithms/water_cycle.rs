@@ -1,0 +1,84 @@
+use super::prelude::*;
+
+pub const METHOD: Method = Method {
+    name: "water-cycle",
+    title: "Water cycle algorithm",
+    source: "Eskandar, Sadollah, Bahreininejad and Hamdi 2012",
+    parameters: &[
+        population(50, 4),
+        count("rivers", 4, [1, MOST_MEMBERS], "rivers, counting the sea (Nsr)").up_to("population", 0.5),
+        real("reach", 2.0, [0.0, 10.0], "longest move, in distances to the river or sea (C)"),
+        share("rain", 0.1, "chance that a river's streams evaporate"),
+        share("nearness", 1e-16, "distance to the sea that evaporates, as a share of the box (dmax)"),
+    ],
+    start: |settings, run| {
+        let mut rivers = run.populate(settings.count("population"));
+        sort(&mut rivers);
+        let mut rest = rivers.split_off(settings.count("rivers"));
+        let flows: Vec<f64> = rivers.iter().map(|river| rest[0].cost - river.cost).collect();
+        let counts = apportion(&flows, rest.len());
+        let mean_width = run.bounds.width.iter().sum::<f64>() / run.dimensions() as f64;
+        Box::new(WaterCycle {
+            reach: settings.real("reach"),
+            rain: settings.real("rain"),
+            nearness: settings.real("nearness") * mean_width,
+            size: settings.count("population"),
+            streams: counts.iter().map(|&count| rest.drain(..count).collect()).collect(),
+            rivers,
+        })
+    },
+};
+
+struct WaterCycle {
+    reach: f64,
+    rain: f64,
+    nearness: f64,
+    size: usize,
+    /// The sea, then the rivers.
+    rivers: Vec<Member>,
+    /// The streams of each of `rivers`.
+    streams: Vec<Vec<Member>>,
+}
+
+/// Moves `water` towards `goal`, and lets it take the goal's place if it ends better.
+fn flow(run: &mut Run, water: &mut Member, goal: &mut Member, reach: f64) {
+    run.breed(
+        std::slice::from_mut(water),
+        #[inline(always)]
+        |turn, x| approach(x, &goal.x, reach, turn.random),
+    );
+    keep_better(goal, water);
+}
+
+impl Algorithm for WaterCycle {
+    fn step(&mut self, run: &mut Run) {
+        let ([sea, rivers @ ..], [sea_streams, river_streams @ ..]) =
+            (&mut self.rivers[..], &mut self.streams[..])
+        else {
+            return;
+        };
+        for stream in sea_streams.iter_mut() {
+            flow(run, stream, sea, self.reach);
+        }
+        for (river, streams) in rivers.iter_mut().zip(river_streams.iter_mut()) {
+            for stream in streams {
+                flow(run, stream, river, self.reach);
+                keep_better(sea, river);
+            }
+        }
+        for river in rivers.iter_mut() {
+            flow(run, river, sea, self.reach);
+        }
+        for (river, streams) in rivers.iter().zip(river_streams) {
+            if distance(&river.x, &sea.x) < self.nearness || run.random.uniform() < self.rain {
+                streams.iter_mut().for_each(|stream| run.random.scatter(run.bounds, &mut stream.x));
+            }
+        }
+        for stream in sea_streams {
+            if distance(&stream.x, &sea.x) < self.nearness {
+                run.random.scatter(run.bounds, &mut stream.x);
+            }
+        }
+        self.nearness -= self.nearness / run.expected_iterations(self.size - 1);
+    }
+}

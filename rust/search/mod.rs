@@ -1,0 +1,10 @@
+//! Minimisation over a box by population methods. Nothing here knows of water.
+
+pub mod algorithms;
+mod dominance;
+pub mod functions;
+pub mod method;
+mod operators;
+pub mod problem;
+mod random;
+pub mod run;

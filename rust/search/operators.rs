@@ -1,0 +1,192 @@
+//! Selection and geometry that several methods share.
+
+use super::problem::{LARGEST_COST, Member};
+use super::random::Random;
+
+/// Keeps a division by a distance or a spread of costs finite.
+pub const TINY: f64 = 1e-300;
+
+/// Sorts best first. Ties keep their order.
+pub fn sort(members: &mut [Member]) {
+    members.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+}
+
+/// Fills `order` with the members' indices, best first.
+pub fn rank(members: &[Member], order: &mut Vec<usize>) {
+    order.clear();
+    order.extend(0..members.len());
+    order.sort_by(|&a, &b| members[a].cost.total_cmp(&members[b].cost));
+}
+
+pub fn best_index(members: &[Member]) -> usize {
+    (1..members.len())
+        .fold(0, |best, k| if members[k].cost < members[best].cost { k } else { best })
+}
+
+pub fn worst_index(members: &[Member]) -> usize {
+    (1..members.len())
+        .fold(0, |last, k| if members[k].cost > members[last].cost { k } else { last })
+}
+
+/// The least and greatest cost, leaving out NaN and infinity, which would flatten every weight.
+pub fn cost_range(members: &[Member]) -> (f64, f64) {
+    let least = members[best_index(members)].cost;
+    let known = members.iter().map(|member| member.cost).filter(|&cost| cost < LARGEST_COST);
+    (least, known.fold(least, f64::max))
+}
+
+/// The customary positive weight of a cost of either sign.
+pub fn fitness(cost: f64) -> f64 {
+    if cost >= 0.0 { 1.0 / (1.0 + cost) } else { 1.0 - cost }
+}
+
+/// Swaps `trial` in if it is better, and says whether it was.
+pub fn keep_better(member: &mut Member, trial: &mut Member) -> bool {
+    let better = trial.cost < member.cost;
+    if better {
+        std::mem::swap(member, trial);
+    }
+    better
+}
+
+/// Copies `candidate` over `memory` if it is better, and says whether it was.
+pub fn remember(memory: &mut Member, candidate: &Member) -> bool {
+    let better = candidate.cost < memory.cost;
+    if better {
+        memory.clone_from(candidate);
+    }
+    better
+}
+
+/// Makes `children` the population, with the `elites` best of the sorted `parents` in the place
+/// of the worst children. `parents` ends sorted.
+pub fn succeed(parents: &mut Vec<Member>, children: &mut Vec<Member>, elites: usize) {
+    sort(children);
+    let kept = children.len() - elites;
+    children[kept..].swap_with_slice(&mut parents[..elites]);
+    std::mem::swap(parents, children);
+    sort(parents);
+}
+
+/// Shares `total` items in proportion to `weights`, at least one each.
+pub fn apportion(weights: &[f64], total: usize) -> Vec<usize> {
+    let sum: f64 = weights.iter().sum();
+    let due = |k: usize| if sum > 0.0 { weights[k] / sum * total as f64 } else { 0.0 };
+    let mut counts = vec![1; weights.len()];
+    for _ in weights.len()..total {
+        let owed = |k: usize| due(k) - counts[k] as f64;
+        let next =
+            (1..weights.len()).fold(0, |most, k| if owed(k) > owed(most) { k } else { most });
+        counts[next] += 1;
+    }
+    counts
+}
+
+/// Draws indices in proportion to weights, uniformly if they are all 0.
+#[derive(Default)]
+pub struct Roulette {
+    cumulative: Vec<f64>,
+}
+
+impl Roulette {
+    pub fn load(&mut self, weights: impl Iterator<Item = f64>) {
+        self.cumulative.clear();
+        self.cumulative.extend(weights.scan(0.0, |sum, weight| {
+            *sum += weight;
+            Some(*sum)
+        }));
+    }
+
+    #[inline(always)]
+    pub fn spin(&self, random: &mut Random) -> usize {
+        let last = self.cumulative.len() - 1;
+        let total = self.cumulative[last];
+        if total <= 0.0 {
+            return random.index(last + 1);
+        }
+        let mark = random.uniform() * total;
+        self.cumulative.partition_point(|&sum| sum <= mark).min(last)
+    }
+}
+
+/// The sum of `term(a[j], b[j])`, in eight partial sums so that it vectorises.
+#[inline(always)]
+fn paired_sum(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    let ((blocks_a, rest_a), (blocks_b, rest_b)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in blocks_a.iter().zip(blocks_b) {
+        for k in 0..8 {
+            sums[k] += term(a[k], b[k]);
+        }
+    }
+    let rest: f64 = rest_a.iter().zip(rest_b).map(|(&a, &b)| term(a, b)).sum();
+    ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7])) + rest
+}
+
+#[inline(always)]
+pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    paired_sum(a, b, |a, b| (a - b) * (a - b))
+}
+
+#[inline(always)]
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    squared_distance(a, b).sqrt()
+}
+
+/// `out += scale * (to - from)`.
+#[inline(always)]
+pub fn add_pull(out: &mut [f64], scale: f64, to: &[f64], from: &[f64]) {
+    for ((out, to), from) in out.iter_mut().zip(to).zip(from) {
+        *out += scale * (to - from);
+    }
+}
+
+/// `x += reach * U * (goal - x)`, with a fresh uniform number in each coordinate.
+#[inline(always)]
+pub fn approach(x: &mut [f64], goal: &[f64], reach: f64, random: &mut Random) {
+    let [shares] = random.vectors(x.len());
+    for ((x, goal), share) in x.iter_mut().zip(goal).zip(shares) {
+        *x += reach * *share * (goal - *x);
+    }
+}
+
+/// Binomial crossover: the mutant `x` keeps a coordinate with probability `rate`, and one surely.
+#[inline(always)]
+pub fn cross(x: &mut [f64], parent: &[f64], rate: f64, random: &mut Random) {
+    let sure = random.index(x.len());
+    let kept = x[sure];
+    let [draws] = random.vectors(x.len());
+    for ((x, &parent), &mut draw) in x.iter_mut().zip(parent).zip(draws) {
+        *x = if draw < rate { *x } else { parent };
+    }
+    x[sure] = kept;
+}
+
+/// Fills `out` with `x` as shares of the box, so that distances do not depend on units.
+#[inline(always)]
+pub fn to_shares(x: &[f64], width: &[f64], out: &mut [f64]) {
+    for ((out, x), &width) in out.iter_mut().zip(x).zip(width) {
+        *out = if width > 0.0 { x / width } else { 0.0 };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn apportion_follows_the_weights_and_leaves_no_one_out() {
+        assert_eq!(apportion(&[6.0, 3.0, 1.0], 20), [12, 6, 2]);
+        assert_eq!(apportion(&[1.0, 0.0, 0.0], 5), [3, 1, 1]);
+        assert_eq!(apportion(&[0.0, 0.0], 6), [3, 3]);
+    }
+
+    #[test]
+    fn roulette_follows_the_weights() {
+        let (mut roulette, mut random) = (Roulette::default(), Random::new(1, 0));
+        roulette.load([1.0, 0.0, 3.0].into_iter());
+        let mut counts = [0; 3];
+        (0..4000).for_each(|_| counts[roulette.spin(&mut random)] += 1);
+        assert!(counts[1] == 0 && (900..1100).contains(&counts[0]), "{counts:?}");
+    }
+}
