@@ -91,7 +91,7 @@ def methods() -> list[tuple[str, str, str, bool, list[tuple[str, str, float, str
 def settings(method: str, given: _Parameters) -> list[float]: ...
 def functions() -> list[tuple[str, list[list[float]], list[float], float]]: ...
 def search(
-    jobs: Sequence[tuple[Problem, str, _Parameters, int, int | None, float | None, float | None]],
+    jobs: Sequence[tuple[Problem, str, _Parameters, int, int | None, float | None]],
     threads: int,
     finished: Callable[[int, dict[str, Any]], None],
     progress: Callable[[int], None] | None,

@@ -7,7 +7,8 @@ import os
 import secrets
 import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ PathLike = str | os.PathLike[str]
 MOST_FILE_BYTES = 500 * 2**20
 STORED_FORMAT = 1
 
+_FOLDER_KINDS = ("result", "study", "front", "rule-fit", "reproduction", "review")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -112,6 +114,22 @@ def write_atomically(path: PathLike, content: str | bytes) -> Path:
     return target
 
 
+@contextmanager
+def restoring(path: Path) -> Iterator[None]:
+    """Turns whatever goes wrong in rebuilding an object from a stored file into a plain error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.problems, error.source or str(path)) from None
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+        raise InputError(f"is damaged: {error!r}", str(path)) from None
+
+
+def stored_file(path: PathLike, kind: str) -> Path:
+    """`path`, or the file of that kind in it if it is a folder."""
+    return Path(path) / f"{kind}.json" if Path(path).is_dir() else Path(path)
+
+
 def plain(value: Any) -> Any:
     """`value` as JSON can hold it: arrays become lists, and NaN or infinity null."""
     if hasattr(value, "tolist"):
@@ -139,6 +157,20 @@ def check_stamp(document: object, kind: str, path: Path) -> dict[str, Any]:
             f"has format {found!r}; forebay {__version__} reads format {STORED_FORMAT}", str(path)
         )
     return document
+
+
+def claim_folder(folder: PathLike, kind: str) -> Path:
+    """A folder for one kind of output, which must not lose another kind's report to it."""
+    place = Path(folder)
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+        others = [k for k in _FOLDER_KINDS if k != kind and (place / f"{k}.json").exists()]
+    except (OSError, ValueError) as error:
+        reason = "it is a file" if isinstance(error, FileExistsError) else error
+        raise InputError(f"cannot be used as a folder: {reason}", str(place)) from None
+    if others:
+        raise InputError(f"already holds a {others[0]}. Choose another folder", str(place))
+    return place
 
 
 def write_json(path: PathLike, kind: str, content: Mapping[str, Any]) -> Path:

@@ -15,9 +15,8 @@ use crate::search::method::Settings;
 use crate::search::problem::{self, Bounds, Evaluator, Member, UNKNOWN_COST};
 use crate::search::run::{self, Limits, Monitor, Outcome, Stop};
 
-/// The problem, method, parameters, seed, budget, time limit and target cost of one run.
-type Job<'py> =
-    (Bound<'py, Problem>, String, Vec<(String, f64)>, u64, Option<u64>, Option<f64>, Option<f64>);
+/// The problem, method, parameters, seed, budget and time limit of one run.
+type Job<'py> = (Bound<'py, Problem>, String, Vec<(String, f64)>, u64, Option<u64>, Option<f64>);
 
 /// A Python function as a problem. It runs on the caller's thread, and its first exception ends
 /// the search.
@@ -89,7 +88,6 @@ fn record(py: Python, outcome: Outcome) -> PyResult<Bound<PyDict>> {
     )?;
     record.set_item("front", front.collect::<Vec<_>>())?;
     record.set_item("evaluations", outcome.evaluations)?;
-    record.set_item("evaluations_to_target", outcome.evaluations_to_target)?;
     record.set_item("history", rows(py, history.collect(), 2)?)?;
     record.set_item("seconds", outcome.seconds)?;
     record.set_item("stop", stop)?;
@@ -108,14 +106,10 @@ pub fn search(
     let report =
         |py: Python, (index, outcome)| finished.call1(py, (index, record(py, outcome)?)).map(drop);
     let mut native: Vec<(usize, &dyn problem::Problem, Settings, u64, Limits)> = Vec::new();
-    for (index, (problem, method, parameters, seed, evaluations, seconds, target)) in
+    for (index, (problem, method, parameters, seed, evaluations, seconds)) in
         jobs.iter().enumerate()
     {
-        let limits = Limits {
-            evaluations: evaluations.unwrap_or(u64::MAX),
-            seconds: *seconds,
-            target: *target,
-        };
+        let limits = Limits { evaluations: evaluations.unwrap_or(u64::MAX), seconds: *seconds };
         let settings = checked(method, parameters)?;
         match problem.get().native() {
             Ok(problem) => native.push((index, problem, settings, *seed, limits)),

@@ -128,8 +128,8 @@ impl Formula {
                 }
             }
             Formula::Bukin => {
-                let valley = (y - x * x * 0.01).map(f64::abs).sqrt();
-                return valley * 100.0 + (x + 10.0).map(f64::abs) * 0.01;
+                let valley = (y - x * x * 0.01).abs().sqrt();
+                return valley * 100.0 + (x + 10.0).abs() * 0.01;
             }
             Formula::GoldsteinPrice => {
                 let first = x * x * 3.0 - x * 14.0 - y * 14.0 + x * y * 6.0 + y * y * 3.0 + 19.0;

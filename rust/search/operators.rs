@@ -2,6 +2,8 @@
 
 use super::problem::{LARGEST_COST, Member};
 use super::random::Random;
+use crate::lanes::rows::squared_distance;
+use crate::lanes::rowwise;
 
 /// Keeps a division by a distance or a spread of costs finite.
 pub const TINY: f64 = 1e-300;
@@ -97,7 +99,7 @@ impl Roulette {
         }));
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn spin(&self, random: &mut Random) -> usize {
         let last = self.cumulative.len() - 1;
         let total = self.cumulative[last];
@@ -109,65 +111,38 @@ impl Roulette {
     }
 }
 
-/// The sum of `term(a[j], b[j])`, in eight partial sums so that it vectorises.
-#[inline(always)]
-fn paired_sum(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let ((blocks_a, rest_a), (blocks_b, rest_b)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, b) in blocks_a.iter().zip(blocks_b) {
-        for k in 0..8 {
-            sums[k] += term(a[k], b[k]);
-        }
-    }
-    let rest: f64 = rest_a.iter().zip(rest_b).map(|(&a, &b)| term(a, b)).sum();
-    ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7])) + rest
-}
-
-#[inline(always)]
-pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
-    paired_sum(a, b, |a, b| (a - b) * (a - b))
-}
-
-#[inline(always)]
+#[inline]
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
     squared_distance(a, b).sqrt()
 }
 
 /// `out += scale * (to - from)`.
-#[inline(always)]
+#[inline]
 pub fn add_pull(out: &mut [f64], scale: f64, to: &[f64], from: &[f64]) {
-    for ((out, to), from) in out.iter_mut().zip(to).zip(from) {
-        *out += scale * (to - from);
-    }
+    rowwise!(mut [out], [to, from], [scale] => out = out + scale * (to - from));
 }
 
 /// `x += reach * U * (goal - x)`, with a fresh uniform number in each coordinate.
-#[inline(always)]
+#[inline]
 pub fn approach(x: &mut [f64], goal: &[f64], reach: f64, random: &mut Random) {
     let [shares] = random.vectors(x.len());
-    for ((x, goal), share) in x.iter_mut().zip(goal).zip(shares) {
-        *x += reach * *share * (goal - *x);
-    }
+    rowwise!(mut [x], [goal, shares], [reach] => x = x + reach * shares * (goal - x));
 }
 
 /// Binomial crossover: the mutant `x` keeps a coordinate with probability `rate`, and one surely.
-#[inline(always)]
+#[inline]
 pub fn cross(x: &mut [f64], parent: &[f64], rate: f64, random: &mut Random) {
     let sure = random.index(x.len());
     let kept = x[sure];
     let [draws] = random.vectors(x.len());
-    for ((x, &parent), &mut draw) in x.iter_mut().zip(parent).zip(draws) {
-        *x = if draw < rate { *x } else { parent };
-    }
+    rowwise!(mut [x], [parent, draws], [rate] => x = draws.if_less(rate, x, parent));
     x[sure] = kept;
 }
 
 /// Fills `out` with `x` as shares of the box, so that distances do not depend on units.
-#[inline(always)]
+#[inline]
 pub fn to_shares(x: &[f64], width: &[f64], out: &mut [f64]) {
-    for ((out, x), &width) in out.iter_mut().zip(x).zip(width) {
-        *out = if width > 0.0 { x / width } else { 0.0 };
-    }
+    rowwise!(mut [out], [x, width], [zero = 0.0] => out = zero.if_less(width, x / width, zero));
 }
 
 #[cfg(test)]

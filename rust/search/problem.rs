@@ -1,6 +1,6 @@
 //! What a method needs to know of the thing that it minimises.
 
-use crate::lanes::{self, Real, Task};
+use crate::lanes::{self, Real, Task, rowwise};
 
 /// Costs are kept within this size, so that methods can add and subtract them freely.
 pub const LARGEST_COST: f64 = 1e300;
@@ -30,9 +30,7 @@ impl Bounds {
     /// Moves `x` into the box. A NaN goes to the lower bound.
     #[inline(always)]
     pub fn clip(&self, x: &mut [f64]) {
-        for ((value, &low), &high) in x.iter_mut().zip(&self.lower).zip(&self.upper) {
-            *value = value.at_least(low).at_most(high);
-        }
+        rowwise!(mut [x], [lower = self.lower, upper = self.upper], [] => x = x.max(lower).min(upper));
     }
 
     pub fn contains(&self, x: &[f64]) -> bool {
@@ -102,10 +100,18 @@ struct LaneEvaluator<'a, P: LaneProblem, R: Real> {
     zero: R,
     x: Vec<R>,
     scratch: P::Scratch<R>,
+    /// For the methods that move one member at a time, to which lanes are only weight.
+    single: Option<P::Scratch<f64>>,
 }
 
 impl<P: LaneProblem, R: Real> Evaluator for LaneEvaluator<'_, P, R> {
     fn evaluate(&mut self, members: &mut [Member]) {
+        if let [member] = members {
+            let (x, problem) = (std::mem::take(&mut member.x), self.problem);
+            problem.score(&x, self.single.get_or_insert_with(|| problem.scratch(0.0)), members);
+            members[0].x = x;
+            return;
+        }
         self.zero.compiled(
             #[inline(always)]
             || {
@@ -126,7 +132,13 @@ pub fn lane_evaluator<P: LaneProblem + Problem>(problem: &P) -> Box<dyn Evaluato
         fn run<R: Real>(self, zero: R) -> Self::Output {
             let problem = self.0;
             let x = vec![zero; problem.bounds().dimensions()];
-            Box::new(LaneEvaluator { problem, zero, x, scratch: problem.scratch(zero) })
+            Box::new(LaneEvaluator {
+                problem,
+                zero,
+                x,
+                scratch: problem.scratch(zero),
+                single: None,
+            })
         }
     }
     lanes::widest(Build(problem))

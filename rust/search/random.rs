@@ -5,16 +5,56 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
 use super::problem::Bounds;
+use crate::lanes::{MOST_LANES as LANES, Real, Task, rowwise, widest};
 
-const LANES: usize = 8;
 /// Each 64-bit output gives two uniform numbers of 32 bits.
 const ROUND: usize = 2 * LANES;
-const ONE: u64 = 1.0_f64.to_bits();
 
+/// Eight xoshiro256+ generators side by side, their words held as the bits of floats.
+#[derive(Clone, Copy)]
 #[repr(align(64))]
+struct Generators([[f64; LANES]; 4]);
+
+struct Fill<'a>(&'a mut Generators, &'a mut [[f64; ROUND]]);
+
+impl Task for Fill<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<R: Real>(self, zero: R) {
+        let Fill(Generators([first, second, third, fourth]), rounds) = self;
+        zero.compiled(
+            #[inline(always)]
+            move || {
+                let one = zero.splat(1.0);
+                for lane in (0..LANES).step_by(R::LANES) {
+                    let (mut a, mut b) = (one.load(&first[lane..]), one.load(&second[lane..]));
+                    let (mut c, mut d) = (one.load(&third[lane..]), one.load(&fourth[lane..]));
+                    for out in rounds.iter_mut() {
+                        let bits = a.add_bits(d);
+                        (bits.shift_right(32).shift_left(20).xor_bits(one) - one)
+                            .store(&mut out[lane..]);
+                        (bits.shift_left(32).shift_right(12).xor_bits(one) - one)
+                            .store(&mut out[LANES + lane..]);
+                        let shifted = b.shift_left(17);
+                        (c, d) = (c.xor_bits(a), d.xor_bits(b));
+                        (a, b) = (a.xor_bits(d), b.xor_bits(c));
+                        (c, d) =
+                            (c.xor_bits(shifted), d.shift_left(45).xor_bits(d.shift_right(19)));
+                    }
+                    a.store(&mut first[lane..]);
+                    b.store(&mut second[lane..]);
+                    c.store(&mut third[lane..]);
+                    d.store(&mut fourth[lane..]);
+                }
+            },
+        );
+    }
+}
+
 pub struct Random {
-    /// Eight xoshiro256+ generators side by side, for whole vectors of numbers.
-    lanes: [[u64; LANES]; 4],
+    /// For whole vectors of numbers.
+    lanes: Generators,
     single: Xoshiro256PlusPlus,
     buffer: Vec<[f64; ROUND]>,
 }
@@ -23,7 +63,8 @@ impl Random {
     pub fn new(seed: u64, stream: u64) -> Self {
         let key = SplitMix64::seed_from_u64(seed).next_u64() ^ stream;
         let mut seeder = SplitMix64::seed_from_u64(SplitMix64::seed_from_u64(key).next_u64());
-        let lanes = std::array::from_fn(|_| std::array::from_fn(|_| seeder.next_u64()));
+        let lanes =
+            Generators([(); 4].map(|()| [(); LANES].map(|()| f64::from_bits(seeder.next_u64()))));
         Random { lanes, single: Xoshiro256PlusPlus::from_rng(&mut seeder), buffer: Vec::new() }
     }
 
@@ -76,22 +117,7 @@ impl Random {
         if self.buffer.len() < rounds {
             self.buffer.resize(rounds, [0.0; ROUND]);
         }
-        let [mut a, mut b, mut c, mut d] = self.lanes;
-        for out in &mut self.buffer[..rounds] {
-            for lane in 0..LANES {
-                let bits = a[lane].wrapping_add(d[lane]);
-                out[lane] = f64::from_bits(ONE | ((bits >> 32) << 20)) - 1.0;
-                out[LANES + lane] = f64::from_bits(ONE | ((bits << 32) >> 12)) - 1.0;
-                let shifted = b[lane] << 17;
-                c[lane] ^= a[lane];
-                d[lane] ^= b[lane];
-                b[lane] ^= c[lane];
-                a[lane] ^= d[lane];
-                c[lane] ^= shifted;
-                d[lane] = d[lane].rotate_left(45);
-            }
-        }
-        self.lanes = [a, b, c, d];
+        widest(Fill(&mut self.lanes, &mut self.buffer[..rounds]));
         let mut rest = self.buffer.as_flattened_mut();
         std::array::from_fn(
             #[inline(always)]
@@ -107,10 +133,7 @@ impl Random {
     #[inline(always)]
     pub fn scatter(&mut self, bounds: &Bounds, x: &mut [f64]) {
         let [shares] = self.vectors(x.len());
-        let (lower, width) = (&bounds.lower[..x.len()], &bounds.width[..x.len()]);
-        for j in 0..x.len() {
-            x[j] = lower[j] + shares[j] * width[j];
-        }
+        rowwise!(mut [x], [shares, lower = bounds.lower, width = bounds.width], [] => x = lower + shares * width);
     }
 
     pub fn shuffle<T>(&mut self, items: &mut [T]) {
@@ -131,7 +154,7 @@ mod tests {
     #[test]
     fn each_lane_is_xoshiro256_plus() {
         let mut random = Random::new(7, 3);
-        let state: Vec<u8> = random.lanes.iter().flat_map(|word| word[5].to_le_bytes()).collect();
+        let state: Vec<u8> = random.lanes.0.iter().flat_map(|word| word[5].to_le_bytes()).collect();
         let mut library = rand_xoshiro::Xoshiro256Plus::from_seed(state.try_into().unwrap());
         let [numbers] = random.vectors(10 * ROUND);
         for round in numbers.chunks(ROUND) {
@@ -139,6 +162,25 @@ mod tests {
             assert_eq!(round[5], (bits >> 32) as f64 / 2f64.powi(32));
             assert_eq!(round[LANES + 5], f64::from(bits as u32) / 2f64.powi(32));
         }
+    }
+
+    #[derive(Clone)]
+    struct Draw;
+
+    impl Task for Draw {
+        type Output = [[f64; ROUND]; 5];
+
+        fn run<R: Real>(self, zero: R) -> Self::Output {
+            let mut rounds = [[0.0; ROUND]; 5];
+            Fill(&mut Random::new(7, 3).lanes, &mut rounds).run(zero);
+            rounds
+        }
+    }
+
+    #[test]
+    fn every_width_draws_the_same_numbers() {
+        let draws = crate::lanes::every_width(Draw);
+        assert!(draws.iter().all(|draw| *draw == draws[0]));
     }
 
     #[test]

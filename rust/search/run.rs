@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::method::Settings;
 use super::problem::{Bounds, Evaluator, LARGEST_COST, Member, Problem, UNKNOWN_COST};
 use super::random::Random;
-use crate::lanes::{MOST_LANES, vectorised};
+use crate::lanes::MOST_LANES;
 
 /// Members that share a random stream and go to one thread together.
 const BLOCK: usize = MOST_LANES;
@@ -22,8 +22,6 @@ const IDLE_STEPS: u32 = 1000;
 pub struct Limits {
     pub evaluations: u64,
     pub seconds: Option<f64>,
-    /// A cost to note the first arrival at. The run carries on.
-    pub target: Option<f64>,
 }
 
 /// The line between running searches and whoever waits for them.
@@ -45,7 +43,6 @@ pub struct Outcome {
     pub best: Member,
     pub front: Vec<Member>,
     pub evaluations: u64,
-    pub evaluations_to_target: Option<u64>,
     /// Evaluations spent and the best cost, at improvements.
     pub history: Vec<(u64, f64)>,
     pub seconds: f64,
@@ -76,7 +73,6 @@ pub struct Run<'a> {
     evaluators: Vec<OnceLock<Mutex<Box<dyn Evaluator + 'a>>>>,
     started: Instant,
     spent: u64,
-    spent_to_target: Option<u64>,
     history: Vec<(u64, f64)>,
 }
 
@@ -109,7 +105,6 @@ pub fn search(
         evaluators: (0..threads).map(|_| OnceLock::new()).collect(),
         started: Instant::now(),
         spent: 0,
-        spent_to_target: None,
         history: Vec::new(),
     };
     let mut algorithm = (settings.method.start)(settings, &mut run);
@@ -132,7 +127,6 @@ pub fn search(
     Outcome {
         front: algorithm.front(),
         evaluations: run.spent,
-        evaluations_to_target: run.spent_to_target,
         seconds: run.started.elapsed().as_secs_f64(),
         best: run.best,
         history: run.history,
@@ -149,7 +143,7 @@ impl Run<'_> {
     /// the sole limit, so that a time limit that is not reached cannot change an answer.
     pub fn progress(&self) -> f64 {
         match self.limits {
-            Limits { evaluations: u64::MAX, seconds: Some(seconds), .. } => {
+            Limits { evaluations: u64::MAX, seconds: Some(seconds) } => {
                 (self.started.elapsed().as_secs_f64() / seconds).min(1.0)
             }
             limits => self.spent as f64 / limits.evaluations as f64,
@@ -193,15 +187,9 @@ impl Run<'_> {
         self.evaluate(std::slice::from_mut(member));
     }
 
-    /// Lets `place` move each member, then clips and evaluates it. Mark `place`
-    /// `#[inline(always)]` to have its loops vectorised.
+    /// Lets `place` move each member, then clips and evaluates it.
     pub fn breed(&mut self, members: &mut [Member], place: impl Fn(Turn, &mut [f64]) + Sync) {
-        self.breed_with(
-            members,
-            &mut vec![(); members.len()],
-            #[inline(always)]
-            |turn, x, ()| place(turn, x),
-        );
+        self.breed_with(members, &mut vec![(); members.len()], |turn, x, ()| place(turn, x));
     }
 
     /// As [`Run::breed`], with a state for each member, such as its velocity.
@@ -224,18 +212,6 @@ impl Run<'_> {
             let evaluator = evaluators[thread].get_or_init(|| Mutex::new(problem.evaluator()));
             evaluator.lock().expect("no evaluation panics").evaluate(members);
         };
-        let fill = |block: usize, members: &mut [Member], states: &mut [S], random: &mut Random| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (k, (member, state)) in members.iter_mut().zip(states).enumerate() {
-                        let turn = Turn { index: block * BLOCK + k, random: &mut *random, best };
-                        place(turn, &mut member.x, state);
-                        bounds.clip(&mut member.x);
-                    }
-                },
-            );
-        };
         // Long generations are scored block by block, which keeps a block in cache and lets
         // Ctrl-C through. The first block is always scored, so that there is a best member.
         let long = worth_sharing(problem, members.len());
@@ -246,7 +222,14 @@ impl Run<'_> {
                 members.iter_mut().for_each(|member| member.cost = UNKNOWN_COST);
                 return 0;
             }
-            fill(block, members, states, random);
+            for (k, (member, state)) in members.iter_mut().zip(states).enumerate() {
+                place(
+                    Turn { index: block * BLOCK + k, random: &mut *random, best },
+                    &mut member.x,
+                    state,
+                );
+                bounds.clip(&mut member.x);
+            }
             if long {
                 score(thread, members);
             }
@@ -279,9 +262,6 @@ impl Run<'_> {
             };
             if member.cost < least {
                 (least, winner) = (member.cost, Some(k));
-                if self.limits.target.is_some_and(|target| least <= target) {
-                    self.spent_to_target.get_or_insert(self.spent + k as u64 + 1);
-                }
             }
         }
         let Some(k) = winner else { return };

@@ -18,7 +18,12 @@ from forebay.model.values import LARGEST
 TOLERANCE = 1e-7
 _ROUNDING = 1e-14
 _GRAVITY = 9.81
-_NEEDS = {"benefit": "benefit", "supply_deficit": "demand", "energy": "plant", "power_deficit": "plant"}
+_NEEDS = {
+    "benefit": "benefit",
+    "supply_deficit": "demand",
+    "energy": "plant",
+    "power_deficit": "plant",
+}
 
 
 def _tolerance(*bounds: Floats) -> float:
@@ -50,7 +55,10 @@ class _Builder:
 
     def find(self, place: Place, name: str | None) -> int | None:
         if name is not None and name not in self.indices:
-            self.complain(place, f"there is no reservoir '{name}'. {choices(name, self.indices, 'Reservoirs')}")
+            self.complain(
+                place,
+                f"there is no reservoir '{name}'. {choices(name, self.indices, 'Reservoirs')}",
+            )
         return None if name is None else self.indices.get(name)
 
     def flow_limit(self, place: Place, limits: schema.Range) -> Limit:
@@ -64,7 +72,9 @@ class _Builder:
         if not self.resolver.units.level:
             self.complain(place, "a plant needs time.step and units")
         if plant.tailwater is not None and reservoir.level_curve is None:
-            self.complain((*place, "tailwater"), "needs the reservoir's level_curve; or give a fixed head")
+            self.complain(
+                (*place, "tailwater"), "needs the reservoir's level_curve; or give a fixed head"
+            )
         kilowatts = plant.coefficient or _GRAVITY * (plant.efficiency or 0)
         metres = units.LEVELS.get(self.resolver.units.level, 1.0)
         return Plant(
@@ -115,7 +125,9 @@ class _Builder:
             """As written, and as a volume."""
             value = getattr(stated, key)
             unit = "" if by_level else self.resolver.units.volume
-            series = self.resolver.series((*place, key), value, how="last", unit=unit, signed=by_level)
+            series = self.resolver.series(
+                (*place, key), value, how="last", unit=unit, signed=by_level
+            )
             if not by_level or curve is None:
                 return series, series
             if value is None:
@@ -159,13 +171,18 @@ class _Builder:
         if reservoir.evaporation is not None:
             if area_curve is None:
                 self.complain((*place, "evaporation"), "needs an area_curve")
-            depth = resolver.series((*place, "evaporation"), reservoir.evaporation, how="sum", signed=True)
+            depth = resolver.series(
+                (*place, "evaporation"), reservoir.evaporation, how="sum", signed=True
+            )
             evaporation = depth * resolver.units.volume_per_depth_and_area
         if reservoir.in_transit and not reservoir.delay:
             self.complain((*place, "in_transit"), "needs a delay")
         first = len(self.outlets)
         self.outlets += [self.outlet(name, outlet) for outlet in reservoir.outlets]
-        inflow = resolver.flows((*place, "inflow"), reservoir.inflow, signed=True) * resolver.volume_per_flow
+        inflow = (
+            resolver.flows((*place, "inflow"), reservoir.inflow, signed=True)
+            * resolver.volume_per_flow
+        )
         return Reservoir(
             name=name,
             local_inflow=inflow,
@@ -194,7 +211,9 @@ class _Builder:
             sorter.prepare()
         except graphlib.CycleError as error:
             names = [reservoirs[index].name for index in error.args[1]]
-            self.complain(("reservoirs", names[0]), f"the river runs in a loop: {' -> '.join(names)}")
+            self.complain(
+                ("reservoirs", names[0]), f"the river runs in a loop: {' -> '.join(names)}"
+            )
             return ()
         # Depth first, so that few reservoirs wait with water already sent to them.
         order, ready = [], list(sorter.get_ready())[::-1]

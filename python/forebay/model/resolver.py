@@ -34,7 +34,9 @@ class Resolver:
         path = self.folder / spec.file.replace("\\", "/")
         return self._open(path, column, spec.sheet, spec.encoding)
 
-    def _expand(self, place: Place, value: values.SeriesValue, how: Aggregation, unit: str) -> Floats:
+    def _expand(
+        self, place: Place, value: values.SeriesValue, how: Aggregation, unit: str
+    ) -> Floats:
         horizon = self.horizon
         if isinstance(value, float):
             return np.broadcast_to(value, horizon.periods)
@@ -76,11 +78,17 @@ class Resolver:
             return np.broadcast_to(np.nan, self.horizon.periods)
         if not signed and (series < 0).any():
             first = int(np.argmax(series < 0))
-            self.complain(place, f"must not be negative, but is {series[first]:g}{self.when(series < 0)}")
+            self.complain(
+                place, f"must not be negative, but is {series[first]:g}{self.when(series < 0)}"
+            )
         return series
 
     def flows(
-        self, place: Place, value: values.SeriesValue | None, default: float = 0.0, signed: bool = False
+        self,
+        place: Place,
+        value: values.SeriesValue | None,
+        default: float = 0.0,
+        signed: bool = False,
     ) -> Floats:
         how: Aggregation = "sum" if self.units.flow_is_amount else "mean"
         return self.series(place, value, default, how=how, unit=self.units.flow, signed=signed)
@@ -91,16 +99,22 @@ class Resolver:
     def ordered(self, place: Place, low: Floats, high: Floats) -> None:
         if (wrong := low > high).any():
             first = int(np.argmax(wrong))
-            self.complain(place, f"min ({low[first]:g}) is above max ({high[first]:g}){self.when(wrong)}")
+            self.complain(
+                place, f"min ({low[first]:g}) is above max ({high[first]:g}){self.when(wrong)}"
+            )
 
     def curve(self, place: Place, value: values.CurveValue | None) -> _core.Curve | None:
         if isinstance(value, values.CurveFile):
             try:
                 sheet = self._sheet(value, value.y)
-                x, y = (numbers.complete_numbers(sheet, n, value.decimal) for n in (value.x, value.y))
+                x, y = (
+                    numbers.complete_numbers(sheet, n, value.decimal) for n in (value.x, value.y)
+                )
                 points = values.rising_points(x, y)
             except ValueError as error:
-                self.complain(place, error if isinstance(error, InputError) else f"{value.file}: {error}")
+                self.complain(
+                    place, error if isinstance(error, InputError) else f"{value.file}: {error}"
+                )
                 return _core.Curve.polynomial([np.nan])
             self.inlined[place] = {"points": points}
             self.accounts[key_path(place)] = (

@@ -61,7 +61,9 @@ def _changed(document: Mapping[str, Any], place: Sequence[str | int], value: Any
 
 def _exported(value: Any) -> Any:
     if isinstance(value, Mapping):
-        unlimited = [key for key, item in value.items() if isinstance(item, float) and item == np.inf]
+        unlimited = [
+            key for key, item in value.items() if isinstance(item, float) and item == np.inf
+        ]
         return {key: _exported(item) for key, item in value.items() if key not in unlimited}
     if isinstance(value, list):
         return [_exported(item) for item in value]
@@ -120,7 +122,9 @@ class System:
             inlined = _changed(inlined, place, value)
         if horizon.start:
             midnight = horizon.start.time() == datetime.time()
-            inlined = _changed(inlined, ("time", "start"), horizon.start.date() if midnight else horizon.start)
+            inlined = _changed(
+                inlined, ("time", "start"), horizon.start.date() if midnight else horizon.start
+            )
         self._source, self._folder, self._inlined = source, folder.absolute(), inlined
         self._horizon: Horizon = horizon
         self._units: Units = units
@@ -228,7 +232,9 @@ class System:
         return System._made, (self._inlined, self._folder), {"_source": self._source}
 
     def __repr__(self) -> str:
-        return f"<System {self.name!r}: {len(self.reservoirs)} reservoirs, {self._horizon.describe()}>"
+        return (
+            f"<System {self.name!r}: {len(self.reservoirs)} reservoirs, {self._horizon.describe()}>"
+        )
 
 
 SystemLike = System | files.PathLike

@@ -6,15 +6,28 @@ import weakref
 from forebay.errors import ForebayError
 from forebay.model.network import Network
 
-_INTERVAL_WORK = 1e9
+_INTERVAL_WORK = 6e8
 """Periods x intervals squared that the bound by storage intervals may take."""
-_MOST_INTERVALS = 1500
+_WORTH_REFINING = 0.01
+_QUICK_SIZE = 100
 
 _known: weakref.WeakKeyDictionary[Network, float] = weakref.WeakKeyDictionary()
 
 
 def note_optimum(network: Network, cost: float) -> None:
     _known.setdefault(network, cost)
+
+
+def _by_intervals(network: Network) -> float:
+    """Halving the intervals halves the error, so the last gain tells what is left."""
+    intervals, least = 64, -math.inf
+    while network.periods * intervals**2 <= _INTERVAL_WORK:
+        before, finer = least, network.river.interval_bound(intervals)
+        least = -math.inf if finer is None else finer
+        if not math.isfinite(least) or least - before <= _WORTH_REFINING * abs(least):
+            break
+        intervals *= 2
+    return least
 
 
 def _worked_out(network: Network) -> float:
@@ -27,15 +40,15 @@ def _worked_out(network: Network) -> float:
     except ForebayError:
         least = -math.inf
     if least < math.inf and structure.nonlinearity((1.0, 2.0)):
-        intervals = min(round(math.sqrt(_INTERVAL_WORK / network.periods)), _MOST_INTERVALS)
-        by_intervals = network.river.interval_bound(intervals)
-        least = least if by_intervals is None else max(least, by_intervals)
+        least = max(least, _by_intervals(network))
     return least
 
 
-def least_cost(network: Network) -> float:
-    """Infinite if no schedule is feasible."""
+def least_cost(network: Network, hurry: bool = False) -> float:
+    """Infinite if no schedule is feasible. In a `hurry`, minus infinity if it would take long."""
     if network not in _known:
+        if hurry and network.periods * len(network.reservoirs) > _QUICK_SIZE:
+            return -math.inf
         _known[network] = _worked_out(network)
     return _known[network]
 

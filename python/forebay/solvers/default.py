@@ -14,7 +14,7 @@ from forebay.solvers.programs.program import OutOfTimeError
 from forebay.solvers.programs.structure import Structure
 from forebay.solvers.trajectory import Plan, Trajectory
 
-_MOST_SQUARES = 1_000
+_MOST_SQUARES = 150
 """Beyond this many squared terms the active-set method is slower than successive programs."""
 
 
@@ -26,7 +26,9 @@ def _tidied(network: Network, point: Trajectory) -> Trajectory:
         useful = outlet.demand if outlet.demand is not None else np.zeros(network.periods)
         if outlet.plant:
             per_volume = outlet.plant.coefficient * network.cumecs_per_volume * point.head[index]
-            needed = np.divide(point.power[index], per_volume, out=np.zeros_like(useful), where=per_volume > 0)
+            needed = np.divide(
+                point.power[index], per_volume, out=np.zeros_like(useful), where=per_volume > 0
+            )
             useful = np.maximum(useful, needed * (1 + 1e-12))
         serves = outlet.plant or outlet.demand is not None
         if serves and outlet.benefit is None and network.reservoirs[outlet.reservoir].spillway:
@@ -60,7 +62,13 @@ def _choose(structure: Structure, method: str) -> str:
     if method != "auto":
         return method
     squares = sum(deficit.target.size for deficit in structure.deficits if deficit.exponent == 2)
-    return "lp" if not reasons["lp"] else "qp" if not reasons["qp"] and squares <= _MOST_SQUARES else "nlp"
+    return (
+        "lp"
+        if not reasons["lp"]
+        else "qp"
+        if not reasons["qp"] and squares <= _MOST_SQUARES
+        else "nlp"
+    )
 
 
 def optimise(

@@ -35,7 +35,12 @@ def rough(network: Network) -> Trajectory:
 
 
 def optimise(
-    network: Network, grid: int, corridor: int | None, precision: float, deadline: float, report: Report
+    network: Network,
+    grid: int,
+    corridor: int | None,
+    precision: float,
+    deadline: float,
+    report: Report,
 ) -> Plan:
     if reason := obstacle(network):
         raise InputError(f"dp cannot take this system: {reason}. Use auto.")

@@ -18,7 +18,11 @@ def by_reservoir(system: System, values: Floats) -> "pd.DataFrame":
 
     index, edges = system.index, system._horizon.edges
     if values.shape[1] > system.periods:
-        index = pd.RangeIndex(values.shape[1], name="period") if edges is None else pd.DatetimeIndex(edges, name="date")
+        index = (
+            pd.RangeIndex(values.shape[1], name="period")
+            if edges is None
+            else pd.DatetimeIndex(edges, name="date")
+        )
     return pd.DataFrame(values.T, index, pd.Index(system.reservoirs, name="reservoir"), copy=True)
 
 
@@ -34,12 +38,19 @@ def release_column(outlet: str) -> str:
 
 
 def schedule(
-    system: System, trajectory: Trajectory, releases: Floats, spill: Floats, water_values: Floats | None
+    system: System,
+    trajectory: Trajectory,
+    releases: Floats,
+    spill: Floats,
+    water_values: Floats | None,
 ) -> "pd.DataFrame":
     import pandas as pd
 
     network = system._network
-    to_volume, local = network.volume_per_flow, np.array([r.local_inflow for r in network.reservoirs])
+    to_volume, local = (
+        network.volume_per_flow,
+        np.array([r.local_inflow for r in network.reservoirs]),
+    )
     columns: dict[str, Any] = {"period": np.arange(1, system.periods + 1)}
     if system._horizon.edges is not None:
         columns["date"] = system._horizon.edges[:-1]
@@ -54,7 +65,10 @@ def schedule(
     for outlet, flows in zip(network.outlets, releases, strict=True):
         add(release_column(outlet.name), outlet.reservoir, flows)
     columns |= {"spill": spill, "evaporation": trajectory.evaporation / to_volume}
-    columns |= {"storage_start": trajectory.storage[:, :-1], "storage_end": trajectory.storage[:, 1:]}
+    columns |= {
+        "storage_start": trajectory.storage[:, :-1],
+        "storage_end": trajectory.storage[:, 1:],
+    }
     for index, reservoir in enumerate(network.reservoirs):
         if reservoir.level_curve:
             add("level_end", index, reservoir.level_curve.value(trajectory.storage[index, 1:]))
@@ -66,4 +80,6 @@ def schedule(
             add("shortage", outlet.reservoir, np.maximum(outlet.demand / to_volume - flows, 0.0))
     if water_values is not None:
         columns["water_value"] = water_values
-    return pd.DataFrame({name: np.broadcast_to(c, spill.shape).T.ravel() for name, c in columns.items()})
+    return pd.DataFrame(
+        {name: np.broadcast_to(c, spill.shape).T.ravel() for name, c in columns.items()}
+    )

@@ -146,7 +146,9 @@ class Minimum:
         return dict(files.plain({k: v for k, v in vars(self).items() if not k.startswith("_")}))
 
     def __repr__(self) -> str:
-        return f"<Minimum {self.objective:.7g} by {self.method} in {self.evaluations:,} evaluations>"
+        return (
+            f"<Minimum {self.objective:.7g} by {self.method} in {self.evaluations:,} evaluations>"
+        )
 
 
 def history_series(history: Floats) -> "pd.Series[float]":

@@ -1,7 +1,7 @@
 """A schedule, simulated, with what is known of how good it is."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,18 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from forebay import files
-from forebay.errors import InputError
 from forebay.formatting import amount
 from forebay.model.network import Floats
 from forebay.model.system import System
+from forebay.reportable import Reportable
 from forebay.solvers import bound, frames
 from forebay.solvers.minimize import history_series
+from forebay.solvers.schedules import read_schedule
 from forebay.solvers.trajectory import Trajectory
 from forebay.solvers.violations import Violation, described, violations_of
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from forebay.reports.view import View
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Origin:
     water_values: Floats | None = None
 
 
-class Result:
+class Result(Reportable):
     """A schedule and all that follows from it, in the system's units.
 
     The figures come from simulating the releases and the spill, never from the method that found
@@ -48,7 +51,9 @@ class Result:
         to_volume, exponent = network.volume_per_flow, origin.settings.get("penalty_exponent", 2.0)
 
         def simulate() -> Trajectory:
-            return Trajectory(**network.river.simulate(releases * to_volume, spill * to_volume, exponent))
+            return Trajectory(
+                **network.river.simulate(releases * to_volume, spill * to_volume, exponent)
+            )
 
         trajectory = simulate()
         # Overflow is added to the spill and simulated again, so that the spill that is reported
@@ -95,7 +100,10 @@ class Result:
         weight = self._origin.settings.get("penalty")
         if weight is None:
             return None
-        return self.objective + self._system._network.sign * float(weight) * self._trajectory.raised_breaches
+        return (
+            self.objective
+            + self._system._network.sign * float(weight) * self._trajectory.raised_breaches
+        )
 
     @property
     def feasible(self) -> bool:
@@ -108,6 +116,10 @@ class Result:
     @cached_property
     def _least_cost(self) -> float:
         return bound.least_cost(self._system._network)
+
+    def _forgo_slow_bound(self) -> None:
+        """Leaves the bound unknown unless it is at hand, for a user who has asked to stop."""
+        self._least_cost = bound.least_cost(self._system._network, hurry=True)
 
     @property
     def bound(self) -> float | None:
@@ -178,7 +190,9 @@ class Result:
     @property
     def schedule(self) -> "pd.DataFrame":
         """One row for each period and reservoir: its water balance, power and shortage."""
-        return frames.schedule(self._system, self._trajectory, self._releases, self._spill, self._origin.water_values)
+        return frames.schedule(
+            self._system, self._trajectory, self._releases, self._spill, self._origin.water_values
+        )
 
     @property
     def releases(self) -> "pd.DataFrame":
@@ -220,35 +234,60 @@ class Result:
 
         return plot_result(self, kind)
 
-    def report(self, folder: files.PathLike) -> Path:
-        """Writes report.html, the CSV tables and result.json. Returns the page's path."""
+    def _view(self) -> "View":
         from forebay.reports.result_view import view
 
-        return view(self).write(folder)
+        return view(self)
 
-    def _repr_html_(self) -> str:
-        from forebay.reports.result_view import view
-
-        return view(self).fragment()
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `forebay solve --json` prints."""
+    def _packed(self) -> dict[str, Any]:
+        """All that this result is made from, but for the system."""
         system, values = self._system, self._origin.water_values
         releases: dict[str, dict[str, Floats]] = {name: {} for name in system.reservoirs}
         for (reservoir, outlet), flows in zip(system.outlets, self._releases, strict=True):
             releases[reservoir][outlet] = flows
-        names = "objective penalized feasible status bound gap unit terms diagnosis method seed evaluations seconds stop settings"
-        content = {name: getattr(self, name) for name in names.split()} | {
-            "name": system.name,
-            "data": system.data,
-            "sense": system.sense,
-            "violations": [asdict(violation) for violation in self.violations],
+        return vars(self._origin) | {
             "releases": releases,
             "spill": dict(zip(system.reservoirs, self._spill, strict=True)),
-            "storage": dict(zip(system.reservoirs, self._trajectory.storage, strict=True)),
-            "water_values": None if values is None else dict(zip(system.reservoirs, values, strict=True)),
+            "water_values": None
+            if values is None
+            else dict(zip(system.reservoirs, values, strict=True)),
         }
-        return dict(files.plain(content))
+
+    @classmethod
+    def _unpacked(cls, system: System, packed: dict[str, Any]) -> "Result":
+        origin = {entry.name: packed[entry.name] for entry in fields(Origin)}
+        origin["history"] = np.array(packed["history"], dtype=np.float64).reshape(-1, 2)
+        if packed["water_values"] is not None:
+            origin["water_values"] = np.array(
+                [packed["water_values"][name] for name in system.reservoirs], dtype=np.float64
+            )
+        return cls(
+            system, *read_schedule(system, packed["releases"], packed["spill"]), Origin(**origin)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `forebay solve --json` prints."""
+        system = self._system
+        figures = (
+            "objective",
+            "unit",
+            "penalized",
+            "terms",
+            "feasible",
+            "status",
+            "bound",
+            "gap",
+            "diagnosis",
+            "seed",
+        )
+        content = {"name": system.name, "data": system.data, "sense": system.sense}
+        content |= {name: getattr(self, name) for name in figures}
+        rest = self._packed() | {
+            "violations": [asdict(violation) for violation in self.violations],
+            "storage": dict(zip(system.reservoirs, self._trajectory.storage, strict=True)),
+        }
+        del rest["history"]
+        return dict(files.plain(content | rest))
 
     def save(self, path: files.PathLike) -> Path:
         """Writes JSON that holds the system too, and that `load_result` reads back equal."""
@@ -259,7 +298,8 @@ class Result:
         """Equal results have the same system, schedule and settings; their times may differ."""
         return (
             isinstance(other, Result)
-            and (self._system, self.method, self.settings) == (other._system, other.method, other.settings)
+            and (self._system, self.method, self.settings)
+            == (other._system, other.method, other.settings)
             and np.array_equal(self._releases, other._releases)
             and np.array_equal(self._spill, other._spill)
         )
@@ -275,33 +315,14 @@ class Result:
 def objective_unit(system: System) -> str:
     network = system._network
     unpriced = all((o.plant.price == 1).all() for o in network.outlets if o.plant)
-    return "GWh" if unpriced and [(t.name, t.weight) for t in network.terms] == [("energy", 1)] else ""
-
-
-def _restored(saved: dict[str, Any]) -> Result:
-    system = System(saved["system"])
-
-    def table(rows: list[Any]) -> Floats:
-        values = np.array(rows, dtype=np.float64).reshape(len(rows), system.periods)
-        if not np.isfinite(values).all():
-            raise ValueError("a number is missing")
-        return values
-
-    values = saved["water_values"] and table([saved["water_values"][r] for r in system.reservoirs])
-    history = np.array(saved["history"], dtype=np.float64).reshape(-1, 2)
-    run = (saved[key] for key in ("method", "settings", "evaluations", "seconds", "stop"))
-    releases = table([saved["releases"][reservoir][outlet] for reservoir, outlet in system.outlets])
-    spill = table([saved["spill"][reservoir] for reservoir in system.reservoirs])
-    return Result(system, releases, spill, Origin(*run, history=history, water_values=values))  # type: ignore[misc]
+    return (
+        "GWh" if unpriced and [(t.name, t.weight) for t in network.terms] == [("energy", 1)] else ""
+    )
 
 
 def load_result(path: files.PathLike) -> Result:
     """Reads a result that `Result.save` or `--out` wrote, from its file or its folder."""
-    place = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    place = files.stored_file(path, "result")
     saved = files.read_json(place, "result")
-    try:
-        return _restored(saved)
-    except InputError as error:
-        raise InputError(error.problems, str(place)) from None
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"is damaged: {error!r}", str(place)) from None
+    with files.restoring(place):
+        return Result._unpacked(System(saved["system"]), saved)

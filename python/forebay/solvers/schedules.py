@@ -43,8 +43,13 @@ def _from_array(system: System, values: Any, names: list[str], what: str) -> Flo
         raise InputError(f"{what} must be numbers, or a mapping by reservoir") from None
     shape = (len(names), system.periods)
     if array.shape not in (shape, (shape[0] * shape[1],)):
-        raise InputError(f"{what} must have the shape {shape}, a row for each of {', '.join(names[:8])}, not {array.shape}")
-    rows = [_flows(system, row, f"{what} of {n}") for n, row in zip(names, array.reshape(shape), strict=True)]
+        raise InputError(
+            f"{what} must have the shape {shape}, a row for each of {', '.join(names[:8])}, not {array.shape}"
+        )
+    rows = [
+        _flows(system, row, f"{what} of {n}")
+        for n, row in zip(names, array.reshape(shape), strict=True)
+    ]
     return np.array(rows).reshape(shape)
 
 
@@ -80,21 +85,34 @@ def _spill(system: System, given: Any) -> Floats:
         return _from_array(system, given, list(system.reservoirs), "spill")
     for name in given:
         _check_known(name, list(system.reservoirs), "reservoir")
-    return np.array([_flows(system, given.get(name, 0.0), f"spill of {name}") for name in system.reservoirs])
+    return np.array(
+        [_flows(system, given.get(name, 0.0), f"spill of {name}") for name in system.reservoirs]
+    )
 
 
 def _row_places(system: System, sheet: sheets.Sheet) -> Any:
     """For each reservoir and period, its row in the sheet."""
     # A name may have lost the mark that kept it from being a formula, or its own spaces.
-    known = {alias: k for k, name in enumerate(system.reservoirs) for alias in (name.strip(), f"'{name}".strip())}
+    known = {
+        alias: k
+        for k, name in enumerate(system.reservoirs)
+        for alias in (name.strip(), f"'{name}".strip())
+    }
     known |= {name: index for index, name in enumerate(system.reservoirs)}
     places = np.full((len(system.reservoirs), system.periods), -1)
     periods = numbers.complete_numbers(sheet, "period", None)
-    for row, (cell, period) in enumerate(zip(sheet.column(sheet.find("reservoir")), periods, strict=True)):
-        name, where = f"{cell:g}" if isinstance(cell, float) else str(cell), f"row {sheet.numbers[row]}"
+    for row, (cell, period) in enumerate(
+        zip(sheet.column(sheet.find("reservoir")), periods, strict=True)
+    ):
+        name, where = (
+            f"{cell:g}" if isinstance(cell, float) else str(cell),
+            f"row {sheet.numbers[row]}",
+        )
         index = known.get(name, known.get(name.strip()))
         if index is None:
-            raise InputError(f"{where}: there is no reservoir '{name}'. {choices(name, system.reservoirs)}")
+            raise InputError(
+                f"{where}: there is no reservoir '{name}'. {choices(name, system.reservoirs)}"
+            )
         if period % 1 or not 1 <= period <= system.periods:
             raise InputError(f"{where}: period {period:g} is not one of 1 to {system.periods}")
         if places[index, int(period) - 1] >= 0:
@@ -115,7 +133,9 @@ def _from_sheet(system: System, sheet: sheets.Sheet) -> tuple[Floats, Floats]:
             read[place] = numbers.read_numbers(sheet, place, None)
         values: Floats = read[place][places[reservoir]]
         if np.isnan(values).any():
-            raise InputError(numbers.fault(sheet, place, places[reservoir, np.argmax(np.isnan(values))]))
+            raise InputError(
+                numbers.fault(sheet, place, places[reservoir, np.argmax(np.isnan(values))])
+            )
         return values
 
     try:
@@ -149,7 +169,9 @@ def read_schedule(system: System, releases: Any, spill: Any) -> tuple[Floats, Fl
         flows, spilled = _from_file(system, Path(releases))
     elif hasattr(releases, "columns") and {"period", "reservoir"} <= set(releases.columns):
         rows = releases.astype(object).where(releases.notna(), "").to_numpy().tolist()
-        table = sheets.Sheet("schedule", list(releases.columns), rows, list(range(1, len(rows) + 1)), None, [])
+        table = sheets.Sheet(
+            "schedule", list(releases.columns), rows, list(range(1, len(rows) + 1)), None, []
+        )
         flows, spilled = _from_sheet(system, table)
     else:
         flows, spilled = _releases(system, releases), _spill(system, {})

@@ -25,8 +25,6 @@ class Search:
     seed: int
     evaluations: int | None
     time_limit: float | None
-    target: float | None = None
-    """A cost to note the first arrival at."""
 
     @classmethod
     def checked(
@@ -76,7 +74,6 @@ class Outcome:
     cost: float
     front: list[Floats]
     evaluations: int
-    evaluations_to_target: int | None
     history: Floats
     """Rows of evaluations spent and the best cost by then."""
     seconds: float
@@ -96,7 +93,7 @@ def run_searches(
     total = sum(budgets) if all(budgets) else None
     return _core.search(
         [
-            (problem, s.method, list(s.parameters.items()), s.seed, s.evaluations, s.time_limit, s.target)
+            (problem, s.method, list(s.parameters.items()), s.seed, s.evaluations, s.time_limit)
             for problem, s in jobs
         ],
         threads,
@@ -109,7 +106,9 @@ def run_search(
     problem: _core.Problem, search: Search, threads: int, report: Report
 ) -> tuple[Outcome, bool]:
     outcomes: list[Outcome] = []
-    interrupted = run_searches([(problem, search)], threads, lambda _, o: outcomes.append(o), report)
+    interrupted = run_searches(
+        [(problem, search)], threads, lambda _, o: outcomes.append(o), report
+    )
     if not outcomes:
         raise KeyboardInterrupt
     return outcomes[0], interrupted

@@ -71,10 +71,18 @@ def evaluate(
     flows = _batch(network, releases, len(network.outlets), "releases")
     spilled = None if spill is None else _batch(network, spill, len(network.reservoirs), "spill")
     if spilled is not None and len(spilled) != len(flows):
-        raise InputError(f"there are {len(flows)} schedules of releases, but {len(spilled)} of spill")
+        raise InputError(
+            f"there are {len(flows)} schedules of releases, but {len(spilled)} of spill"
+        )
     exponent = real("penalty_exponent", penalty_exponent, 0.1, 10)
-    cost, total, worst, raised = network.river.evaluate(flows, spilled, exponent, thread_count(threads)).T
+    cost, total, worst, raised = network.river.evaluate(
+        flows, spilled, exponent, thread_count(threads)
+    ).T
     known = np.isfinite(total)
     feasible, objective = known & (worst <= 1), np.where(known, network.sign * cost, np.nan)
-    penalized = None if penalty is None else objective + network.sign * real("penalty", penalty, 0) * raised
-    return Scores(objective, feasible, np.where(feasible, 0.0, np.where(known, total, np.inf)), penalized)
+    penalized = (
+        None if penalty is None else objective + network.sign * real("penalty", penalty, 0) * raised
+    )
+    return Scores(
+        objective, feasible, np.where(feasible, 0.0, np.where(known, total, np.inf)), penalized
+    )

@@ -47,7 +47,9 @@ class Treatment:
             if weighted:
                 raise InputError("a penalty applies only with constraints 'penalty'")
             usual = "fraction" if method in _AT_HOME_WITH_FRACTIONS else "storage"
-            return cls("repair", variables=one_of("variables", variables or usual, ("fraction", "storage")))
+            return cls(
+                "repair", variables=one_of("variables", variables or usual, ("fraction", "storage"))
+            )
         if variables is not None:
             raise InputError("variables applies only with constraints 'repair'")
         return cls(
@@ -71,13 +73,20 @@ def searched_result(
 ) -> Result:
     spent, costs = found.history.T
     objectives = np.where(costs < problem.ceiling, system._network.sign * costs, np.nan)
-    settings, history = search.settings() | treatment.settings(), np.column_stack([spent, objectives])
+    settings, history = (
+        search.settings() | treatment.settings(),
+        np.column_stack([spent, objectives]),
+    )
     origin = Origin(search.method, settings, found.evaluations, found.seconds, found.stop, history)
     return Result._of(system, Trajectory(**problem.trajectory(found.x)), origin)
 
 
 def planned_result(
-    system: System, method: str, given: Mapping[str, object], time_limit: float | None, report: Report
+    system: System,
+    method: str,
+    given: Mapping[str, object],
+    time_limit: float | None,
+    report: Report,
 ) -> Result:
     """The result of a method that uses the system's structure."""
     # Imported here, since a search has no use for HiGHS.
@@ -87,12 +96,16 @@ def planned_result(
     started, network = time.perf_counter(), system._network
     deadline = started + (time_limit or math.inf)
     if method == "dp":
-        plan = dynamic.optimise(network, values["grid"], values.get("corridor"), values["precision"], deadline, report)
+        plan = dynamic.optimise(
+            network, values["grid"], values.get("corridor"), values["precision"], deadline, report
+        )
     else:
         plan = default.optimise(network, method, **values, deadline=deadline, report=report)
     settings = {"method": method, **values} | ({"time_limit": time_limit} if time_limit else {})
     seconds = time.perf_counter() - started
-    origin = Origin(plan.method, settings, plan.steps, seconds, plan.stop, water_values=plan.water_values)
+    origin = Origin(
+        plan.method, settings, plan.steps, seconds, plan.stop, water_values=plan.water_values
+    )
     return Result._of(system, plan.trajectory, origin)
 
 
@@ -123,7 +136,9 @@ def solve(
     threads, time_limit = thread_count(threads), checked_time_limit(time_limit)
     if chosen.kind == "solver" and treatment.penalty is not None:
         if method != "auto":
-            raise InputError(f"{method} keeps to the limits and takes no penalty. Use a search, such as lshade.")
+            raise InputError(
+                f"{method} keeps to the limits and takes no penalty. Use a search, such as lshade."
+            )
         chosen = methods.registry()["lshade"]
 
     if chosen.kind == "solver":

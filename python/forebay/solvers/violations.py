@@ -64,7 +64,13 @@ def _sentence(system: System, group: list[Violation]) -> str:
     side = "is above" if limit.endswith("max") else "falls short of"
     text = _WORDS.get(limit, f"the release {side} {limit}")
     text = text if worst.reservoir is None else f"{worst.reservoir}: {text}"
-    unit = "MW" if limit == "firm_power" else units.volume if limit.startswith("storage") else units.flow
+    unit = (
+        "MW"
+        if limit == "firm_power"
+        else units.volume
+        if limit.startswith("storage")
+        else units.flow
+    )
     size, at = amount(worst.amount, unit), system._horizon.label(worst.period - 1)
     if len(group) == 1:
         text += f" by {size} in {at}."

@@ -34,14 +34,11 @@ impl Algorithm for AntColony {
         let spread = self.spread / (archive.len() - 1) as f64;
         run.breed(
             &mut self.ants,
-            #[inline(always)]
             |turn, x| {
                 let guide = &archive[guides.spin(turn.random)].x;
                 x.fill(0.0);
                 for other in archive {
-                    for ((sum, other), guide) in x.iter_mut().zip(&other.x).zip(guide) {
-                        *sum += (other - guide).abs();
-                    }
+                    rowwise!(mut [x], [other = other.x, guide], [] => x = x + (other - guide).abs());
                 }
                 for (x, guide) in x.iter_mut().zip(guide) {
                     *x = guide + spread * *x * turn.random.normal();

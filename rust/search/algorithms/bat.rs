@@ -72,16 +72,16 @@ impl Algorithm for Bat {
             run.breed_with(
                 std::slice::from_mut(&mut self.trial),
                 &mut self.velocities[index..=index],
-                #[inline(always)]
                 |turn, x, velocity| {
                     let n = x.len();
                     add_pull(velocity, low + (high - low) * turn.random.uniform(), &bat.x, leader);
                     if turn.random.uniform() > pulse_rate {
-                        let ([noise], leader, width) = (turn.random.vectors(n), &leader[..n], &width[..n]);
-                        (0..n).for_each(|j| x[j] = leader[j] + reach * width[j] * (2.0 * noise[j] - 1.0));
+                        let [noise] = turn.random.vectors(n);
+                        rowwise!(mut [x], [leader, width, noise], [reach] => {
+                            x = leader + reach * width * (noise * 2.0 - 1.0)
+                        });
                     } else {
-                        let (own, velocity) = (&bat.x[..n], &velocity[..n]);
-                        (0..n).for_each(|j| x[j] = own[j] + velocity[j]);
+                        rowwise!(mut [x], [own = bat.x, velocity], [] => x = own + velocity);
                     }
                 },
             );

@@ -38,9 +38,7 @@ struct Crow {
 impl Algorithm for Crow {
     fn step(&mut self, run: &mut Run) {
         self.movers.clear();
-        crate::lanes::vectorised(
-            #[inline(always)]
-            || {
+        
                 for (index, crow) in self.crows.iter().enumerate() {
                     let flight = &mut self.flights[self.movers.len()].x;
                     let cache = &self.memories[run.random.index(self.crows.len())].x;
@@ -54,8 +52,6 @@ impl Algorithm for Crow {
                         self.movers.push(index);
                     }
                 }
-            },
-        );
         run.evaluate(&mut self.flights[..self.movers.len()]);
         for (&index, flight) in self.movers.iter().zip(&mut self.flights) {
             remember(&mut self.memories[index], flight);

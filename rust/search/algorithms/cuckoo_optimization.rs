@@ -70,16 +70,13 @@ impl Cuckoo {
         let (clutches, radius, width) = (&self.clutches, self.radius, &run.bounds.width);
         run.breed(
             eggs,
-            #[inline(always)]
             |turn, x| {
                 let (egg, n) = (&clutches[turn.index], x.len());
                 let reach = turn.random.uniform() * radius * egg.clutch as f64 / clutches.len() as f64;
                 let ((sine, cosine), [signs]) = (egg.angle.sin_cos(), turn.random.vectors(n));
-                let (mother, width) = (&mothers[egg.mother].x[..n], &width[..n]);
-                for j in 0..n {
-                    let side = if signs[j] < 0.5 { -cosine } else { cosine };
-                    x[j] = mother[j] + reach * width[j] * (side + sine);
-                }
+                rowwise!(mut [x], [mother = mothers[egg.mother].x, width, signs], [reach, sine, cosine, half = 0.5] => {
+                    x = mother + reach * width * signs.if_less(half, sine - cosine, sine + cosine)
+                });
             },
         );
         sort(eggs);
@@ -132,7 +129,6 @@ impl Algorithm for Cuckoo {
         let (goal, motion, last) = (&self.goal.x, self.motion, self.living - 1);
         run.breed(
             &mut self.birds[..self.living],
-            #[inline(always)]
             |turn, x| match turn.index == last {
                 true => x.copy_from_slice(turn.best),
                 false => approach(x, goal, motion, turn.random),

@@ -31,13 +31,9 @@ impl Algorithm for De {
         let (members, weight, crossover) = (&self.members, self.weight, self.crossover);
         run.breed(
             &mut self.trials,
-            #[inline(always)]
             move |turn, x| {
-                let (n, [a, b, c]) = (x.len(), turn.random.others(members.len(), turn.index));
-                let (a, b, c) = (&members[a].x[..n], &members[b].x[..n], &members[c].x[..n]);
-                for j in 0..n {
-                    x[j] = a[j] + weight * (b[j] - c[j]);
-                }
+                let [a, b, c] = turn.random.others(members.len(), turn.index).map(|k| &members[k].x);
+                rowwise!(mut [x], [a, b, c], [weight] => x = a + weight * (b - c));
                 cross(x, &members[turn.index].x, crossover, turn.random);
             },
         );

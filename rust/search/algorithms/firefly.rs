@@ -36,8 +36,8 @@ struct Firefly {
 
 impl Algorithm for Firefly {
     fn step(&mut self, run: &mut Run) {
-        let (Firefly { attraction, absorption, randomness, .. }, width) = (&*self, &run.bounds.width);
-        let (attraction, absorption, randomness) = (*attraction, *absorption, *randomness);
+        let Firefly { attraction, absorption, randomness, .. } = *self;
+        let width = &run.bounds.width;
         self.costs.clear();
         for (fly, place) in self.flies.iter().zip(&mut self.places) {
             to_shares(&fly.x, width, place);
@@ -47,7 +47,6 @@ impl Algorithm for Firefly {
         let least = self.flies[best_index(&self.flies)].cost;
         run.breed(
             &mut self.flies,
-            #[inline(always)]
             move |turn, x| {
                 let (n, own) = (x.len(), turn.index);
                 x.copy_from_slice(&places[own]);
@@ -55,11 +54,13 @@ impl Algorithm for Firefly {
                     // The brightest follows only itself, which leaves the random step.
                     if costs[other] < costs[own] || (other == own && costs[own] == least) {
                         let pull = attraction * (-absorption * squared_distance(place, x)).exp();
-                        let ([noise], place) = (turn.random.vectors(n), &place[..n]);
-                        (0..n).for_each(|j| x[j] += pull * (place[j] - x[j]) + randomness * (noise[j] - 0.5));
+                        let [noise] = turn.random.vectors(n);
+                        rowwise!(mut [x], [place, noise], [pull, randomness] => {
+                            x = x + pull * (place - x) + randomness * (noise - 0.5)
+                        });
                     }
                 }
-                x.iter_mut().zip(width).for_each(|(x, width)| *x *= width);
+                rowwise!(mut [x], [width], [] => x = x * width);
             },
         );
     }

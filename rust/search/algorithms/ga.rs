@@ -73,7 +73,6 @@ impl Algorithm for Ga {
         let couples = &self.couples;
         run.breed(
             &mut self.children,
-            #[inline(always)]
             move |turn, x| {
                 let (Couple { parents, crossed, mix }, n) = (couples[turn.index / 2], x.len());
                 let a = &members[parents[turn.index % 2]].x[..n];
@@ -81,12 +80,12 @@ impl Algorithm for Ga {
                 if !crossed {
                     x.copy_from_slice(a);
                 } else if blend == 0.0 {
-                    (0..n).for_each(|j| x[j] = b[j] + mix * (a[j] - b[j]));
+                    rowwise!(mut [x], [a, b], [mix] => x = b + mix * (a - b));
                 } else {
                     let [mixes] = turn.random.vectors(n);
-                    for j in 0..n {
-                        x[j] = b[j] + (mixes[j] * (1.0 + 2.0 * blend) - blend) * (a[j] - b[j]);
-                    }
+                    rowwise!(mut [x], [a, b, mixes], [blend] => {
+                        x = b + (mixes * (blend * 2.0 + 1.0) - blend) * (a - b)
+                    });
                 }
                 let mutated = match plan {
                     Plan::Chance { mutation, .. } => turn.random.uniform() < mutation,

@@ -53,19 +53,20 @@ impl Algorithm for Gravitational {
         run.breed_with(
             &mut self.bodies,
             &mut self.velocities,
-            #[inline(always)]
             move |turn, x, velocity| {
                 let n = x.len();
-                let (own, velocity, width) = (&places[turn.index][..n], &mut velocity[..n], &width[..n]);
+                let own = &places[turn.index];
                 let [kept] = turn.random.vectors(n);
-                (0..n).for_each(|j| velocity[j] *= kept[j]);
+                rowwise!(mut [velocity], [kept], [] => velocity = velocity * kept);
                 for &other in heaviest {
-                    let place = &places[other][..n];
+                    let place = &places[other];
                     let force = gravity * masses[other] / (distance(place, own) + 1e-200);
                     let [shares] = turn.random.vectors(n);
-                    (0..n).for_each(|j| velocity[j] += force * shares[j] * (place[j] - own[j]));
+                    rowwise!(mut [velocity], [shares, place, own], [force] => {
+                        velocity = velocity + force * shares * (place - own)
+                    });
                 }
-                (0..n).for_each(|j| x[j] += velocity[j] * width[j]);
+                rowwise!(mut [x], [velocity, width], [] => x = x + velocity * width);
             },
         );
     }

@@ -36,19 +36,20 @@ impl Algorithm for Harmony {
         let (memory, bounds) = (&self.memory, run.bounds);
         run.breed(
             &mut self.harmonies,
-            #[inline(always)]
             move |turn, x| {
                 let n = x.len();
                 let [donor, source, value] = turn.random.vectors(n);
                 (0..n).for_each(|j| x[j] = memory[pick(donor[j], memory.len())].x[j]);
-                let (lower, width) = (&bounds.lower[..n], &bounds.width[..n]);
-                for j in 0..n {
-                    // One draw settles both chances: the lowest part of "remembered" is adjusted.
-                    let pitch = bandwidth * width[j] * (2.0 * value[j] - 1.0);
-                    let pitch = if source[j] < memory_rate * pitch_rate { pitch } else { 0.0 };
-                    let fresh = lower[j] + value[j] * width[j];
-                    x[j] = if source[j] < memory_rate { x[j] + pitch } else { fresh };
-                }
+                // One draw settles both chances: the lowest part of "remembered" is adjusted.
+                rowwise!(
+                    mut [x],
+                    [source, value, lower = bounds.lower, width = bounds.width],
+                    [memory_rate, pitch_rate, bandwidth] => {
+                        let adjusted = x + bandwidth * width * (value * 2.0 - 1.0);
+                        let remembered = source.if_less(memory_rate * pitch_rate, adjusted, x);
+                        x = source.if_less(memory_rate, remembered, lower + value * width);
+                    }
+                );
             },
         );
         for harmony in &mut self.harmonies {

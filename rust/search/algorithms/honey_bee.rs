@@ -64,7 +64,6 @@ impl Algorithm for HoneyBee {
         let (queen, drones, store, bounds) = (&self.queen.x, &self.drones, &self.store, run.bounds);
         run.breed(
             &mut self.broods,
-            #[inline(always)]
             |turn, x| {
                 x.copy_from_slice(queen);
                 approach(x, &drones[store[turn.random.index(store.len())]].x, 1.0, turn.random);

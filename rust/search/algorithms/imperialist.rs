@@ -102,7 +102,6 @@ impl Algorithm for Imperialist {
         let (bounds, assimilation) = (run.bounds, self.assimilation);
         run.breed(
             &mut self.colonies,
-            #[inline(always)]
             |turn, x| match revolts[turn.index] {
                 true => turn.random.scatter(bounds, x),
                 false => approach(x, &rulers[owners[turn.index]].x, assimilation, turn.random),

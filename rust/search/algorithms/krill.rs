@@ -79,7 +79,7 @@ impl Krill {
             // Relative to the best member's weight, so that a tiny cost cannot overflow.
             let weight = if least > 0.0 { least / krill.cost } else { 1.0 / (krill.cost - least + 1.0) };
             total += weight;
-            self.food.x.iter_mut().zip(&krill.x).for_each(|(food, x)| *food += weight * x);
+            rowwise!(mut [food = self.food.x], [x = krill.x], [weight] => food = food + weight * x);
         }
         self.food.x.iter_mut().for_each(|food| *food /= total);
         run.evaluate_one(&mut self.food);
@@ -97,12 +97,12 @@ impl Krill {
         run.breed_with(
             &mut self.moved,
             &mut self.motions,
-            #[inline(always)]
             |turn, x, motion| {
                 let (own, random, n) = (&herd[turn.index], turn.random, x.len());
                 let advantage = |cost: f64| ((own.cost - cost) / spread).clamp(-1.0, 1.0);
-                motion.induced.iter_mut().for_each(|speed| *speed *= inertia);
-                motion.foraging.iter_mut().for_each(|speed| *speed *= inertia);
+                rowwise!(mut [a = motion.induced, b = motion.foraging], [], [inertia] => {
+                    (a, b) = (a * inertia, b * inertia)
+                });
 
                 for (apart, other) in motion.distances.iter_mut().zip(herd) {
                     *apart = distance(&other.x, &own.x);
@@ -138,11 +138,13 @@ impl Krill {
                     }
                 }
                 let [noise] = random.vectors(n);
-                let (induced, foraging) = (&motion.induced[..n], &motion.foraging[..n]);
-                for j in 0..n {
-                    let drift = diffusion * (1.0 - progress) * (2.0 * noise[j] - 1.0);
-                    x[j] += time_step * (induced[j] + foraging[j] + drift);
-                }
+                rowwise!(
+                    mut [x],
+                    [noise, induced = motion.induced, foraging = motion.foraging],
+                    [time_step, drift = diffusion * (1.0 - progress)] => {
+                        x = x + time_step * (induced + foraging + drift * (noise * 2.0 - 1.0))
+                    }
+                );
             },
         );
         std::mem::swap(&mut self.herd, &mut self.moved);

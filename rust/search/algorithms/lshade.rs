@@ -67,7 +67,6 @@ impl Algorithm for LShade {
         run.breed_with(
             &mut self.trials,
             &mut self.rates,
-            #[inline(always)]
             |turn, x, rates| {
                 let random = turn.random;
                 let slot = memory[random.index(memory.len())];
@@ -85,15 +84,13 @@ impl Algorithm for LShade {
                         break members.get(b).unwrap_or_else(|| &archive[b - size]);
                     }
                 };
-                let (n, weight) = (x.len(), rates.weight);
-                let (own, leader) = (&members[turn.index].x[..n], &members[random.index(leaders)]);
-                let (leader, a, b) = (&leader.x[..n], &members[a].x[..n], &b.x[..n]);
-                for j in 0..n {
-                    x[j] = own[j] + weight * (leader[j] - own[j] + a[j] - b[j]);
-                }
+                let (own, leader) = (&members[turn.index].x, &members[random.index(leaders)].x);
+                rowwise!(mut [x], [own, leader, a = members[a].x, b = b.x], [weight = rates.weight] => {
+                    x = own + weight * (leader - own + a - b)
+                });
                 cross(x, own, rates.crossover, random);
                 if midpoint {
-                    for j in 0..n {
+                    for j in 0..x.len() {
                         let inside = x[j].clamp(bounds.lower[j], bounds.upper[j]);
                         x[j] = if inside == x[j] { inside } else { 0.5 * (inside + own[j]) };
                     }

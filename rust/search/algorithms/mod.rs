@@ -4,6 +4,8 @@ use super::method::Method;
 
 /// What the methods' files have in common.
 mod prelude {
+    pub use crate::lanes::rows::squared_distance;
+    pub(crate) use crate::lanes::rowwise;
     pub use crate::search::method::*;
     pub use crate::search::operators::*;
     pub use crate::search::problem::Member;

@@ -94,20 +94,19 @@ impl Algorithm for Mopso {
         run.breed_with(
             &mut self.particles,
             &mut self.velocities,
-            #[inline(always)]
             |turn, x, velocity| {
                 let (random, n) = (turn.random, x.len());
                 let cell = &cells[roulette.spin(random)];
-                let leader = &archive[cell[random.index(cell.len())]].x[..n];
-                let (own, velocity) = (&memories[turn.index].x[..n], &mut velocity[..n]);
-                let (lower, upper) = (&bounds.lower[..n], &bounds.upper[..n]);
-                let (cognitive, social) = (random.uniform(), random.uniform());
-                for j in 0..n {
-                    let pull = cognitive * (own[j] - x[j]) + social * (leader[j] - x[j]);
-                    let speed = inertia * velocity[j] + pull;
-                    x[j] += speed;
-                    velocity[j] = if (x[j] < lower[j]) | (x[j] > upper[j]) { -speed } else { speed };
-                }
+                let (leader, own) = (&archive[cell[random.index(cell.len())]].x, &memories[turn.index].x);
+                rowwise!(
+                    mut [x, velocity],
+                    [own, leader, lower = bounds.lower, upper = bounds.upper],
+                    [inertia, cognitive = random.uniform(), social = random.uniform()] => {
+                        let speed = inertia * velocity + cognitive * (own - x) + social * (leader - x);
+                        x = x + speed;
+                        velocity = x.if_less(lower, speed * -1.0, upper.if_less(x, speed * -1.0, speed));
+                    }
+                );
                 if random.uniform() < mutation {
                     bounds.clip(x);
                     let j = random.index(n);

@@ -20,7 +20,7 @@ pub const METHOD: Method = Method {
             moths,
             trials: run.blank(settings.count("pathfinders")),
             brightest: run.best.clone(),
-            variation: vec![0.0; run.dimensions()],
+            moments: [(); 2].map(|()| vec![0.0; run.dimensions()]),
             lights: Roulette::default(),
         })
     },
@@ -32,25 +32,39 @@ struct MothSwarm {
     /// One for each pathfinder.
     trials: Vec<Member>,
     brightest: Member,
-    variation: Vec<f64>,
+    /// Room for the pathfinders' mean and variation in each coordinate.
+    moments: [Vec<f64>; 2],
     lights: Roulette,
+}
+
+/// `x` to the power -1/3 by Newton's method, several times quicker than the library's.
+#[inline(always)]
+fn inverse_cube_root(x: f64) -> f64 {
+    let mut root = f64::from_bits(0x553E_F0FF_289D_D796 - x.to_bits() / 3);
+    for _ in 0..3 {
+        root *= (4.0 - (x * root) * (root * root)) * (1.0 / 3.0);
+    }
+    root
 }
 
 /// Mantegna's Levy step of index 1.5, in the author's scaling.
 #[inline(always)]
 fn levy(random: &mut Random) -> f64 {
-    0.01 * 0.696_575 * random.normal().abs() / (random.normal().powi(2).cbrt() + TINY)
+    0.01 * 0.696_575 * random.normal().abs() * inverse_cube_root(random.normal().powi(2) + TINY)
 }
 
 /// Mutates the pathfinders in the coordinates where they differ least.
-fn scout(run: &mut Run, pathfinders: &mut [Member], trials: &mut [Member], variation: &mut [f64]) {
+fn scout(run: &mut Run, pathfinders: &mut [Member], trials: &mut [Member], [mean, variation]: &mut [Vec<f64>; 2]) {
     let count = pathfinders.len();
-    for (j, variation) in variation.iter_mut().enumerate() {
-        let values = || pathfinders.iter().map(|moth| moth.x[j]);
-        let mean = values().sum::<f64>() / count as f64;
-        let variance = values().map(|x| (x - mean).powi(2)).sum::<f64>() / (count - 1) as f64;
-        *variation = variance.sqrt() / (mean.abs() + 1e-200);
+    mean.fill(0.0);
+    variation.fill(0.0);
+    for moth in pathfinders.iter() {
+        rowwise!(mut [mean], [x = moth.x], [share = 1.0 / count as f64] => mean = mean + share * x);
     }
+    for moth in pathfinders.iter() {
+        rowwise!(mut [variation], [x = moth.x, mean], [] => variation = variation + (x - mean) * (x - mean));
+    }
+    rowwise!(mut [variation], [mean], [] => variation = variation.sqrt() / (mean.abs() + 1e-200));
     let threshold = variation.iter().sum::<f64>() / variation.len() as f64;
     run.breed(trials, |turn, x| {
         let random = turn.random;
@@ -83,21 +97,18 @@ impl Algorithm for MothSwarm {
         let (swarm, saved) = self.moths.split_at_mut(size);
         saved.clone_from_slice(swarm);
         let (pathfinders, others) = swarm.split_at_mut(self.trials.len());
-        scout(run, pathfinders, &mut self.trials, &mut self.variation);
+        scout(run, pathfinders, &mut self.trials, &mut self.moments);
         self.lights.load(pathfinders.iter().map(|moth| fitness(moth.cost)));
         let (lights, count) = (&self.lights, pathfinders.len());
 
         let prospectors = (others.len() as f64 * (1.0 - progress)).round() as usize;
         run.breed(
             &mut others[..prospectors],
-            #[inline(always)]
             |turn, x| {
                 let light = &pathfinders[lights.spin(turn.random)].x;
                 let angle = 1.0 - (2.0 + progress) * turn.random.uniform();
                 let spiral = angle.exp() * (TAU * angle).cos();
-                for (x, light) in x.iter_mut().zip(light) {
-                    *x = light + (light - *x).abs() * spiral;
-                }
+                rowwise!(mut [x], [light], [spiral] => x = light + (light - x).abs() * spiral);
             },
         );
         self.brightest.clone_from(&swarm[best_index(swarm)]);
@@ -107,7 +118,6 @@ impl Algorithm for MothSwarm {
         let shrink = (run.iteration as f64).ln() / run.iteration as f64;
         run.breed(
             onlookers,
-            #[inline(always)]
             |turn, x| {
                 let (random, n) = (turn.random, x.len());
                 let (best, lower, upper) = (&best[..n], &bounds.lower[..n], &bounds.upper[..n]);
@@ -126,11 +136,11 @@ impl Algorithm for MothSwarm {
                 } else {
                     let light = &leading[lights.spin(random)].x[..n];
                     let [anywhere, social, cognitive] = random.vectors(n);
-                    for j in 0..n {
-                        x[j] += 0.001 * (lower[j] + anywhere[j] * (upper[j] - lower[j]) - x[j])
-                            + 2.0 * progress * social[j] * (best[j] - x[j])
-                            + (1.0 - progress) * cognitive[j] * (light[j] - x[j]);
-                    }
+                    rowwise!(mut [x], [best, light, lower, upper, anywhere, social, cognitive], [progress] => {
+                        x = x + (lower + anywhere * (upper - lower) - x) * 0.001
+                            + progress * 2.0 * social * (best - x)
+                            - (progress - 1.0) * cognitive * (light - x)
+                    });
                 }
             },
         );
@@ -148,5 +158,12 @@ impl Algorithm for MothSwarm {
             sort(&mut self.moths[distinct..]);
             sort(&mut self.moths[..size]);
         }
+    }
+}
+
+#[test]
+fn the_inverse_cube_root_is_close() {
+    for x in [1e-300, 1e-9, 0.3, 1.0, 7.9, 8.0, 55.5] {
+        assert!((inverse_cube_root(x) * x.cbrt() - 1.0).abs() < 1e-9);
     }
 }

@@ -1,5 +1,4 @@
 use super::prelude::*;
-use crate::lanes::Real;
 
 pub const FLIGHT: &[Parameter] = &[
         real("inertia_start", 0.9, [0.0, 2.0], "inertia weight at the start"),
@@ -63,22 +62,21 @@ impl Algorithm for Pso {
         run.breed_with(
             &mut self.particles,
             &mut self.velocities,
-            #[inline(always)]
             move |turn, x, velocity| {
-                let n = x.len();
-                let (velocity, own) = (&mut velocity[..n], &memories[turn.index].x[..n]);
-                let (leader, lower, upper) = (&leader[..n], &bounds.lower[..n], &bounds.upper[..n]);
-                let [first, second] = turn.random.vectors(n);
-                for j in 0..n {
-                    let inertia = if x[j] == leader[j] { end } else { inertia };
-                    let pull = cognitive * first[j] * (own[j] - x[j])
-                        + social * second[j] * (leader[j] - x[j]);
-                    let limit = speed_limit * (upper[j] - lower[j]);
-                    let speed = constriction * (inertia * velocity[j] + pull);
-                    let speed = speed.at_least(-limit).at_most(limit);
-                    x[j] += speed;
-                    velocity[j] = if (x[j] < lower[j]) | (x[j] > upper[j]) { 0.0 } else { speed };
-                }
+                let ([first, second], own) = (turn.random.vectors(x.len()), &memories[turn.index].x);
+                rowwise!(
+                    mut [x, velocity],
+                    [own, leader, first, second, lower = bounds.lower, upper = bounds.upper],
+                    [inertia, end, cognitive, social, constriction, speed_limit, zero = 0.0] => {
+                        let inertia = zero.if_less((leader - x).abs(), inertia, end);
+                        let pull = cognitive * first * (own - x) + social * second * (leader - x);
+                        let limit = speed_limit * (upper - lower);
+                        let speed = constriction * (inertia * velocity + pull);
+                        let speed = speed.max(zero - limit).min(limit);
+                        x = x + speed;
+                        velocity = x.if_less(lower, zero, upper.if_less(x, zero, speed));
+                    }
+                );
             },
         );
         for (memory, particle) in self.memories.iter_mut().zip(&self.particles) {

@@ -65,11 +65,10 @@ impl Algorithm for Shark {
             }
         }
         run.breed(&mut self.moves, |turn, x| {
-            (0..n).for_each(|j| x[j] = shark.x[j] + velocity[j]);
+            rowwise!(mut [x], [own = shark.x, velocity], [] => x = own + velocity);
             if turn.index > 0 {
                 bounds.clip(x);
-                let factor = 1.0 + turn.random.signed();
-                x.iter_mut().for_each(|x| *x *= factor);
+rowwise!(mut [x], [], [turn = turn.random.signed()] => x = x + turn * x);
             }
         });
         let best = best_index(&self.moves);

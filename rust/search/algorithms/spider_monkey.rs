@@ -67,15 +67,13 @@ impl SpiderMonkey {
             for index in 0..monkeys.len() {
                 run.breed(
                     std::slice::from_mut(&mut self.trial),
-                    #[inline(always)]
                     |turn, x| {
-                        let (n, [mate]) = (x.len(), turn.random.others(monkeys.len(), index));
-                        let (own, mate) = (&monkeys[index].x[..n], &monkeys[mate].x[..n]);
-                        let ([moves, lead, stray], leader) = (turn.random.vectors(n), &group.leader.x[..n]);
-                        for j in 0..n {
-                            let step = lead[j] * (leader[j] - own[j]) + (2.0 * stray[j] - 1.0) * (mate[j] - own[j]);
-                            x[j] = own[j] + if moves[j] >= perturbation { step } else { 0.0 };
-                        }
+                        let [mate] = turn.random.others(monkeys.len(), index).map(|k| &monkeys[k].x);
+                        let ([moves, lead, stray], own) = (turn.random.vectors(x.len()), &monkeys[index].x);
+                        rowwise!(mut [x], [own, mate, leader = group.leader.x, moves, lead, stray], [perturbation] => {
+                            let step = lead * (leader - own) + (stray * 2.0 - 1.0) * (mate - own);
+                            x = moves.if_less(perturbation, own, own + step);
+                        });
                     },
                 );
                 keep_better(&mut monkeys[index], &mut self.trial);

@@ -44,7 +44,6 @@ struct WaterCycle {
 fn flow(run: &mut Run, water: &mut Member, goal: &mut Member, reach: f64) {
     run.breed(
         std::slice::from_mut(water),
-        #[inline(always)]
         |turn, x| approach(x, &goal.x, reach, turn.random),
     );
     keep_better(goal, water);

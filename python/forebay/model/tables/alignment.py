@@ -60,7 +60,10 @@ def _spans(stamps: Stamps, edges: Stamps, at_end: bool) -> tuple[Stamps, Stamps,
         return calendar.dekad_start(dekads) + hour, calendar.dekad_start(dekads + 1) + hour, "dekad"
 
     length, begins = np.timedelta64(round(step / DAY) * DAY, "s"), days + hour
-    if not np.isin(begins, edges).any() and np.isin(begins + _ONE_DAY, edges).sum() > len(edges) / 3:
+    if (
+        not np.isin(begins, edges).any()
+        and np.isin(begins + _ONE_DAY, edges).sum() > len(edges) / 3
+    ):
         begins = begins + _ONE_DAY - length  # Each is the last day of its period.
     elif at_end:
         begins = begins - length

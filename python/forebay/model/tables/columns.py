@@ -95,7 +95,9 @@ def _date_cells(sheet: Sheet, taken: int, named: str | None) -> tuple[list[Cell]
     place = sheet.find(named) if named else None
     if place is None:
         head = [[row[k] if k < len(row) else "" for row in sheet.rows[:20]] for k in others]
-        place = next((k for k, cells in zip(others, head, strict=True) if _mostly_dates(cells)), None)
+        place = next(
+            (k for k, cells in zip(others, head, strict=True) if _mostly_dates(cells)), None
+        )
     if place is None and year is not None and month is not None:
         return _with_clock(sheet, _joined_date(sheet, year, month, taken), set(), taken), ""
     if place is None:
@@ -190,23 +192,32 @@ def _middle_year(horizon: Horizon) -> int:
     return horizon.start.year + round(years / 2) if horizon.start else 2000
 
 
-def _read(sheet: Sheet, spec: SeriesFile, horizon: Horizon, how: Aggregation, place: int) -> tuple[Floats, str]:
+def _read(
+    sheet: Sheet, spec: SeriesFile, horizon: Horizon, how: Aggregation, place: int
+) -> tuple[Floats, str]:
     record = Record(
         numbers.read_numbers(sheet, place, spec.decimal),
         lambda row: f"row {sheet.numbers[row]}",
         lambda row: numbers.fault(sheet, place, row),
     )
     key = (spec.date_column, spec.dates)
-    found = None if spec.dates == "none" or key in sheet.memory else _date_cells(sheet, place, key[0])
+    found = (
+        None if spec.dates == "none" or key in sheet.memory else _date_cells(sheet, place, key[0])
+    )
     if found:
-        sheet.memory[key] = read_dates(found[0], spec.dates, _middle_year(horizon), record.where), found[1]
+        sheet.memory[key] = (
+            read_dates(found[0], spec.dates, _middle_year(horizon), record.where),
+            found[1],
+        )
     if key in sheet.memory:
         readings, title = sheet.memory[key]
         says_end = re.search(r"\bend(ing)?\b", title) and horizon.step != "day"
         at_end = spec.stamps == "end" if spec.stamps else (True if says_end else None)
         return _aligned(record, readings, horizon, how, at_end)
 
-    rows = list(range(len(sheet.rows))) if spec.dates == "none" else _row_order(sheet, place, horizon)
+    rows = (
+        list(range(len(sheet.rows))) if spec.dates == "none" else _row_order(sheet, place, horizon)
+    )
     if len(rows) < horizon.periods:
         raise InputError(
             f"the record is too short: it has {len(rows):,} rows for {horizon.periods:,} periods"

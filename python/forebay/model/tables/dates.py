@@ -154,7 +154,8 @@ def read_dates(
     failures: list[list[int]] = []
     for name in [order] if order else _ORDERS:
         moments = [
-            parts and _moment(parts, "ymd" if len(parts.numbers[0]) == 4 else _ORDERS[name], near_year)
+            parts
+            and _moment(parts, "ymd" if len(parts.numbers[0]) == 4 else _ORDERS[name], near_year)
             for parts in pieces
         ]
         if None in moments:

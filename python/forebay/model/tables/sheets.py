@@ -19,8 +19,7 @@ Row = Sequence[Cell]
 
 MOST_CELLS = 50_000_000
 _HEADER_SEARCH = 200
-_CODE_PAGES = "cp1252 cp1250 cp1251 gb18030 cp932 cp949 cp950 cp1254 cp1256 cp1253 cp1255 cp1257 \
-cp1258 cp874 mac_roman cp850 cp866 koi8_r iso8859_2".split()
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1254", "cp1256", "cp1253", "cp1255", "cp1257", "cp1258", "cp874", "mac_roman", "cp850", "cp866", "koi8_r", "iso8859_2"]
 _NO_DELIMITER = "\x1f"
 _SUMMARY = re.compile(
     r"(grand |annual )?(totals?|sum|summe|suma|somme|gesamt|mean|average|avg|mittel\w*|media|"
@@ -203,7 +202,9 @@ def _check_extent(data: bytes, origin: str) -> None:
             raise InputError(f"unpacks to more than {files.MOST_FILE_BYTES >> 19} MB", origin)
         for entry in filter(re.compile(r"xl/worksheets/[^/]*\.xml").fullmatch, archive.namelist()):
             columns, last = set(), b"0"
-            for cell in re.finditer(rb'<c r="([A-Z]+)(\d+)"[^>]*[^/>]?(?<!/)>', archive.read(entry)):
+            for cell in re.finditer(
+                rb'<c r="([A-Z]+)(\d+)"[^>]*[^/>]?(?<!/)>', archive.read(entry)
+            ):
                 columns.add(cell[1])
                 last = cell[2]
             widths = (sum((c - 64) * 26**k for k, c in enumerate(name[::-1])) for name in columns)

@@ -74,13 +74,18 @@ class Descender:
         if not aim.elastic:
             return float(merit + structure.cost(point.releases, power))
         prices = breach_prices(structure) | {"firm_power": 0.0}
-        return float(merit + sum(prices[name] * band.excess(x).sum() for name, band, x in aim.limits.pairs(point)))
+        return float(
+            merit
+            + sum(prices[name] * band.excess(x).sum() for name, band, x in aim.limits.pairs(point))
+        )
 
     def _promise(self, model: Linearisation, solution: Solution, firm_price: float) -> float:
         """The merit that the program expects, with its own price of firm power replaced."""
         water, aim = model.water, model.aim
         power = solution.values[water.power] * water.power_factor
-        short = float(aim.limits.firm_power.excess(power.sum(axis=0)).sum()) * bool(len(model.firm_rows))
+        short = float(aim.limits.firm_power.excess(power.sum(axis=0)).sum()) * bool(
+            len(model.firm_rows)
+        )
         return solution.cost + model.fixed_cost + (firm_price - aim.firm_price) * short
 
     def _note(self, aim: Aim, point: Trajectory) -> bool:
@@ -91,15 +96,23 @@ class Descender:
             self.best = point
         return within
 
-    def descend(self, aim: Aim, point: Trajectory, share: float, tolerance: float) -> Trajectory | None:
+    def descend(
+        self, aim: Aim, point: Trajectory, share: float, tolerance: float
+    ) -> Trajectory | None:
         """The local optimum near `point`, or None if the water's limits cannot be kept.
         `share` is how much of its range a storage may cross in the first step."""
         structure, network = self.structure, self.structure.network
         # Storage steers everything but the split between the river and the diversions.
-        bends = any(o.plant and o.plant.tailwater and o.plant.tailwater.order for o in network.outlets)
-        diverts = np.array([bends and not outlet.to_river for outlet in network.outlets], dtype=bool)
+        bends = any(
+            o.plant and o.plant.tailwater and o.plant.tailwater.order for o in network.outlets
+        )
+        diverts = np.array(
+            [bends and not outlet.to_river for outlet in network.outlets], dtype=bool
+        )
         storage = _Shares(structure.span, point.storage.shape, share)
-        releases = _Shares(structure.reach.release_high * diverts[:, None], point.releases.shape, share)
+        releases = _Shares(
+            structure.reach.release_high * diverts[:, None], point.releases.shape, share
+        )
         widths = [np.full(deficit.target.shape, min(share, 0.5)) for deficit in structure.deficits]
         curved = [k for k, d in enumerate(structure.deficits) if d.exponent > 1 and not aim.elastic]
         floor = 1e-6 if aim.elastic else 1e-3 * structure.cost_unit
@@ -107,7 +120,9 @@ class Descender:
         self._note(aim, point)
 
         for _ in range(_MOST_STEPS):
-            model = Linearisation(structure, aim, point, Region(storage.radius, releases.radius, widths))
+            model = Linearisation(
+                structure, aim, point, Region(storage.radius, releases.radius, widths)
+            )
             solution = self._solve(model)
             if solution is None:
                 if freed or storage.shares.min() >= 1:
@@ -132,7 +147,9 @@ class Descender:
 
             for k in curved:
                 deficit = structure.deficits[k]
-                ends = [deficit.shortfall(p.releases, aim.power(structure, p)) for p in (point, trial)]
+                ends = [
+                    deficit.shortfall(p.releases, aim.power(structure, p)) for p in (point, trial)
+                ]
                 top = np.maximum(deficit.target * deficit.per_unit, 1e-300)
                 widths[k] = np.clip(2 * np.abs(ends[1] - ends[0]) / top, widths[k] / 4, 0.5)
             if gain > 0 or mends:
@@ -141,7 +158,9 @@ class Descender:
                 point, moved = trial, True
             if mends and promised > enough and gain > 0.25 * promised:
                 continue
-            settled = abs(promised) <= enough and all(np.mean(widths[k] ** 2) < 10 * tolerance for k in curved)
+            settled = abs(promised) <= enough and all(
+                np.mean(widths[k] ** 2) < 10 * tolerance for k in curved
+            )
             if settled and self._is_clean(aim, point, model, solution):
                 break
             if gain < 0.25 * promised or settled:
@@ -151,13 +170,17 @@ class Descender:
                     shares.scale(0.5 if gain > 0 and not settled else 0.25)
         return point
 
-    def _is_clean(self, aim: Aim, point: Trajectory, model: Linearisation, solution: Solution) -> bool:
+    def _is_clean(
+        self, aim: Aim, point: Trajectory, model: Linearisation, solution: Solution
+    ) -> bool:
         """Whether `point` keeps every limit that the program could keep."""
         if aim.elastic:
             return True
         structure, water, firm = self.structure, model.water, aim.limits.firm_power
         planned = (solution.values[water.power] * water.power_factor).sum(axis=0)
-        shortfalls = [firm.excess(total) for total in (aim.power(structure, point).sum(axis=0), planned)]
+        shortfalls = [
+            firm.excess(total) for total in (aim.power(structure, point).sum(axis=0), planned)
+        ]
         keeps_firm = (shortfalls[0] <= 0.5 * firm.tolerance + 2 * shortfalls[1]).all()
         return bool(keeps_firm) and _water_breach(aim, point) <= 0.5
 

@@ -42,7 +42,11 @@ class Limits:
 
     @classmethod
     def of(cls, network: Network) -> "Limits":
-        reservoirs, periods, to_volume = network.reservoirs, network.periods, network.volume_per_flow
+        reservoirs, periods, to_volume = (
+            network.reservoirs,
+            network.periods,
+            network.volume_per_flow,
+        )
         storage = Band.of([r.storage for r in reservoirs], periods)
         endings = np.array([r.ending for r in reservoirs])
         return cls(

@@ -82,7 +82,9 @@ class Linearisation:
     def _variable_head(self, storage: Floats, outflow: Floats) -> Floats:
         """The part of each head that is linear in the decisions."""
         slopes, owners = self.slopes, self.structure.owners
-        levels = slopes.head_per_start * storage[owners, :-1] + slopes.head_per_end * storage[owners, 1:]
+        levels = (
+            slopes.head_per_start * storage[owners, :-1] + slopes.head_per_end * storage[owners, 1:]
+        )
         return np.asarray(levels + slopes.head_per_outflow * outflow[owners])
 
     def _put_variable_head(self, rows: Indices, outlets: Indices, factor: Floats | float) -> None:
@@ -137,5 +139,7 @@ class Linearisation:
         edges = np.vstack([np.zeros((1, *top.shape)), inner, top[None]])
         lengths = np.diff(edges, axis=0)
         slopes = exponent * edges ** (exponent - 1)
-        np.divide(np.diff(edges**exponent, axis=0), lengths, out=slopes[:-1], where=lengths > 1e-9 * top)
+        np.divide(
+            np.diff(edges**exponent, axis=0), lengths, out=slopes[:-1], where=lengths > 1e-9 * top
+        )
         self.water.add_shortfall(deficit, edges, slopes)

@@ -26,20 +26,28 @@ _MOST_RESTARTS = 6
 
 
 class _LocalSearch:
-    def __init__(self, structure: Structure, tolerance: float, deadline: float, report: Report) -> None:
+    def __init__(
+        self, structure: Structure, tolerance: float, deadline: float, report: Report
+    ) -> None:
         self.structure, self.tolerance = structure, tolerance
         self.descender = Descender(structure, deadline, report)
         low, high = head_range(structure)
         self.ranged = np.isfinite(low) | np.isfinite(high)
         self.ranged[np.setdiff1d(np.arange(len(low)), structure.plants)] = False
         # What a megawatt of firm power may cost before the descent gives it up.
-        self.firm_price = 1e4 * structure.cost_unit / (structure.capacity.mean() if len(structure.plants) else 1)
+        self.firm_price = (
+            1e4 * structure.cost_unit / (structure.capacity.mean() if len(structure.plants) else 1)
+        )
 
     def starts(self) -> Iterator[tuple[Trajectory, float]]:
         """Schedules to start from, each with the share of the storage range for its first step."""
         network = self.structure.network
         stores = sum(reservoir.stores for reservoir in network.reservoirs)
-        if stores == 1 and dynamic.obstacle(network) is None and self.structure.nonlinearity((1, 2)):
+        if (
+            stores == 1
+            and dynamic.obstacle(network) is None
+            and self.structure.nonlinearity((1, 2))
+        ):
             yield dynamic.rough(network), 0.02
         problem = _core.Problem.repairing(network.river, True, False)
         random = np.random.default_rng(0)
@@ -54,7 +62,9 @@ class _LocalSearch:
         ranges are ignored."""
         structure = self.structure
         head = np.nan_to_num(point.head)
-        running = np.where(self.ranged, True, structure.running(head) | ~structure.fixed_head[:, None])
+        running = np.where(
+            self.ranged, True, structure.running(head) | ~structure.fixed_head[:, None]
+        )
         if reach is None or not self.ranged.any():
             return Aim(limits, running, None, self.firm_price)
         margin = reach * np.abs(head)
@@ -63,7 +73,12 @@ class _LocalSearch:
             # A plant that is idle anyway need not hold the level.
             running &= (point.releases > 0) | structure.running(head, -1e-3) | ~self.ranged
         price: Floats = structure.cost_unit / np.maximum(margin, 1e-3)
-        return Aim(limits, running, self._worth(point) / structure.cost_unit * price if reach else price, self.firm_price)
+        return Aim(
+            limits,
+            running,
+            self._worth(point) / structure.cost_unit * price if reach else price,
+            self.firm_price,
+        )
 
     def _worth(self, point: Trajectory) -> Floats:
         """What each plant's power in each period would take off the cost, if it ran."""
@@ -87,7 +102,9 @@ class _LocalSearch:
         # first a ramp, which draws in the plants worth lifting, and then a wall.
         for reach in (0.1, 0.02, 0.0):
             aim = self.aim(limits, point, reach)
-            point = descend(aim, point, 0.2 if reach else 0.05, rough if reach else tolerance) or point
+            point = (
+                descend(aim, point, 0.2 if reach else 0.05, rough if reach else tolerance) or point
+            )
         return True
 
     def polish(self, limits: Limits) -> None:
@@ -101,13 +118,20 @@ class _LocalSearch:
         for reach in (None, 0.0)[: 1 + self.ranged.any()]:
             aim = self.aim(structure.limits, point, reach)
             heads = None if aim.head_price is None else np.full_like(aim.head_price, 10.0)
-            aim = replace(aim, head_price=heads, firm_price=breach_prices(structure)["firm_power"], elastic=True)
+            aim = replace(
+                aim,
+                head_price=heads,
+                firm_price=breach_prices(structure)["firm_power"],
+                elastic=True,
+            )
             point = descender.descend(aim, point, 1.0, self.tolerance) or point
         self.firm_price *= 1e2
         descender.best, limits = descender.best or point, structure.limits
         if descender.best.violations:
             limits = limits.widened(point)
-        descender.descend(self.aim(limits, descender.best, 0.0), descender.best, 0.2, self.tolerance)
+        descender.descend(
+            self.aim(limits, descender.best, 0.0), descender.best, 0.2, self.tolerance
+        )
 
     def run(self, restarts: int | None) -> None:
         structure, network = self.structure, self.structure.network
@@ -115,7 +139,13 @@ class _LocalSearch:
         if restarts is None:
             size = network.periods * (len(network.reservoirs) + len(network.outlets))
             convex = structure.nonlinearity((1.0, 2.0, 3.0)) is None
-            restarts = 0 if convex else min(_RESTART_WORK // (size * (1 + 4 * self.ranged.any()) + 500), _MOST_RESTARTS)
+            restarts = (
+                0
+                if convex
+                else min(
+                    _RESTART_WORK // (size * (1 + 4 * self.ranged.any()) + 500), _MOST_RESTARTS
+                )
+            )
         first, share = next(starts)
         if self.improve(limits, first, share, _ROUGH if restarts else self.tolerance):
             for _ in range(restarts):

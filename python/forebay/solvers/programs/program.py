@@ -131,7 +131,9 @@ class Program:
             places = np.flatnonzero(diagonal).astype(np.int32)
             firsts = np.searchsorted(places, np.arange(self.column_count)).astype(np.int32)
             triangular = int(highspy.HessianFormat.kTriangular)
-            highs.passHessian(self.column_count, len(places), triangular, firsts, places, diagonal[places])
+            highs.passHessian(
+                self.column_count, len(places), triangular, firsts, places, diagonal[places]
+            )
         if basis is not None:
             highs.setBasis(basis)
         _run(highs, self.row_count)

@@ -17,7 +17,9 @@ _SMALL = 20_000
 
 def _chord(curve: _core.Curve, low: Floats, high: Floats) -> Floats:
     wide = high - low > 1e-9 * np.abs(high)
-    return np.divide(curve.value(high) - curve.value(low), high - low, out=curve.slope(low), where=wide)
+    return np.divide(
+        curve.value(high) - curve.value(low), high - low, out=curve.slope(low), where=wide
+    )
 
 
 def _loss(structure: Structure) -> Loss:
@@ -29,7 +31,10 @@ def _loss(structure: Structure) -> Loss:
             low, high = reach.storage_low[index, :-1], reach.storage_high[index, :-1]
             tilt = _chord(reservoir.area_curve, low, high)
             sides = np.array(reservoir.area_curve.range(low, high, tilt)) * reservoir.evaporation
-            slope[index], (least[index], most[index]) = tilt * reservoir.evaporation, np.sort(sides, axis=0)
+            slope[index], (least[index], most[index]) = (
+                tilt * reservoir.evaporation,
+                np.sort(sides, axis=0),
+            )
     return Loss(slope, least, most)
 
 
@@ -43,7 +48,9 @@ class Relaxation:
         self._levels: dict[int, tuple[Indices, Floats, Floats]] = {}
         for index in water.own_columns:
             if structure.fixed_head[index]:
-                self._cap(index, structure.proportional[1][index], np.zeros(structure.network.periods))
+                self._cap(
+                    index, structure.proportional[1][index], np.zeros(structure.network.periods)
+                )
             else:
                 self._envelop(index)
 
@@ -65,7 +72,9 @@ class Relaxation:
             unit = max((highest - lowest).max(), 1e-3)
             rise = program.columns(0.0, highest - lowest, unit)
             shares = (0.1, 0.3, 0.5, 0.7, 0.9) if self.small else (0.8,)
-            tangents = [curve.slope(low + share * (high - low)) for share in shares if curve.order > 1]
+            tangents = [
+                curve.slope(low + share * (high - low)) for share in shares if curve.order > 1
+            ]
             for tilt in (_chord(curve, low, high), *tangents):
                 rows = program.rows(-np.inf, curve.range(low, high, tilt)[1] - lowest, unit)
                 program.put(rows, rise)
@@ -80,9 +89,14 @@ class Relaxation:
         plant, curve = outlet.plant, network.reservoirs[outlet.reservoir].level_curve
         assert plant and plant.tailwater and curve
         rise, lowest, highest = self._level(outlet.reservoir, curve)
-        bottom, top = ((level[:-1] + level[1:]) / 2 - plant.head_loss for level in (lowest, highest))
+        bottom, top = (
+            (level[:-1] + level[1:]) / 2 - plant.head_loss for level in (lowest, highest)
+        )
         to_flow, most = network.flow_per_volume, structure.reach.release_high[index]
-        flows = [side[outlet.reservoir] * to_flow for side in (structure.reach.outflow_low, structure.reach.outflow_high)]
+        flows = [
+            side[outlet.reservoir] * to_flow
+            for side in (structure.reach.outflow_low, structure.reach.outflow_high)
+        ]
 
         # The tailwater is at least `base + climb * release`. Power is 0 at a negative head, which
         # the climb would undercut, so it is left out where that can happen.
@@ -96,10 +110,22 @@ class Relaxation:
 
         # Beyond the release that reaches capacity at the least head, more head adds nothing.
         weakest = productivity * (least_head - climb * most)
-        enough = np.minimum(most, np.divide(plant.capacity, weakest, out=most.copy(), where=weakest > 0))
-        over_bottom = self._cap(index, productivity * np.maximum(least_head, 0.0), np.zeros_like(most))
+        enough = np.minimum(
+            most, np.divide(plant.capacity, weakest, out=most.copy(), where=weakest > 0)
+        )
+        over_bottom = self._cap(
+            index, productivity * np.maximum(least_head, 0.0), np.zeros_like(most)
+        )
         for side in (rise[:-1], rise[1:]):
             program.put(over_bottom, side, -productivity * enough / 2)
+
+        # Power needs the head up to min_head: the ramp to there lies above that step.
+        climbs = runs & (plant.min_head > np.maximum(least_head, 0.0) + 1e-6)
+        if climbs.any():
+            per_rise = plant.capacity / np.where(climbs, plant.min_head - least_head, np.inf)
+            rows = self._cap(index, np.zeros_like(most), np.where(climbs, 0.0, np.inf))
+            for side in (rise[:-1], rise[1:]):
+                program.put(rows, side, -per_rise / 2)
 
         if climb.any():
             unit = structure.release_unit[index] ** 2
@@ -135,7 +161,9 @@ def exact(structure: Structure, seconds: float = np.inf) -> tuple[Water, Solutio
     water = Relaxation(structure).water
     for deficit in structure.deficits:
         squared = deficit.exponent == 2
-        pieces = water.add_shortfall(deficit, np.zeros((1, *deficit.target.shape)), float(not squared))
+        pieces = water.add_shortfall(
+            deficit, np.zeros((1, *deficit.target.shape)), float(not squared)
+        )
         if squared:
             water.program.charge_squares(pieces, deficit.weight)
     return water, water.program.solve(seconds=seconds)
@@ -155,7 +183,10 @@ def least_cost(structure: Structure) -> float:
         if solution is None:
             return np.inf
         best = max(best, solution.cost)
-        delivered = solution.values[water.releases], solution.values[water.power] * water.power_factor
+        delivered = (
+            solution.values[water.releases],
+            solution.values[water.power] * water.power_factor,
+        )
         arounds = [deficit.shortfall(*delivered) for deficit in structure.deficits]
         if not relaxation.small and width:
             break

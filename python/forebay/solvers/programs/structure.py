@@ -101,7 +101,9 @@ class Structure:
             scale = target if term.scale is None else term.scale * network.volume_per_flow
             per_unit = np.divide(1.0, scale, out=np.zeros_like(target), where=target > 0)
             of_power = term.name == "power_deficit"
-            self.deficits.append(Deficit(np.array(chosen), of_power, target, per_unit, term.cost, term.exponent))
+            self.deficits.append(
+                Deficit(np.array(chosen), of_power, target, per_unit, term.cost, term.exponent)
+            )
 
     def slopes(self, storage: Floats, outflow: Floats, radius: Floats | None = None) -> Slopes:
         around = np.zeros_like(storage) if radius is None else radius
@@ -121,27 +123,40 @@ class Structure:
         and the release limits that make it so. Such a plant needs no column or row of its own."""
         full, band, network = self.when_full, self.limits.release, self.network
         factor = full.productivity * full.head * self.running(full.head)
-        at_capacity = np.divide(self.capacity, factor, out=np.full_like(factor, np.inf), where=factor > 0)
+        at_capacity = np.divide(
+            self.capacity, factor, out=np.full_like(factor, np.inf), where=factor > 0
+        )
         # Water beyond capacity can just as well go over the spillway.
         can_spill = [
-            o.to_river and network.reservoirs[o.reservoir].spillway and o.benefit is o.demand is None
+            o.to_river
+            and network.reservoirs[o.reservoir].spillway
+            and o.benefit is o.demand is None
             for o in network.outlets
         ]
         capped = np.array(can_spill, dtype=bool) & (band.low <= at_capacity).all(axis=1)
         chosen = self.fixed_head & (capped | (band.high <= at_capacity).all(axis=1))
-        return chosen, factor, np.where(chosen[:, None], np.minimum(band.high, at_capacity), band.high)
+        return (
+            chosen,
+            factor,
+            np.where(chosen[:, None], np.minimum(band.high, at_capacity), band.high),
+        )
 
     @cached_property
     def cost_unit(self) -> float:
         """What a typical unit of one decision changes the cost by."""
-        sizes = [np.abs(self.release_cost) * self.release_unit, np.abs(self.power_cost) * self.capacity]
+        sizes = [
+            np.abs(self.release_cost) * self.release_unit,
+            np.abs(self.power_cost) * self.capacity,
+        ]
         sizes += [d.weight * (d.target * d.per_unit) ** d.exponent for d in self.deficits]
         every = np.concatenate([size.ravel() for size in sizes])
         return float(every[every > 0].mean()) if every.any() else 1.0
 
     def cost(self, releases: Floats, power: Floats) -> float:
         total = (self.release_cost * releases).sum() + (self.power_cost * power).sum()
-        parts = (d.weight * (d.shortfall(releases, power) ** d.exponent).sum() for d in self.deficits)
+        parts = (
+            d.weight * (d.shortfall(releases, power) ** d.exponent).sum() for d in self.deficits
+        )
         return float(total + sum(parts))
 
     def nonlinearity(self, exponents: tuple[float, ...] = (1.0,)) -> str | None:

@@ -27,7 +27,10 @@ class Loss:
 def breach_prices(structure: Structure) -> dict[str, float]:
     """`GIVING_WAY` for each megawatt or unit of volume."""
     volume, power = float(structure.volume_unit.max()), float(structure.capacity.sum()) or 1.0
-    return {name: cost / (power if name == "firm_power" else volume) for name, cost in GIVING_WAY.items()}
+    return {
+        name: cost / (power if name == "firm_power" else volume)
+        for name, cost in GIVING_WAY.items()
+    }
 
 
 class Water:
@@ -58,7 +61,9 @@ class Water:
         low, high = np.hstack([initial, low]), np.hstack([initial, high])
         self.storage = program.columns(*(np.clip(side, low, high) for side in storage_box), unit)
         least, most = limits.release.low * (not elastic), structure.proportional[2]
-        self.releases = program.columns(*(np.clip(side, least, most) for side in release_box), structure.release_unit)
+        self.releases = program.columns(
+            *(np.clip(side, least, most) for side in release_box), structure.release_unit
+        )
         self.spill = program.columns(np.zeros_like(loss.low), np.where(spillway, np.inf, 0.0), unit)
 
         self.balance = self._balance(loss)
@@ -101,11 +106,15 @@ class Water:
 
     def put_outflow(self, rows: Indices, reservoirs: Indices, factors: ArrayLike) -> None:
         """Adds `factors` times each reservoir's river outflow to its line of `rows`."""
-        for line, index, factor in zip(rows, reservoirs, np.broadcast_to(factors, rows.shape), strict=True):
+        for line, index, factor in zip(
+            rows, reservoirs, np.broadcast_to(factors, rows.shape), strict=True
+        ):
             if factor.any():
                 self.program.put(line, self._river_columns(index), factor)
 
-    def soften(self, rows: Indices, unit: ArrayLike, price: ArrayLike, sides: tuple[int, ...] = (1, -1)) -> None:
+    def soften(
+        self, rows: Indices, unit: ArrayLike, price: ArrayLike, sides: tuple[int, ...] = (1, -1)
+    ) -> None:
         """Lets `rows` fall short (1) or run over (-1) at `price` for each unit."""
         for side in sides:
             slack = self.program.columns(np.zeros(rows.shape), np.inf, unit)
@@ -119,12 +128,17 @@ class Water:
             self.soften(rows, unit[chosen], breach_prices(self.structure)[name])
         return rows
 
-    def add_power(self, lower: ArrayLike, upper: ArrayLike, firm_price: float | None = None) -> Indices:
+    def add_power(
+        self, lower: ArrayLike, upper: ArrayLike, firm_price: float | None = None
+    ) -> Indices:
         """Gives the plants in `own_columns` their power, and returns the rows of the firm power.
         With a `firm_price` that may fall short."""
         structure, program, own = self.structure, self.program, self.own_columns
         lowest = np.broadcast_to(lower, self.power[own].shape)
-        self.power[own], self.power_factor[own] = program.columns(lowest, upper, structure.capacity[own]), 1.0
+        self.power[own], self.power_factor[own] = (
+            program.columns(lowest, upper, structure.capacity[own]),
+            1.0,
+        )
         if not self.elastic:
             program.charge(self.power, structure.power_cost * self.power_factor)
         if structure.network.firm_power is None:
@@ -153,4 +167,8 @@ class Water:
 
     def schedule(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
         """The storage, releases and spill of a solution."""
-        return solution.values[self.storage], solution.values[self.releases], solution.values[self.spill]
+        return (
+            solution.values[self.storage],
+            solution.values[self.releases],
+            solution.values[self.spill],
+        )

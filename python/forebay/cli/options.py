@@ -1,0 +1,103 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from forebay.errors import InputError
+
+System = Annotated[
+    str, Argument(metavar="SYSTEM", help="A system file, or the name of a built-in case.")
+]
+Subject = Annotated[
+    str, Argument(metavar="SYSTEM", help="A system file, a built-in case or a test function.")
+]
+Method = Annotated[str, Option("--method", "-m", help="See `forebay methods`.")]
+Evaluations = Annotated[int | None, Option(help="A search's budget; 50,000 by default.")]
+TimeLimit = Annotated[float | None, Option(help="Stop after this many seconds.")]
+Seed = Annotated[int | None, Option(help="Drawn and reported if not given.")]
+Constraints = Annotated[
+    str | None, Option(help="How a search treats limits: repair (the default) or penalty.")
+]
+Penalty = Annotated[
+    float | None, Option(help="Weight on squared violations in penalty mode; 100 by default.")
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="A method's parameter. Repeatable."),
+]
+Threads = Annotated[int | None, Option(help="All cores by default. It never changes an answer.")]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Write report.html, CSV tables and JSON here.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
+Runs = Annotated[int, Option(help="Runs of each method or setting.")]
+Dimensions = Annotated[int | None, Option(help="Of a test function.")]
+Shift = Annotated[
+    float | None, Option(help="Move a test function's optimum by this in every coordinate.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+]
+AcceptableError = Annotated[
+    float | None,
+    Option(help="How near the optimum is a success: relative for a system. 0.001 by default."),
+]
+
+_HAVE_FLAGS = {
+    *(
+        "system",
+        "method",
+        "methods",
+        "values",
+        "family",
+        "evaluations",
+        "time_limit",
+        "seed",
+        "threads",
+        "progress",
+    ),
+    *(
+        "constraints",
+        "penalty",
+        "runs",
+        "executor",
+        "out",
+        "acceptable_error",
+        "one_at_a_time",
+        "points",
+    ),
+    *("train", "cycle", "ensemble", "tail", "dimensions", "shift"),
+}
+
+
+def parsed(text: str) -> Any:
+    """A value typed on the command line: a switch, a number, or else a word."""
+    word = text.strip()
+    for convert in (lambda w: {"true": True, "false": False}[w.lower()], int, float):
+        try:
+            return convert(word)  # type: ignore[no-untyped-call]
+        except (KeyError, ValueError):
+            continue
+    return word
+
+
+def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for item in items or []:
+        name, equals, value = item.rpartition("=")
+        if not equals or not name.strip() or name.strip() in found:
+            raise InputError(f"{flag} takes NAME=VALUE, each name once, not '{item}'")
+        found[name.strip()] = value
+    return found
+
+
+def keywords(items: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """What --set gives, with those of `flags` that were given."""
+    given = {name.replace("-", "_"): parsed(value) for name, value in pairs("--set", items).items()}
+    if clash := given.keys() & _HAVE_FLAGS:
+        raise InputError(
+            f"{clash.pop()} is not a method's parameter. See --help for its own option"
+        )
+    return given | {name: value for name, value in flags.items() if value is not None}

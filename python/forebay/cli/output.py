@@ -1,0 +1,76 @@
+"""What a command prints and writes, and the status that it ends with."""
+
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import typer
+
+from forebay import files
+from forebay.errors import Interrupted
+from forebay.reportable import Reportable
+
+if TYPE_CHECKING:
+    from forebay.model.system import System
+
+FEASIBLE, INFEASIBLE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+_Answer = TypeVar("_Answer", bound=Reportable)
+
+
+def say(message: object) -> None:
+    from forebay.reports.terminal import harmless
+
+    print(harmless(str(message)), file=sys.stderr, flush=True)
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def loaded(name: str) -> "System":
+    """The system, after any warnings about it."""
+    from forebay.model.review import check
+
+    review = check(name)
+    for warning in review.warnings[:10]:
+        say(f"Warning: {warning}")
+    return review.system
+
+
+def show(answer: Reportable, as_json: bool, out: Path | None) -> None:
+    view = None if as_json and out is None else answer._view()
+    if view is None or as_json:
+        print_json(answer.to_dict())
+    else:
+        print(view.text(colour=sys.stdout.isatty()), flush=True)
+    if view and out is not None:
+        say(f"Report: {view.write(out)}")
+
+
+def deliver(
+    work: Callable[[], _Answer],
+    feasible: Callable[[_Answer], object],
+    kind: str,
+    as_json: bool,
+    out: Path | None,
+) -> None:
+    """Does the work and shows the answer, or after Ctrl-C the best so far."""
+    if out is not None:
+        files.claim_folder(out, kind)
+    try:
+        answer = work()
+    except Interrupted as stop:
+        say("Interrupted. This is the best so far.")
+        partial = stop.result
+        if hasattr(partial, "_forgo_slow_bound"):
+            partial._forgo_slow_bound()
+        if isinstance(partial, Reportable):
+            show(partial, as_json, out)
+        elif hasattr(partial, "to_dict"):
+            print_json(partial.to_dict())
+        raise typer.Exit(INTERRUPTED) from None
+    show(answer, as_json, out)
+    raise typer.Exit(FEASIBLE if feasible(answer) else INFEASIBLE)

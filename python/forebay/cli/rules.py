@@ -1,0 +1,112 @@
+"""The command that fits, applies or consults an operating rule."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import forebay as fb
+from forebay.cli import options
+from forebay.cli.output import deliver, loaded
+
+
+def _by_reservoir(flag: str, items: list[str] | None) -> dict[str, float]:
+    return {name: options.parsed(value) for name, value in options.pairs(flag, items).items()}
+
+
+def rule(
+    system: options.System,
+    family: Annotated[
+        str | None, Option(help="standard, hedging or rule-curve (the default).")
+    ] = None,
+    train: Annotated[
+        int | None, Option(help="Fit on this many periods, by default half, and test on the rest.")
+    ] = None,
+    cycle: Annotated[
+        int | None, Option(help="Periods in a year, for a system without a calendar.")
+    ] = None,
+    ensemble: Annotated[
+        int | None, Option(help="Use this many traces, drawn from whole years.")
+    ] = None,
+    trace: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="A table of inflows by reservoir. Repeatable."),
+    ] = None,
+    tail: Annotated[
+        float | None, Option(help="Aim at the mean of this worst share of the traces.")
+    ] = None,
+    method: Annotated[
+        str | None, Option("--method", "-m", help="The search that fits; lshade by default.")
+    ] = None,
+    evaluations: options.Evaluations = None,
+    time_limit: options.TimeLimit = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    threads: options.Threads = None,
+    apply: Annotated[
+        Path | None, Option(metavar="RULE", help="Run this saved rule instead of fitting one.")
+    ] = None,
+    on: Annotated[
+        str | None,
+        Option(metavar="DATE", help="With --apply: the release for this date or period alone."),
+    ] = None,
+    storage: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VOLUME", help="With --on: today's storage. Repeatable."),
+    ] = None,
+    inflow: Annotated[
+        list[str] | None, Option(metavar="NAME=FLOW", help="With --on: today's inflow. Repeatable.")
+    ] = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit an operating rule that needs no foresight, and test it. Or apply a saved one."""
+    if ensemble is not None and trace:
+        raise fb.InputError("give --ensemble or --trace, not both")
+    if (on and not apply) or ((storage or inflow) and not on):
+        raise fb.InputError("--storage and --inflow go with --on, and that with --apply")
+    given = options.keywords(
+        settings,
+        family=family,
+        train=train,
+        cycle=cycle,
+        ensemble=trace or ensemble,
+        tail=tail,
+        method=method,
+        evaluations=evaluations,
+        time_limit=time_limit,
+        seed=seed,
+        threads=threads,
+    )
+    river = loaded(system)
+    if apply is None:
+
+        def keeps_limits(fit: "fb.RuleFit") -> bool:
+            return all(
+                run.feasible
+                for part in (fit.train, fit.test)
+                if part
+                for run in part.results["rule"]
+            )
+
+        deliver(
+            lambda: fb.fit_rule(river, progress=True, **given),
+            keeps_limits,
+            "rule-fit",
+            as_json,
+            out,
+        )
+        return
+    if given:
+        raise fb.InputError(
+            f"{next(iter(given))} is for fitting a rule, and does not go with --apply"
+        )
+    saved = fb.load_rule(apply)
+
+    def follow() -> "fb.Result":
+        if on is None:
+            return saved.apply(river)
+        today = _by_reservoir("--storage", storage), _by_reservoir("--inflow", inflow)
+        return saved.release(river, int(on) if on.isdecimal() else on, *today)
+
+    deliver(follow, lambda result: result.feasible, "result", as_json, out)

@@ -1,0 +1,132 @@
+"""How a system was understood, and what in it is implausible."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from forebay import files
+from forebay.formatting import amount, number
+from forebay.model import units
+from forebay.model.network import Outlet, Reservoir
+from forebay.model.system import System, SystemLike, load
+from forebay.reportable import Reportable
+
+if TYPE_CHECKING:
+    from forebay.reports.view import View
+
+_MISSING_VALUE_CODES = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999]
+
+
+def _of_water(system: System, reservoir: Reservoir, passing: float) -> Iterator[str]:
+    network, volume = system._network, system._units.volume
+    low, high = reservoir.storage.min.min(), reservoir.storage.max.max()
+    yearly = passing * 8766 / network.hours.mean()
+    if reservoir.stores and passing > 1000 * high:
+        yield (
+            f"a period's mean inflow, {amount(passing, volume)}, is {number(passing / high, 2)} "
+            "times the storage. Check the units."
+        )
+    elif reservoir.stores and volume and 0 < yearly < high / 200:
+        yield f"the inflow would take {number(high / yearly, 2)} years to fill it. Check the units."
+    flows = np.round(reservoir.local_inflow / network.volume_per_flow, 6)
+    if (coded := np.isin(flows, _MISSING_VALUE_CODES)).any():
+        first = int(np.argmax(coded))
+        yield f"the inflow is {flows[first]:g} in {system._horizon.label(first)}, a usual code for a missing value."
+    if not low <= reservoir.initial <= high:
+        yield f"the initial storage, {amount(reservoir.initial, volume)}, is outside its limits."
+    if reservoir.level_curve and not reservoir.level_curve.never_falls(low, high):
+        yield "level_curve falls somewhere between the storage limits."
+    if reservoir.area_curve and (reservoir.area_curve.value(np.array([low, high])) < 0).any():
+        yield "area_curve gives a negative area at a storage limit."
+    if reservoir.evaporation is not None and volume:
+        depth = reservoir.evaporation / system._units.volume_per_depth_and_area
+        daily = (depth * units.DEPTHS[system._units.evaporation] * 24_000 / network.hours).mean()
+        if daily > 25:
+            yield f"evaporation averages {number(daily, 3)} mm a day. It is a depth per period."
+
+
+def _of_outlet(system: System, outlet: Outlet, passing: float) -> Iterator[str]:
+    network, plant = system._network, outlet.plant
+    reservoir, counted = network.reservoirs[outlet.reservoir], {term.name for term in network.terms}
+    if outlet.demand is not None:
+        if (outlet.demand > outlet.release.max).any():
+            yield "the demand is at times above what the outlet can pass."
+        if outlet.demand.mean() > 50 * (passing + reservoir.initial / network.periods):
+            yield "the demand is over 50 times the water that there is. Check the units."
+        if "supply_deficit" not in counted:
+            yield "the demand will be reported but not served: the objective has no supply_deficit."
+    if plant is None:
+        return
+    head = plant.head or 0.0
+    if plant.tailwater and reservoir.level_curve:
+        full = reservoir.level_curve.value(reservoir.storage.max.max(keepdims=True))
+        head = float(full[0] - plant.tailwater.value(np.zeros(1))[0])
+    head -= plant.head_loss
+    most = float((outlet.release.max * network.cumecs_per_volume).max()) * plant.coefficient * head
+    if head <= 0 or head < plant.min_head:
+        yield f"the head is at most {amount(head, system._units.level)}, so the plant never runs."
+    elif np.isfinite(most) and not 0.3 < most / plant.capacity < 5:
+        yield (
+            f"the flow limit at full head gives {amount(most, 'MW')}, far from the capacity of "
+            f"{amount(plant.capacity, 'MW')}. Check the units."
+        )
+
+
+def implausibilities(system: System) -> list[str]:
+    network, found = system._network, []
+    for reservoir, passing in zip(network.reservoirs, network.throughput, strict=True):
+        found += [f"{reservoir.name}: {text}" for text in _of_water(system, reservoir, passing)]
+        for outlet in (network.outlets[index] for index in reservoir.outlets):
+            texts = _of_outlet(system, outlet, passing)
+            found += [f"{reservoir.name}, outlet {outlet.name}: {text}" for text in texts]
+    capacity = sum(outlet.plant.capacity for outlet in network.outlets if outlet.plant)
+    if network.firm_power and network.firm_power.min.max() > capacity:
+        found.append(f"firm_power is above the plants' total capacity of {amount(capacity, 'MW')}.")
+    return found
+
+
+@dataclass(frozen=True)
+class Review(Reportable):
+    system: System
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        system, network = self.system, self.system._network
+        reservoirs = {
+            reservoir.name: {
+                "downstream": None
+                if reservoir.downstream is None
+                else system.reservoirs[reservoir.downstream],
+                "delay": reservoir.delay,
+                "mean_inflow": np.average(
+                    reservoir.local_inflow / network.volume_per_flow,
+                    weights=network.volume_per_flow,
+                ),
+                "storage_min": reservoir.storage.min.min(),
+                "storage_max": reservoir.storage.max.max(),
+                "storage_initial": reservoir.initial,
+                "outlets": [network.outlets[index].name for index in reservoir.outlets],
+            }
+            for reservoir in network.reservoirs
+        }
+        content = {"name": system.name, "data": system.data, "provenance": system.provenance}
+        described = {
+            "sense": system.sense,
+            "time": asdict(system._horizon),
+            "units": asdict(system._units),
+        }
+        found = {"reservoirs": reservoirs, "tables": system._accounts, "warnings": self.warnings}
+        return dict(files.plain(content | described | found))
+
+    def _view(self) -> "View":
+        from forebay.reports.review_view import view
+
+        return view(self)
+
+
+def check(system: SystemLike) -> Review:
+    """Shows how a system was understood, and warns of what looks like a slip."""
+    system = load(system)
+    return Review(system, implausibilities(system))

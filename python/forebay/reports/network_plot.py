@@ -1,0 +1,102 @@
+"""The river network, flowing from left to right."""
+
+from matplotlib.figure import Figure
+
+from forebay.formatting import amount
+from forebay.model.network import Network
+from forebay.model.system import System
+from forebay.reports.drawing import BLUE, DARK, GREY, ORANGE, blank, entry, legend, literal, styled
+
+
+def _places(network: Network) -> dict[int, tuple[float, float]]:
+    """Each reservoir stands left of all that it feeds, and in line with its longest tributary."""
+    reservoirs, depth = network.reservoirs, {}
+    for index in reversed(network.order):
+        fed = [
+            reservoirs[index].downstream,
+            *(network.outlets[k].to for k in reservoirs[index].outlets),
+        ]
+        depth[index] = 1 + max((depth[k] for k in fed if k is not None), default=0)
+    above: dict[int | None, list[int]] = {}
+    reach = dict(depth)
+    for index in network.order:
+        below = reservoirs[index].downstream
+        above.setdefault(below, []).append(index)
+        if below is not None:
+            reach[below] = max(reach[below], reach[index])
+    places, row, waiting = {}, 0, above[None][::-1]
+    while waiting:
+        index = waiting.pop()
+        places[index] = (-float(depth[index]), -float(row))
+        row += index not in above
+        waiting += sorted(above.get(index, []), key=reach.__getitem__)
+    return places
+
+
+@styled
+def plot_network(system: System) -> Figure:
+    network, places = system._network, _places(system._network)
+    columns, rows = (round(-min(place[k] for place in places.values())) for k in (0, 1))
+    figure = blank(min(1.5 + 0.72 * rows, 40), min(max(1.0 * columns + 1.5, 6), 40))
+    panel = figure.add_subplot()
+    panel.set_axis_off()
+
+    def arrow(
+        start: tuple[float, float], end: tuple[float, float], colour: str, shape: str
+    ) -> None:
+        style = {
+            "arrowstyle": "-|>",
+            "color": colour,
+            "shrinkA": 7,
+            "shrinkB": 8,
+            "connectionstyle": shape,
+        }
+        panel.annotate("", end, start, arrowprops=style, zorder=1)
+
+    for index, (x, y) in places.items():
+        reservoir = network.reservoirs[index]
+        outlets = [network.outlets[k] for k in reservoir.outlets]
+        below = (x + 0.7, y) if reservoir.downstream is None else places[reservoir.downstream]
+        if below[1] == y:
+            arrow((x, y), below, GREY, "arc3")
+        else:
+            # A tributary joins the river just above the reservoir that it feeds.
+            panel.plot(
+                [x, below[0] - 0.5, below[0] - 0.5],
+                [y, y, below[1]],
+                color=GREY,
+                linewidth=1,
+                zorder=1,
+            )
+        for outlet in (outlet for outlet in outlets if not outlet.to_river):
+            arrow(
+                (x, y),
+                (x + 0.55, y - 0.4) if outlet.to is None else places[outlet.to],
+                ORANGE,
+                "arc3,rad=0.2",
+            )
+            panel.plot([], [], color=ORANGE, label=entry("diversion"))
+        marker, kind = ("v", "reservoir") if reservoir.stores else ("o", "run-of-river")
+        panel.plot(
+            x, y, marker, color=BLUE, markersize=11 if reservoir.stores else 6, label=entry(kind)
+        )
+        capacity = sum(outlet.plant.capacity for outlet in outlets if outlet.plant)
+        facts = [amount(capacity, "MW")] * bool(capacity) + [f"delay {reservoir.delay}"] * bool(
+            reservoir.delay
+        )
+        for text, lift, colour in (
+            (literal(reservoir.name, 16), 9, DARK),
+            (", ".join(facts), -16, "#56616A"),
+        ):
+            panel.annotate(
+                text,
+                (x, y),
+                (0, lift),
+                textcoords="offset points",
+                ha="center",
+                color=colour,
+                fontsize=8,
+            )
+    panel.set(xlim=(-columns - 0.6, -0.2), ylim=(-rows - 0.55, 0.5))
+    legend(figure)
+    return figure

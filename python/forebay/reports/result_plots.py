@@ -1,0 +1,224 @@
+"""The plots of one result."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from forebay.arguments import one_of
+from forebay.errors import InputError
+from forebay.model.network import Floats
+from forebay.reports import drawing
+from forebay.reports.drawing import (
+    BLUE,
+    COLOURS,
+    DARK,
+    GREY,
+    RED,
+    Timeline,
+    entry,
+    panels,
+    styled,
+    with_unit,
+)
+from forebay.solvers.result import Result
+
+
+def _storage(result: Result, as_level: bool = False) -> Figure:
+    system, timeline = result.system, Timeline(result.system)
+    chosen = [
+        (k, r)
+        for k, r in enumerate(system._network.reservoirs)
+        if r.stores and (r.level_curve or not as_level)
+    ]
+    label = (
+        with_unit("Level", system._units.level)
+        if as_level
+        else with_unit("Storage", system._units.volume)
+    )
+    figure, axes = panels([reservoir.name for _, reservoir in chosen], label, timeline.long)
+    for panel, (index, reservoir) in zip(axes, chosen, strict=False):
+        convert = reservoir.level_curve.value if as_level and reservoir.level_curve else np.asarray
+        limits = convert(reservoir.storage.min), convert(reservoir.storage.max)
+        timeline.band(panel, *limits, color="#DDEAF3", label=entry("within limits"))
+        course = convert(result._trajectory.storage[index])
+        panel.plot(
+            timeline.edges,
+            course[timeline.cuts],
+            color=BLUE,
+            linewidth=1.3,
+            label=entry("level" if as_level else "storage"),
+        )
+        broken = [
+            v.period
+            for v in result.violations
+            if v.reservoir == reservoir.name and v.limit.startswith("storage")
+        ]
+        if broken:
+            places = timeline.edges[np.searchsorted(timeline.cuts, broken)]
+            panel.plot(
+                places, course[broken], "x", color=RED, label=entry("limit broken"), clip_on=False
+            )
+    return timeline.finish(figure)
+
+
+def _releases(result: Result) -> Figure:
+    system, timeline = result.system, Timeline(result.system)
+    network, views = system._network, []
+    for index, reservoir in enumerate(network.reservoirs):
+        # The spill is drawn on top of the last outlet into the river, or else alone.
+        carrier = max((k for k in reservoir.outlets if network.outlets[k].to_river), default=None)
+        spill = result._spill[index]
+        views += [
+            (network.label(network.outlets[k]), k, spill * (k == carrier))
+            for k in reservoir.outlets
+        ]
+        views += [(f"{reservoir.name} spillway", -1, spill)] * (
+            carrier is None and bool(spill.any())
+        )
+    figure, axes = panels(
+        [title for title, _, _ in views], with_unit("Flow", system._units.flow), timeline.long
+    )
+    for panel, (_, k, spill) in zip(axes, views, strict=False):
+        flows = result._releases[k] if k >= 0 else 0 * spill
+        timeline.band(panel, 0 * flows, flows, color=drawing.SKY, label=entry("release"))
+        if spill.any():
+            timeline.band(panel, flows, flows + spill, color=drawing.ORANGE, label=entry("spill"))
+        if k >= 0 and (demand := network.outlets[k].demand) is not None:
+            timeline.steps(
+                panel,
+                demand / network.volume_per_flow,
+                color=DARK,
+                linewidth=0.9,
+                label=entry("demand"),
+            )
+        panel.set_ylim(bottom=min(flows.min(), 0.0))
+    return timeline.finish(figure)
+
+
+def _power(result: Result) -> Figure:
+    network, power, timeline = (
+        result.system._network,
+        result._trajectory.power,
+        Timeline(result.system),
+    )
+    plants = [k for k, outlet in enumerate(network.outlets) if outlet.plant]
+    if len(plants) > len(COLOURS):
+        plants.sort(key=lambda k: -power[k].sum())
+    layers = [
+        (network.label(network.outlets[k]), power[k], colour)
+        for k, colour in zip(plants, COLOURS, strict=False)
+    ]
+    if rest := plants[len(COLOURS) :]:
+        layers.append((f"{len(rest)} more", power[rest].sum(axis=0), GREY))
+    figure, (panel,) = panels([""], "Power (MW)")
+    below = np.zeros(network.periods)
+    for name, made, colour in layers:
+        timeline.band(panel, below, below + made, color=colour, label=entry(name))
+        below = below + made
+    if network.firm_power:
+        timeline.steps(
+            panel, network.firm_power.min, color=DARK, linestyle="--", label=entry("firm power")
+        )
+    panel.set_ylim(bottom=0)
+    return timeline.finish(figure)
+
+
+def _water_values(result: Result) -> Figure:
+    system, timeline, values = result.system, Timeline(result.system), result._origin.water_values
+    assert values is not None
+    stores = [k for k, r in enumerate(system._network.reservoirs) if r.stores] or list(
+        range(len(values))
+    )
+    unit = f"{result.unit or 'objective'} per {system._units.volume or 'unit of water'}"
+    figure, axes = panels(
+        [system.reservoirs[k] for k in stores], f"Water value ({unit})", timeline.long
+    )
+    for panel, index in zip(axes, stores, strict=False):
+        timeline.steps(panel, values[index], color=drawing.GREEN, linewidth=1.3)
+        panel.set_ylim(
+            1.05 * min(values[index].min(), 0.0), 1.08 * max(values[index].max(), 0.0) or 1.0
+        )
+    return timeline.finish(figure)
+
+
+def convergence(
+    histories: Mapping[str, Sequence[Floats]],
+    budget: int,
+    label: str,
+    mark: tuple[str, float | None],
+) -> Figure:
+    """For each name, the median of its runs and the band from the worst to the best. With more
+    names than colours, each gets a panel."""
+    together = len(histories) < len(COLOURS)
+    figure, axes = panels([""] if together else list(histories), label)
+    spent = np.unique(np.geomspace(min(10, budget), budget, 150).round())
+    lows = []
+    for place, (name, runs) in enumerate(list(histories.items())[: drawing.MOST_PANELS]):
+        panel, colour = (axes[0], COLOURS[place]) if together else (axes[place], BLUE)
+        curves = np.array(
+            [
+                np.append(np.nan, run[:, 1])[np.searchsorted(run[:, 0], spent, "right")]
+                for run in runs
+            ]
+        )
+        style = {"label": entry(name)} if together else {}
+        panel.plot(spent, np.median(curves, axis=0), color=colour, **style)  # type: ignore[arg-type]
+        panel.fill_between(
+            spent, curves.min(axis=0), curves.max(axis=0), color=colour, alpha=0.18, linewidth=0
+        )
+        lows += curves[:, spent >= budget / 100].ravel().tolist()
+    shown = np.array(
+        [value for value in [*lows, mark[1]] if value is not None and np.isfinite(value)]
+    )
+    steep = len(shown) and shown.min() >= 0 and shown.max() > 1e3 * shown.min()
+    for panel in axes:
+        if mark[1] is not None and not (steep and mark[1] <= 0):
+            panel.axhline(mark[1], color=DARK, linestyle="--", linewidth=1, label=entry(mark[0]))
+        panel.set(xscale="log", xlim=(max(budget / 100, 1), budget + 1))
+        if steep:
+            panel.set_yscale("log")
+        elif len(shown) and np.ptp(shown):
+            panel.set_ylim(shown.min() - 0.05 * np.ptp(shown), shown.max() + 0.05 * np.ptp(shown))
+    figure.supxlabel("Evaluations", fontsize=9)
+    drawing.legend(figure)
+    return figure
+
+
+def _convergence(result: Result) -> Figure:
+    label = with_unit(
+        "Best objective" if result.penalized is None else "Best penalised objective", result.unit
+    )
+    return convergence(
+        {result.method: [result._origin.history]},
+        result.evaluations,
+        label,
+        ("bound", result.bound),
+    )
+
+
+def available(result: Result) -> dict[str, Callable[[Result], Figure]]:
+    network = result.system._network
+    stores = [reservoir for reservoir in network.reservoirs if reservoir.stores]
+    plots: dict[str, tuple[object, Callable[[Result], Figure]]] = {
+        "storage": (stores, _storage),
+        "level": (any(r.level_curve for r in stores), lambda result: _storage(result, True)),
+        "releases": (True, _releases),
+        "power": (any(outlet.plant for outlet in network.outlets), _power),
+        "water_values": (result._origin.water_values is not None, _water_values),
+        "convergence": (np.isfinite(result._origin.history[:, 1]).any(), _convergence),
+    }
+    return {kind: plot for kind, (applies, plot) in plots.items() if applies}
+
+
+@styled
+def plot_result(result: Result, kind: str) -> Figure:
+    plots = available(result)
+    if (
+        one_of(
+            "plot", kind, ("storage", "level", "releases", "power", "water_values", "convergence")
+        )
+        not in plots
+    ):
+        raise InputError(f"this result has no {kind} to plot. Choose from: {', '.join(plots)}.")
+    return plots[kind](result)

@@ -1,0 +1,78 @@
+"""What is shown of a checked system."""
+
+from forebay import files
+from forebay.formatting import amount, number
+from forebay.model.review import Review
+from forebay.reports.result_view import aim, headed
+from forebay.reports.view import Chart, Table, View
+
+
+def view(review: Review) -> View:
+    system, content = review.system, review.to_dict()
+    network, units = system._network, system._units
+    stated = ", ".join(f"{kind} {unit}" for kind, unit in content["units"].items() if unit)
+    facts = [
+        ("Input", "valid" + ", with warnings" * bool(review.warnings)),
+        ("Horizon", system._horizon.describe()),
+        ("Units", stated or "none: flows are volumes per period"),
+        ("Objective", aim(system)),
+    ]
+    facts += [("Source", system.provenance)] * bool(system.provenance)
+    figures = ("mean_inflow", "storage_min", "storage_initial", "storage_max")
+    reservoirs = Table(
+        "Reservoirs",
+        [
+            "Reservoir",
+            "Flows to",
+            headed("Mean local inflow", units.flow),
+            *(headed(f"{word} storage", units.volume) for word in ("Least", "Initial", "Most")),
+        ],
+        [
+            [
+                name,
+                (own["downstream"] or "(out)") + f", delay {own['delay']}" * bool(own["delay"]),
+                *(number(own[key], 5) for key in figures),
+            ]
+            for name, own in content["reservoirs"].items()
+        ],
+        labels=2,
+    )
+    flow = network.flow_per_volume
+    outlets = Table(
+        "Outlets",
+        [
+            "Outlet",
+            "To",
+            headed("Most flow", units.flow),
+            headed("Mean demand", units.flow),
+            "Plant",
+        ],
+        [
+            [
+                f"{system.reservoirs[outlet.reservoir]} {outlet.name}",
+                "river"
+                if outlet.to_river
+                else "outside"
+                if outlet.to is None
+                else system.reservoirs[outlet.to],
+                number((outlet.release.max * flow).max(), 5),
+                number(None if outlet.demand is None else (outlet.demand * flow).mean(), 5),
+                amount(outlet.plant.capacity, "MW") if outlet.plant else "-",
+            ]
+            for outlet in network.outlets
+        ],
+        labels=2,
+    )
+    tables = Table("Tables read", ["Key", "Read as"], list(content["tables"].items()), labels=2)
+    return View(
+        "review",
+        system.name,
+        system,
+        facts,
+        [reservoirs, outlets, tables, Chart("River network", system.plot)],
+        lambda folder: files.write_json(
+            folder / "review.json", "review", content | {"system": system.to_dict()}
+        ),
+        {"inflows.csv": lambda: system.inflows.reset_index(allow_duplicates=True)},
+        review.warnings,
+    )

@@ -1,0 +1,183 @@
+"""The plots of comparisons, sweeps, fronts and rules."""
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from forebay.arguments import one_of
+from forebay.errors import InputError
+from forebay.model.system import System
+from forebay.reports.drawing import (
+    BLUE,
+    DARK,
+    GREY,
+    ORANGE,
+    RED,
+    blank,
+    entry,
+    legend,
+    literal,
+    panels,
+    styled,
+    with_unit,
+)
+from forebay.reports.result_plots import convergence
+from forebay.solvers.result import Result, objective_unit
+from forebay.solvers.rules import Rule
+
+if TYPE_CHECKING:
+    from forebay.studies.pareto import Front
+    from forebay.studies.study import Study
+
+
+def _measure(study: "Study") -> tuple[str, str]:
+    """The column to plot, and its label."""
+    target = study._design.target
+    unit = objective_unit(target) if isinstance(target, System) else ""
+    if all(getattr(answer, "penalized", None) is not None for answer in study.results):
+        return "penalized", with_unit("Penalised objective", unit)
+    return "objective", with_unit("Objective", unit)
+
+
+def _convergence(study: "Study") -> Figure:
+    histories = {
+        label: [run._origin.history if isinstance(run, Result) else run._history for run in group]
+        for label, group in study._groups.items()
+        if group[0].seed is not None
+    }
+    first = study.results[0]
+    mark = ("bound", first.bound) if isinstance(first, Result) else ("minimum", first.optimum)
+    return convergence(
+        histories, max(run.evaluations for run in study.results), _measure(study)[1], mark
+    )
+
+
+def _runs(study: "Study") -> Figure:
+    (column, label), runs = _measure(study), study.runs
+    labels = list(study._groups)[:60]
+    figure = blank(1.3 + 0.3 * len(labels))
+    panel = figure.add_subplot()
+    for row, name in enumerate(labels):
+        own = runs[runs["label"] == name]
+        heights = row + (np.linspace(-0.2, 0.2, len(own)) if len(own) > 1 else np.zeros(1))
+        for feasible, marker, colour, kind in (
+            (True, "o", BLUE, "feasible run"),
+            (False, "x", RED, "infeasible run"),
+        ):
+            if (chosen := (own["feasible"] == feasible).to_numpy()).any():
+                panel.plot(
+                    own[column][chosen],
+                    heights[chosen],
+                    marker,
+                    color=colour,
+                    markersize=4,
+                    alpha=0.7,
+                    label=entry(kind),
+                )
+    if study.optimum is not None:
+        kind = "default solver" if isinstance(study._design.target, System) else "minimum"
+        panel.axvline(study.optimum, color=DARK, linestyle="--", linewidth=1, label=entry(kind))
+    panel.set_yticks(range(len(labels)), [literal(name, 50) for name in labels])
+    panel.set(xlabel=label, ylim=(len(labels) - 0.5, -0.5))
+    panel.grid(axis="x", color="#E6E9EC")
+    legend(figure)
+    return figure
+
+
+def _sweep(study: "Study") -> Figure:
+    (column, label), runs, varied = _measure(study), study.runs, study._design.varied
+    runs = (
+        runs
+        if column == "penalized"
+        else runs.assign(objective=runs["objective"].where(runs["feasible"]))
+    )
+    figure, axes = panels(varied, label)
+    for panel, name in zip(axes, varied, strict=False):
+        own = runs[[f", {name}=" in f", {text}" for text in runs["label"]]].groupby(name)[column]
+        places = np.arange(own.ngroups)
+        panel.vlines(
+            places, own.min(), own.max(), color=GREY, linewidth=3, label=entry("worst to best run")
+        )
+        panel.plot(places, own.mean(), "o-", color=BLUE, label=entry("mean"))
+        panel.set_xticks(places, [literal(str(value).removesuffix(".0")) for value in own.groups])
+        panel.sharey(axes[0]) if panel is not axes[0] else None
+    legend(figure)
+    return figure
+
+
+@styled
+def plot_study(study: "Study", kind: str) -> Figure:
+    plots = {"convergence": _convergence, "runs": _runs} | (
+        {"sweep": _sweep} if study._design.varied else {}
+    )
+    if not study.results:
+        raise InputError("this study has no finished run to plot")
+    return plots[one_of("plot", kind, plots)](study)
+
+
+@styled
+def plot_front(front: "Front") -> Figure:
+    values, terms = front.objectives.to_numpy(), front.system._network.terms
+    labels = [
+        f"{name} ({'lower' if term.cost > 0 else 'higher'} is better)"
+        for name, term in zip(front.terms, terms, strict=True)
+    ]
+    pairs = list(itertools.combinations(range(len(terms)), 2))
+    columns = min(len(pairs), 3)
+    figure = blank(4.5 if columns == 1 else 3.4 * len(pairs) / columns)
+    for place, pair in enumerate(pairs, 1):
+        panel = figure.add_subplot(len(pairs) // columns, columns, place)
+        points, kept = values[:, pair], front._representatives()
+        if len(kept) < len(points):
+            panel.plot(*points.T, ".", color=GREY, label=entry("front"))
+        panel.plot(
+            *points[kept].T, "o", color=BLUE, label=entry(f"{len(kept)} representative points")
+        )
+        if front._pick is not None:
+            panel.plot(
+                *points[front._pick],
+                "D",
+                color=ORANGE,
+                markeredgecolor=DARK,
+                markersize=9,
+                label=entry("pick"),
+            )
+        panel.set(xlabel=labels[pair[0]], ylabel=labels[pair[1]])
+        panel.grid(color="#E6E9EC")
+    legend(figure)
+    return figure
+
+
+@styled
+def plot_rule(rule: Rule, system: System | None) -> Figure:
+    if not rule.reservoirs:
+        raise InputError("this rule has no curves to plot")
+    figure, axes = panels(list(rule.reservoirs), with_unit("Storage", rule.volume_unit))
+    places, every = (
+        np.arange(len(rule.seasons)),
+        -(-len(rule.seasons) // (12 if len(axes) < 3 else 6)),
+    )
+    same_unit = system and system._units.volume == rule.volume_unit
+    limits = {r.name: r.storage for r in system._network.reservoirs} if system and same_unit else {}
+    for panel, (name, curves) in zip(axes, rule.reservoirs.items(), strict=False):
+        if name in limits:
+            panel.axhspan(
+                limits[name].min.min(),
+                limits[name].max.max(),
+                color="#DDEAF3",
+                zorder=0,
+                label=entry("within limits"),
+            )
+        key, meaning = (
+            ("target", "target at the end of a period")
+            if "target" in curves
+            else ("trigger", "supply is cut below this")
+        )
+        panel.plot(places, curves[key], "o-", color=BLUE, markersize=3, label=entry(meaning))
+        panel.set_xticks(places[::every], rule.seasons[::every])
+    if rule.cycle:
+        figure.supxlabel("Period of the cycle", fontsize=9)
+    legend(figure)
+    return figure

@@ -1,0 +1,221 @@
+"""What is shown of a comparison or a sweep."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from forebay.formatting import amount, counted, number, percent
+from forebay.model.system import System
+from forebay.reports.result_view import aim
+from forebay.reports.view import Chart, Table, View
+from forebay.solvers.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from forebay.studies.study import Study
+
+Columns = Mapping[str, tuple[str, Callable[[Any], str]]]
+
+_short = partial(number, digits=3)
+_SUMMARY: Columns = {
+    "best": ("Best", number),
+    "mean": ("Mean", number),
+    "worst": ("Worst", number),
+    "std": ("Std", _short),
+    "penalized_mean": ("Mean penalised", number),
+    "feasible": ("Feasible", percent),
+    "gap": ("Mean gap", percent),
+    "success_rate": ("Success", percent),
+    "seconds": ("Time (s)", partial(number, digits=2)),
+}
+_DETAIL: Columns = {
+    "cv": ("Coefficient of variation", _short),
+    "evaluations_to_success": ("Mean evaluations to success", _short),
+    "penalized_best": ("Best penalised", number),
+}
+_RANKING: Columns = {
+    "rank": ("Rank", str),
+    "p1": ("p = 1", _short),
+    "p2": ("p = 2", _short),
+    "pinf": ("p = infinity", _short),
+}
+_AGREEMENT: Columns = {
+    name: (title, _short)
+    for name, title in zip(
+        ("r2", "rmse", "mae", "mse", "nmse", "mape", "willmott"),
+        ("R²", "RMSE", "MAE", "MSE", "NMSE", "MAPE (%)", "Willmott's d"),
+        strict=True,
+    )
+}
+_INDICES: Columns = {
+    "time_reliability": ("Time reliability", percent),
+    "volumetric_reliability": ("Volumetric reliability", percent),
+    "resilience": ("Resilience", percent),
+    "vulnerability_worst": ("Worst shortfall", percent),
+}
+
+
+def _table(
+    title: str,
+    first: str,
+    frame: "pd.DataFrame",
+    columns: Columns,
+    note: str = "",
+    brief: bool = False,
+) -> Table:
+    shown = {
+        name: column
+        for name, column in columns.items()
+        if name in frame and frame[name].notna().any()
+    }
+    rows = [
+        [str(label), *(show(frame[name][label]) for name, (_, show) in shown.items())]
+        for label in frame.index
+        if shown
+    ]
+    return Table(
+        title, [first, *(heading for heading, _ in shown.values())], rows, note, brief=brief
+    )
+
+
+def _facts(study: "Study") -> list[tuple[str, str]]:
+    design, best = study._design, study.best
+    target, first = design.target, study.results[0]
+    unit = first.unit if isinstance(first, Result) else ""
+    label = next(
+        (name for name, group in study._groups.items() if any(run is best for run in group)), ""
+    )
+    found = (
+        "no run was feasible" if best is None else f"{amount(best.objective, unit, 8)} by {label}"
+    )
+    facts = [
+        ("Best run", found + (f", seed {best.seed}" if best and best.seed is not None else ""))
+    ]
+    if isinstance(target, System) and isinstance(first, Result):
+        known = (
+            "found no feasible schedule"
+            if study.optimum is None
+            else amount(study.optimum, unit, 8)
+        )
+        facts.append(
+            (
+                "Default solver",
+                known
+                + (f"; the bound is {number(first.bound, 8)}" if first.bound is not None else ""),
+            )
+        )
+        facts.append(("Objective", aim(target)))
+    elif study.optimum is not None:
+        facts.append(("Minimum", number(study.optimum, 10)))
+    budgets = {trial.settings["evaluations"] for trial in design.trials if trial.searches}
+    budget = "".join(f" of {counted(evaluations, 'evaluation')}" for evaluations in budgets)
+    modes = sorted(
+        {
+            trial.settings["constraints"]
+            for trial in design.trials
+            if "constraints" in trial.settings
+        }
+    )
+    limits = f", limits by {' or '.join(modes)}" if modes else ""
+    return [*facts, ("Runs", f"{len(study.results):,}{budget}{limits}, from seed {study.seed}")]
+
+
+def _parts(study: "Study", summary: "pd.DataFrame") -> list[Table | Chart]:
+    is_system, varied = isinstance(study._design.target, System), study._design.varied
+    first = "Setting" if varied else "Method"
+    within = (
+        f"{percent(study._error)} of the default solver"
+        if is_system
+        else f"{study._error:g} of the minimum"
+    )
+    note = f"Best, mean, worst and gap count feasible runs only. Success is to end within {within}."
+    columns = (
+        _SUMMARY
+        if is_system
+        else {k: v for k, v in _SUMMARY.items() if k not in ("gap", "feasible")}
+    )
+    tests = [
+        [
+            r["first"],
+            r["second"],
+            r["better"] if isinstance(r["better"], str) else "neither",
+            _short(r["p"]),
+            _short(r["p_holm"]),
+        ]
+        for r in study.tests.to_dict("records")
+    ]
+    parts: list[Table | Chart] = [_table("Summary", first, summary, columns, note, brief=True)]
+    parts += [Chart("Effect of each parameter", partial(study.plot, "sweep"))] * bool(varied)
+    parts.append(Chart("Every run", partial(study.plot, "runs")))
+    if any(trial.searches for trial in study._design.trials):
+        parts.append(
+            Chart(
+                "Convergence",
+                study.plot,
+                "The median run, in the band from the worst run to the best. Under repair a curve starts once every run is feasible.",
+            )
+        )
+    return [
+        *parts,
+        _table(
+            "Ranking",
+            first,
+            study.ranking(),
+            _RANKING,
+            "Compromise programming: the distance from the best mean, best run, deviation and share feasible.",
+            brief=not varied,
+        ),
+        Table(
+            "Mann-Whitney tests",
+            ["First", "Second", "Better at 5%", "p", "p after Holm"],
+            tests,
+            "Infeasible runs rank last.",
+            3,
+            brief=len(tests) <= 10,
+        ),
+        _table("Spread and speed", first, summary, _DETAIL),
+        _table(
+            "Agreement with the default solver's releases",
+            first,
+            study.agreement,
+            _AGREEMENT,
+            "Several schedules can be equally good, so this says less than the gap.",
+        ),
+        _table(
+            "Performance indices",
+            first,
+            study.indices,
+            _INDICES,
+            "Means over the feasible runs and the sites.",
+        ),
+    ]
+
+
+def view(study: "Study") -> View:
+    design = study._design
+    target = design.target
+    system = target if isinstance(target, System) else None
+    kind = f"Sweep of {design.trials[0].settings['method']}" if design.varied else "Comparison"
+    title = f"{kind} on {target.name}" + (
+        "" if isinstance(target, System) else f" in {len(target.bounds)} dimensions"
+    )
+    alerts = (
+        []
+        if study.complete
+        else [f"Only {len(study.results):,} of {len(design.trials):,} runs are finished."]
+    )
+    if not study.results:
+        return View("study", title, system, [], [], study._save, alerts=alerts)
+    summary = study.summary
+    sheets = {
+        "runs.csv": lambda: study.runs,
+        "summary.csv": lambda: summary,
+        "tests.csv": lambda: study.tests,
+        "ranking.csv": study.ranking,
+    }
+    if system:
+        sheets |= {"agreement.csv": lambda: study.agreement, "indices.csv": lambda: study.indices}
+    return View(
+        "study", title, system, _facts(study), _parts(study, summary), study._save, sheets, alerts
+    )  # type: ignore[arg-type]

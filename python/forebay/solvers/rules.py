@@ -1,0 +1,213 @@
+"""Operating rules: what to release, given the season and the storage, without foresight."""
+
+import datetime
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from forebay import files
+from forebay.arguments import one_of, real, whole
+from forebay.errors import InputError, choices
+from forebay.model import units
+from forebay.model.horizon import MONTH_NAMES, month_number
+from forebay.model.network import Indices
+from forebay.model.system import System, SystemLike, load
+from forebay.model.values import LARGEST
+from forebay.model.windows import storage_change, window
+from forebay.solvers.result import Origin, Result
+from forebay.solvers.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+FAMILIES = {"standard": (), "hedging": ("trigger", "share_when_empty"), "rule-curve": ("target",)}
+"""What each family has for each reservoir and season. All but the share are storages."""
+MOST_SEASONS = 10_000
+
+Layout = tuple[str, int, list[int | None]]
+
+
+def seasons_of(system: System, cycle: int | None, first: int = 0) -> Indices:
+    """Each period's season from 0: its month, or its place in a cycle that is at `first`."""
+    if cycle is not None:
+        return (first + np.arange(system.periods)) % cycle
+    if system._horizon.months is None:
+        raise InputError("this system has no calendar, so give the periods in a year as cycle")
+    return system._horizon.months
+
+
+def layout(system: System, family: str, seasons: int, names: list[str]) -> Layout:
+    """How Rust finds the numbers of the reservoirs in `names`."""
+    each = len(FAMILIES[family]) * seasons
+    starts = {name: each * place for place, name in enumerate(names)}
+    return family, seasons, [starts.get(name) for name in system.reservoirs]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A rule for each of some reservoirs. The others follow the standard policy."""
+
+    family: str
+    reservoirs: Mapping[str, Mapping[str, list[float]]] = field(default_factory=dict)
+    """By reservoir, a value for each season of `target`, or of `trigger` and `share_when_empty`."""
+    cycle: int | None = None
+    """Periods in a cycle of seasons. Without it the seasons are January to December."""
+    volume_unit: str = ""
+
+    def __post_init__(self) -> None:
+        keys = FAMILIES[one_of("family", self.family, FAMILIES)]
+        if self.cycle is not None:
+            object.__setattr__(self, "cycle", whole("cycle", self.cycle, 1, MOST_SEASONS))
+        one_of("volume_unit", self.volume_unit, ["", *units.VOLUMES])
+        checked: dict[str, dict[str, list[float]]] = {}
+        for name, curves in self.reservoirs.items():
+            if set(curves) != set(keys):
+                raise InputError(
+                    f"reservoirs.{name}: a {self.family} rule has {' and '.join(keys) or 'no keys'}"
+                )
+            for key in keys:
+                place, most = (
+                    f"reservoirs.{name}.{key}",
+                    1.0 if key == "share_when_empty" else LARGEST,
+                )
+                if np.ndim(curves[key]) != 1 or len(curves[key]) != len(self.seasons):
+                    raise InputError(f"{place}: needs {len(self.seasons)} values, one a season")
+                checked.setdefault(name, {})[key] = [real(place, v, 0, most) for v in curves[key]]
+        object.__setattr__(self, "reservoirs", checked)
+
+    @property
+    def seasons(self) -> list[str]:
+        return list(MONTH_NAMES) if self.cycle is None else [str(k + 1) for k in range(self.cycle)]
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row for each reservoir and season."""
+        import pandas as pd
+
+        rows = [
+            {"reservoir": name, "season": season} | {key: curve[k] for key, curve in curves.items()}
+            for name, curves in self.reservoirs.items()
+            for k, season in enumerate(self.seasons)
+        ]
+        return pd.DataFrame(rows, columns=["reservoir", "season", *FAMILIES[self.family]])
+
+    def _numbers(self, system: System) -> list[float]:
+        for name in self.reservoirs:
+            if name not in system.reservoirs:
+                raise InputError(
+                    f"the rule's reservoir '{name}' is not in the system. {choices(name, system.reservoirs, 'It has')}"
+                )
+        if self.reservoirs and bool(self.volume_unit) != bool(system._units.volume):
+            raise InputError("of the rule and the system, only one has a unit of volume")
+        factor = units.VOLUMES.get(self.volume_unit, 1.0) / units.VOLUMES.get(
+            system._units.volume, 1.0
+        )
+        return [
+            value * (1.0 if key == "share_when_empty" else factor)
+            for curves in self.reservoirs.values()
+            for key, curve in curves.items()
+            for value in curve
+        ]
+
+    def apply(self, system: SystemLike, first_season: int = 1) -> Result:
+        """Operates `system` by this rule. With a cycle, its first period is `first_season`."""
+        system, started = load(system), time.perf_counter()
+        first = whole("first_season", first_season, 1, len(self.seasons)) - 1
+        seasons = seasons_of(system, self.cycle if self.reservoirs else 1, first).tolist()
+        shape = layout(system, self.family, len(self.seasons), list(self.reservoirs))
+        record = system._network.river.follow_rule(shape, self._numbers(system), seasons)
+        origin = Origin(f"{self.family} rule", seconds=time.perf_counter() - started)
+        return Result._of(system, Trajectory(**record), origin)
+
+    def release(
+        self,
+        system: SystemLike,
+        when: int | str | datetime.date,
+        storage: Mapping[str, float],
+        inflow: Mapping[str, float],
+    ) -> Result:
+        """Today's operation, as a result of one period: see its `releases` and `spill`.
+
+        `when` is a period's number or a date. For a date beyond the record, the limits and demands
+        are those of the last period at that time of year. `storage` and `inflow` are by reservoir;
+        water that arrives after a delay counts as inflow.
+        """
+        system = load(system)
+        period, changes = _period_at(system, when), {}
+        for name in (*storage, *inflow):
+            one_of("reservoir", name, system.reservoirs)
+        for reservoir in system._network.reservoirs:
+            name, needs_inflow = reservoir.name, reservoir.local_inflow.any()
+            if (reservoir.stores and name not in storage) or (needs_inflow and name not in inflow):
+                raise InputError(
+                    f"give today's {'storage and ' * reservoir.stores}inflow for {name}"
+                )
+            changes |= {
+                ("reservoirs", name, "in_transit"): 0.0,
+                ("reservoirs", name, "inflow"): inflow.get(name, 0.0),
+            }
+            if name in storage and reservoir.storage.max.any():
+                volume = real(f"the storage of {name}", storage[name], 0, LARGEST)
+                changes |= storage_change(system, name, "initial", volume)  # type: ignore[arg-type]
+        today = window(system, period, period + 1).replace(changes)
+        return self.apply(today, period % self.cycle + 1 if self.cycle else 1)
+
+    def to_dict(self) -> dict[str, Any]:
+        stated = {"cycle": self.cycle, "volume_unit": self.volume_unit}
+        given = {key: value for key, value in stated.items() if value}
+        return {"family": self.family, **given, "reservoirs": files.plain(self.reservoirs)}
+
+    def save(self, path: files.PathLike) -> Path:
+        import tomli_w
+
+        seasons = (
+            "January to December"
+            if self.cycle is None
+            else f"periods 1 to {self.cycle} of the cycle"
+        )
+        text = tomli_w.dumps(files.stamp("rule") | self.to_dict())
+        return files.write_atomically(
+            path, f"# An operating rule. Each list runs over {seasons}.\n{text}"
+        )
+
+    def plot(self, system: SystemLike | None = None) -> "Figure":
+        """The rule's curves by season, between the storage limits of `system` if it is given."""
+        from forebay.reports.study_plots import plot_rule
+
+        return plot_rule(self, None if system is None else load(system))
+
+
+def _period_at(system: System, when: int | str | datetime.date) -> int:
+    edges = system._horizon.edges
+    if not isinstance(when, str | datetime.date):
+        return whole("the period", when, 1, system.periods) - 1
+    if edges is None:
+        raise InputError("this system has no calendar, so give the period's number")
+    try:
+        moment = np.array([when], dtype="datetime64[s]")
+    except ValueError:
+        raise InputError(f"{when!r} is not a date such as 2030-01-31") from None
+    if not edges[0] <= moment[0] < edges[-1]:
+        month = moment.astype("datetime64[M]")
+        first, last = (month_number(edges[[0, -1]]) - month_number(moment)) // 12
+        moment = (month + 12 * np.arange(first, last + 1)) + (moment - month)
+        moment = moment[(edges[0] <= moment) & (moment < edges[-1])]
+    if not len(moment):
+        raise InputError(f"the system has no period at the time of year of {when}")
+    return int(np.searchsorted(edges, moment[-1], side="right")) - 1
+
+
+def load_rule(path: files.PathLike) -> Rule:
+    """Reads a rule that `Rule.save` or `--out` wrote, from its file or its folder."""
+    place = Path(path) / "rule.toml" if Path(path).is_dir() else Path(path)
+    saved = files.check_stamp(files.read_toml(place), "rule", place)
+    with files.restoring(place):
+        keys = {key: value for key, value in saved.items() if key not in files.stamp("rule")}
+        for key in keys:
+            one_of("key", key, ["family", "reservoirs", "cycle", "volume_unit"])
+        return Rule(**keys)

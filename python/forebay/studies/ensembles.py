@@ -1,0 +1,58 @@
+"""Inflow traces for fitting and testing rules: the user's own, or whole years drawn again."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forebay.errors import InputError
+from forebay.model.horizon import month_number, month_start
+from forebay.model.network import Indices
+from forebay.model.system import System
+
+
+def with_trace(system: System, trace: Any) -> System:
+    """`system` with other inflows: a mapping or DataFrame by reservoir, or a table's path. A
+    trace must have every reservoir that has an inflow, so that no site is left behind unseen."""
+    fed = [r.name for r in system._network.reservoirs if r.local_inflow.any()]
+    if isinstance(trace, str | os.PathLike):
+        trace = {name: {"file": Path(trace).absolute(), "column": name} for name in fed}
+    if not isinstance(trace, Mapping) and not hasattr(trace, "columns"):
+        raise InputError("a trace must map reservoirs to inflows, or be the path of a table")
+    if missing := [name for name in fed if name not in trace]:
+        raise InputError(f"a trace has no inflow for {', '.join(missing)}")
+    return system.replace({("reservoirs", name, "inflow"): trace[name] for name in trace})
+
+
+def _year_starts(system: System, cycle: int | None) -> Indices:
+    """The periods at which years begin, on to one beyond the horizon."""
+    edges = system._horizon.edges
+    if cycle is not None or edges is None:
+        return np.arange(0, system.periods + (cycle or 1) + 1, cycle)
+    first, last = month_number(edges[[0, -1]])
+    anniversaries = month_start(np.arange(first, last + 13, 12))
+    anniversaries += edges[0] - anniversaries[0]
+    return np.asarray(np.searchsorted(edges, anniversaries), dtype=np.int64)
+
+
+def resampled(
+    system: System, count: int, cycle: int | None, random: np.random.Generator
+) -> list[System]:
+    """Copies of `system` whose inflows are its own whole years, drawn with replacement. All sites
+    take the same year, which keeps their floods and droughts together."""
+    starts, network = _year_starts(system, cycle), system._network
+    whole_years = np.flatnonzero((starts[1:] <= system.periods) & (np.diff(starts) > 0))
+    if len(whole_years) < 2:
+        raise InputError("resampling needs at least two whole years in each part of the record")
+    periods = np.arange(system.periods)
+    years = np.searchsorted(starts, periods, side="right") - 1
+    flows = {r.name: r.local_inflow / network.volume_per_flow for r in network.reservoirs}
+    traces = []
+    for _ in range(count):
+        drawn = random.choice(whole_years, len(starts))[years]
+        # A leap year that draws a common one repeats its last period.
+        rows = np.minimum(starts[drawn] + periods - starts[years], starts[drawn + 1] - 1)
+        traces.append(with_trace(system, {name: flow[rows] for name, flow in flows.items()}))
+    return traces

@@ -1,0 +1,294 @@
+"""The trade-off between the terms of a system's objective."""
+
+import itertools
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from forebay import files
+from forebay.arguments import real, thread_count, whole
+from forebay.errors import InputError, Interrupted
+from forebay.model.network import Floats
+from forebay.model.system import System, SystemLike, load
+from forebay.progress import ProgressOption, Report, reporting
+from forebay.reportable import Reportable
+from forebay.solvers import default, methods
+from forebay.solvers.result import Origin, Result
+from forebay.solvers.search import Search, run_search
+from forebay.solvers.solve import Treatment
+from forebay.solvers.trajectory import Trajectory
+from forebay.studies import fronts
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from forebay.reports.view import View
+
+MOST_TERMS = 4
+_DEFAULT_POINTS = 25
+
+
+def _signs(system: System) -> Floats:
+    return np.sign([term.cost for term in system._network.terms])
+
+
+def _costs(system: System, points: Sequence[Result]) -> Floats:
+    return np.array([point.terms for point in points]).reshape(-1, len(_signs(system))) * _signs(
+        system
+    )
+
+
+@dataclass(frozen=True)
+class Front(Reportable):
+    """Feasible schedules of which none is better than another in every term."""
+
+    system: System
+    points: tuple[Result, ...]
+    """Each point's full result, from the best in the first term to the worst."""
+    settings: dict[str, Any]
+    seconds: float
+    nearest: Result | None = None
+    """If no feasible schedule was found, the one that came nearest."""
+
+    @property
+    def terms(self) -> list[str]:
+        names = [term.name for term in self.system._network.terms]
+        return [
+            name if names.count(name) == 1 else f"{name}_{k}" for k, name in enumerate(names, 1)
+        ]
+
+    @property
+    def objectives(self) -> "pd.DataFrame":
+        """Each point's terms, unweighted."""
+        import pandas as pd
+
+        index = pd.RangeIndex(len(self.points), name="point")
+        return pd.DataFrame([point.terms for point in self.points], index, self.terms)
+
+    def hypervolume(self, reference: Sequence[float] | None = None) -> float:
+        """Up to `reference`, a value for each term. Without one, each term is scaled from 0 at
+        its best on this front to 1 at its worst, and the reference is 1.1."""
+        costs = _costs(self.system, self.points)
+        if reference is None:
+            return (
+                fronts.hypervolume(fronts.scaled(costs), np.full(costs.shape[1], 1.1))
+                if self.points
+                else 0.0
+            )
+        if len(reference) != costs.shape[1]:
+            raise InputError(f"reference needs a value for each of {', '.join(self.terms)}")
+        return fronts.hypervolume(
+            costs, np.array([real("reference", v) for v in reference]) * _signs(self.system)
+        )
+
+    def _representatives(self, count: int = 20) -> list[int]:
+        return fronts.representatives(_costs(self.system, self.points), whole("count", count))
+
+    def reduce(self, count: int = 20) -> "Front":
+        """`count` points that stand for the rest, chosen by clustering."""
+        return replace(self, points=tuple(self.points[k] for k in self._representatives(count)))
+
+    @property
+    def _pick(self) -> int | None:
+        # Among close neighbours the rates of substitution are mostly noise.
+        among = self._representatives()
+        return among[fronts.knee(_costs(self.system, self.points)[among])] if among else None
+
+    @property
+    def pick(self) -> Result | None:
+        """The knee of the front reduced to 20 points, by the marginal rate of substitution."""
+        return None if self._pick is None else self.points[self._pick]
+
+    def plot(self) -> "Figure":
+        from forebay.reports.study_plots import plot_front
+
+        return plot_front(self)
+
+    def _view(self) -> "View":
+        from forebay.reports.front_view import view
+
+        return view(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `forebay pareto --json` prints."""
+        points = [
+            {"objectives": p.terms, "objective": p.objective, "feasible": p.feasible}
+            for p in self.points
+        ]
+        content = {
+            "name": self.system.name,
+            "data": self.system.data,
+            "terms": self.terms,
+            "front": points,
+        }
+        summary = {
+            "hypervolume": self.hypervolume(),
+            "reduced": self._representatives(),
+            "pick": self._pick,
+        }
+        run = {
+            "method": self.settings["method"],
+            "seed": self.settings.get("seed"),
+            "settings": self.settings,
+            "seconds": self.seconds,
+        }
+        diagnosis = self.nearest.diagnosis if self.nearest else []
+        return dict(files.plain(content | summary | run | {"diagnosis": diagnosis}))
+
+    def save(self, path: files.PathLike) -> Path:
+        """Writes JSON with every point's schedule, which `load_front` reads back equal."""
+        schedules = {
+            "points": [point._packed() for point in self.points],
+            "nearest": self.nearest and self.nearest._packed(),
+        }
+        return files.write_json(
+            path, "front", self.to_dict() | schedules | {"system": self.system.to_dict()}
+        )
+
+    def __repr__(self) -> str:
+        return f"<Front of {self.system.name!r}: {len(self.points)} points>"
+
+
+def load_front(path: files.PathLike) -> Front:
+    """Reads a front that `Front.save` or `--out` wrote, from its file or its folder."""
+    place = files.stored_file(path, "front")
+    saved = files.read_json(place, "front")
+    with files.restoring(place):
+        system = System(saved["system"])
+        points = tuple(Result._unpacked(system, point) for point in saved["points"])
+        nearest = saved["nearest"] and Result._unpacked(system, saved["nearest"])
+        return Front(system, points, saved["settings"], saved["seconds"], nearest)
+
+
+def _weights(system: System, found: list[Result], count: int) -> Iterator[Floats]:
+    """The system's own weights, each term nearly alone, then whatever fills the front in best.
+    `found` has a result for each of the weights given so far."""
+    own = np.abs([term.cost for term in system._network.terms])
+    yield own
+    sizes = np.abs(found[0].terms)
+    sizes = np.where(sizes > 0, sizes, 1.0)
+    # The others keep a little weight, so that an end of the front is not a dominated point.
+    yield from (np.eye(len(own)) + 1e-5) / sizes
+    spans = np.ptp(_costs(system, found), axis=0)
+    spans = np.where(spans > 0, spans, sizes)
+    if len(own) > 2:
+        steps = next(n for n in itertools.count(2) if math.comb(n + len(own) - 1, n) >= count)
+        lattice = (p for p in itertools.product(range(steps), repeat=len(own)) if sum(p) == steps)
+        yield from ((np.array(point) + 1e-5) / spans for point in lattice)
+        return
+    tried = set()
+    for _ in range(3 * count):
+        costs = _costs(system, found)
+        front = costs[fronts.non_dominated(costs)]
+        gaps = [np.abs(b - a) for a, b in itertools.pairwise(front)]
+        gaps = [gap for gap in gaps if tuple(gap) not in tried]
+        if len(front) >= count or not gaps:
+            return
+        # Weights at right angles to the widest gap find the point that bulges furthest into it.
+        widest = max(gaps, key=lambda gap: float(np.hypot(*gap / spans)))
+        tried.add(tuple(widest))
+        yield widest[::-1]
+
+
+def _trace(system: System, settings: dict[str, Any], found: list[Result], report: Report) -> None:
+    network, options = (
+        system._network,
+        {k: v for k, v in settings.items() if k not in ("method", "points")},
+    )
+    for weights in _weights(system, found, settings["points"]):
+        started = time.perf_counter()
+        terms = tuple(
+            replace(t, cost=math.copysign(w, t.cost))
+            for t, w in zip(network.terms, weights, strict=True)
+        )
+        plan = default.optimise(replace(network, terms=terms), **options)
+        if plan.stop == "interrupted":
+            raise KeyboardInterrupt
+        origin = Origin(plan.method, {}, plan.steps, time.perf_counter() - started, plan.stop)
+        found.append(Result._of(system, plan.trajectory, origin))
+        report(len(found), None)
+        if not found[0].feasible:
+            return
+
+
+def _search(
+    system: System,
+    search: Search,
+    treatment: Treatment,
+    found: list[Result],
+    threads: int,
+    report: Report,
+) -> None:
+    problem = treatment.problem(system, separate_terms=True)
+    outcome, interrupted = run_search(problem, search, threads, report)
+    origin = Origin(search.method, {}, outcome.evaluations, outcome.seconds, outcome.stop)
+    found += [
+        Result._of(system, Trajectory(**problem.trajectory(x)), origin) for x in outcome.front
+    ]
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+def pareto(
+    system: SystemLike,
+    method: str = "auto",
+    *,
+    points: int | None = None,
+    evaluations: int | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    variables: str | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = False,
+    **parameters: float,
+) -> Front:
+    """The front of a system whose objective has two to four terms.
+
+    "auto" solves for one set of weights after another until it has `points` (25). "nsga2" and
+    "mopso" search under repair, and their front is reduced to `points` if that is given.
+    """
+    system, started, threads = load(system), time.perf_counter(), thread_count(threads)
+    if not 2 <= len(_signs(system)) <= MOST_TERMS or not _signs(system).all():
+        raise InputError(
+            f"a front needs an objective of 2 to {MOST_TERMS} terms, none with weight 0"
+        )
+    chosen = methods.registry()["auto"] if method == "auto" else methods.find(method, "front")
+    count = None if points is None else whole("points", points, 2, 2000)
+    found: list[Result] = []
+    interrupted = False
+    try:
+        with reporting(progress, "Points" if method == "auto" else "Evaluations") as report:
+            if method == "auto":
+                if time_limit is not None:
+                    raise InputError("auto takes no time_limit for a front. Ask for fewer points")
+                settings = {
+                    "method": method,
+                    "points": count or _DEFAULT_POINTS,
+                    **methods.checked_parameters(chosen, parameters),
+                }
+                _trace(system, settings, found, report)
+            else:
+                search = Search.checked(chosen, parameters, seed, evaluations, time_limit)
+                treatment = Treatment.checked(method, variables=variables)
+                settings = search.settings() | {"variables": treatment.variables, "points": count}
+                _search(system, search, treatment, found, threads, report)
+    except KeyboardInterrupt:
+        interrupted = True
+    feasible = [result for result in found if result.feasible]
+    kept = tuple(feasible[k] for k in fronts.non_dominated(_costs(system, feasible)))
+    front = Front(
+        system,
+        kept,
+        settings,
+        time.perf_counter() - started,
+        found[0] if found and not kept else None,
+    )
+    if interrupted:
+        raise Interrupted(front)
+    return front.reduce(count) if count and method != "auto" else front

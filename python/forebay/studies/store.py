@@ -1,0 +1,102 @@
+"""A study's folder: study.json says what is to be run, and runs/ has a file for each run done."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from forebay import files
+from forebay.errors import InputError
+from forebay.model.system import System
+from forebay.solvers.minimize import Function
+from forebay.studies.trials import Answer, Target, Trial, packed, unpacked
+
+
+@dataclass(frozen=True)
+class Design:
+    """All that decides a study's runs."""
+
+    target: Target
+    seed: int
+    trials: list[Trial]
+    varied: list[str]
+    """The settings that a sweep varies; empty for a comparison."""
+
+
+class Store:
+    def __init__(self, folder: files.PathLike) -> None:
+        self.folder = Path(folder)
+        self.index = self.folder / "study.json"
+
+    def _run_file(self, number: int) -> Path:
+        return self.folder / "runs" / f"{number:06}.json"
+
+    def design(self) -> tuple[Design, float | None]:
+        """What is stored, with the acceptable error that it was last summarised with."""
+        saved = files.read_json(self.index, "study")
+        with files.restoring(self.index):
+            target = System(saved["system"]) if "system" in saved else Function(**saved["function"])
+            trials = [Trial(**trial) for trial in saved["trials"]]
+            return Design(target, saved["seed"], trials, saved["varied"]), saved["acceptable_error"]
+
+    def claim(self, design: Design, acceptable_error: float | None) -> None:
+        """Takes the folder for `design`, unless it belongs to another."""
+        target = design.target
+        if isinstance(target, Function) and callable(target.function):
+            raise InputError(
+                "a study of a Python function cannot be stored, since it could not be resumed safely"
+            )
+        files.claim_folder(self.folder, "study")
+        if self.index.exists():
+            self._check_same(design)
+        elif any(self.folder.glob("runs/*.json")):
+            raise InputError(
+                "holds runs but no study.json to say whose. Choose another folder", str(self.folder)
+            )
+        content: dict[str, Any] = (
+            {"system": target.to_dict()}
+            if isinstance(target, System)
+            else {"function": asdict(target)}
+        )
+        content |= {
+            "seed": design.seed,
+            "varied": design.varied,
+            "acceptable_error": acceptable_error,
+        }
+        files.write_json(
+            self.index, "study", content | {"trials": list(map(asdict, design.trials))}
+        )
+
+    def _check_same(self, design: Design) -> None:
+        stored, _ = self.design()
+        if stored == design:
+            return
+        if stored.target != design.target:
+            reason = "another system or function"
+        elif stored.seed != design.seed:
+            reason = f"other settings (seed {stored.seed})"
+        elif [t.label for t in stored.trials] != [t.label for t in design.trials]:
+            reason = "other settings (its methods, values or number of runs)"
+        else:
+            pairs = zip(stored.trials, design.trials, strict=True)
+            changed = {
+                f"{k} {v}"
+                for old, new in pairs
+                for k, v in old.settings.items()
+                if new.settings.get(k) != v
+            }
+            reason = f"other settings ({', '.join(sorted(changed)[:5])})"
+        raise InputError(f"holds a study of {reason}. Choose another folder", str(self.folder))
+
+    def answers(self, design: Design) -> dict[int, Answer]:
+        found = {}
+        for number, trial in enumerate(design.trials):
+            if (path := self._run_file(number)).exists():
+                saved = files.read_json(path, "run")
+                with files.restoring(path):
+                    if saved["settings"] != trial.settings:
+                        raise InputError("belongs to another study. Remove it to have it run again")
+                    found[number] = unpacked(design.target, saved)
+        return found
+
+    def save(self, number: int, answer: Answer) -> None:
+        files.write_json(self._run_file(number), "run", packed(answer))

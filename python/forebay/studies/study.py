@@ -1,0 +1,288 @@
+"""The runs of a comparison or a sweep, and what can be said of them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from forebay import files
+from forebay.arguments import one_of, real
+from forebay.errors import InputError
+from forebay.model.network import Floats
+from forebay.model.system import System
+from forebay.reportable import Reportable
+from forebay.solvers.bound import relative_gap
+from forebay.solvers.result import Result
+from forebay.solvers.solve import solve
+from forebay.studies import statistics
+from forebay.studies.store import Design, Store
+from forebay.studies.trials import Answer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from forebay.reports.view import View
+
+DEFAULT_ERROR = 1e-3
+_IN_THE_OBJECTIVE = {"best", "worst", "mean", "penalized_best", "penalized_mean"}
+_HIGHER_IS_BETTER = {
+    *("feasible", "success_rate", "r2", "willmott"),
+    *("time_reliability", "volumetric_reliability", "resilience", "correlation"),
+}
+
+
+def _is_feasible(answer: Answer) -> bool:
+    return answer.feasible if isinstance(answer, Result) else not math.isnan(answer.objective)
+
+
+def history_of(answer: Answer) -> Floats:
+    return answer._origin.history if isinstance(answer, Result) else answer._history
+
+
+class Study(Reportable):
+    """Repeated runs of several methods or settings, each named by a label."""
+
+    def __init__(
+        self, design: Design, answers: Mapping[int, Answer], acceptable_error: float | None
+    ) -> None:
+        self._design, self._answers = design, dict(sorted(answers.items()))
+        self._error = DEFAULT_ERROR if acceptable_error is None else acceptable_error
+        target = design.target
+        self._sign = target._network.sign if isinstance(target, System) else 1.0
+
+    @property
+    def seed(self) -> int:
+        """The seed that the runs' own seeds come from."""
+        return self._design.seed
+
+    @property
+    def complete(self) -> bool:
+        return len(self._answers) == len(self._design.trials)
+
+    @property
+    def results(self) -> list[Answer]:
+        """Each run's full result, in the order of `runs`. Its `settings` repeat it alone."""
+        return list(self._answers.values())
+
+    @cached_property
+    def _groups(self) -> dict[str, list[Answer]]:
+        groups: dict[str, list[Answer]] = {}
+        for number, answer in self._answers.items():
+            groups.setdefault(self._design.trials[number].label, []).append(answer)
+        return groups
+
+    @property
+    def best(self) -> Answer | None:
+        """The best feasible run; None if there is none."""
+        feasible = filter(_is_feasible, self.results)
+        return min(feasible, key=lambda answer: self._sign * answer.objective, default=None)
+
+    @cached_property
+    def _reference(self) -> Result | None:
+        """The default solver's schedule, which success and agreement are measured against."""
+        target = self._design.target
+        result = solve(target) if isinstance(target, System) else None
+        return result if result and result.feasible else None
+
+    @property
+    def optimum(self) -> float | None:
+        """A test function's minimum, or the default solver's objective for a system."""
+        target = self._design.target
+        if not isinstance(target, System):
+            return target.optimum
+        return self._reference.objective if self._reference else None
+
+    def _row(self, number: int, answer: Answer) -> dict[str, Any]:
+        settings = dict(self._design.trials[number].settings)
+        method, seed = settings.pop("method"), settings.pop("seed", None)
+        settings.pop("evaluations", None)
+        row = {"label": self._design.trials[number].label, "method": method, "seed": seed}
+        row |= {"objective": answer.objective, "feasible": _is_feasible(answer)}
+        if isinstance(answer, Result):
+            row |= {"gap": answer.gap, "penalized": answer.penalized}
+        else:
+            row["gap"] = None if answer.optimum is None else answer.objective - answer.optimum
+        return row | {"evaluations": answer.evaluations, "seconds": answer.seconds} | settings
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """One row for each run. For a function, `gap` is the distance to its minimum."""
+        rows = [self._row(number, answer) for number, answer in self._answers.items()]
+        table = pd.DataFrame(rows, index=pd.Index(list(self._answers), name="run"))
+        kinds = {"gap": "float64", "penalized": "float64", "seed": "Int64"}
+        return table.astype(
+            {k: kind for k, kind in kinds.items() if k in table and table[k].isna().any()}
+        )
+
+    def _evaluations_to_success(self, answer: Answer) -> float:
+        """NaN for a run that did not end feasible and within the acceptable error."""
+        optimum = self.optimum
+
+        def succeeds(value: float) -> bool:
+            if optimum is None or math.isnan(value):
+                return False
+            is_system = isinstance(answer, Result)
+            return (
+                relative_gap(value, optimum, self._sign) if is_system else value - optimum
+            ) <= self._error
+
+        if not _is_feasible(answer) or not succeeds(answer.objective):
+            return math.nan
+        return float(
+            next((n for n, value in history_of(answer) if succeeds(value)), answer.evaluations)
+        )
+
+    def _by_label(self, rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+        return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="label"))
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """One row for each label. Best, worst, mean, std, cv and gap count feasible runs only."""
+        rows = {}
+        for label, runs in self.runs.groupby("label", sort=False) if self._answers else ():
+            kept = runs[runs["feasible"]]
+            arrivals = np.array(
+                [self._evaluations_to_success(self._answers[k]) for k in runs.index]
+            )
+            row = {"runs": len(runs), **statistics.spread(kept["objective"].to_numpy(), self._sign)}
+            row |= {
+                "feasible": len(kept) / len(runs),
+                "gap": kept["gap"].mean(),
+                "seconds": runs["seconds"].mean(),
+            }
+            row["success_rate"] = math.nan if self.optimum is None else np.isfinite(arrivals).mean()
+            row["evaluations_to_success"] = statistics.mean(arrivals)
+            if "penalized" in runs and runs["penalized"].notna().any():
+                penalized = statistics.spread(runs["penalized"].to_numpy(), self._sign)
+                row |= {"penalized_best": penalized["best"], "penalized_mean": penalized["mean"]}
+            rows[str(label)] = row
+        return self._by_label(rows)
+
+    def _standing(self, answer: Answer) -> tuple[bool, float]:
+        if _is_feasible(answer) or not isinstance(answer, Result):
+            return not _is_feasible(answer), float(np.nan_to_num(self._sign * answer.objective))
+        penalized = answer.penalized
+        return (
+            True,
+            answer._trajectory.raised_breaches if penalized is None else self._sign * penalized,
+        )
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """Mann-Whitney tests between labels, with Holm's correction. Infeasible runs rank last."""
+        ranks = {key: k for k, key in enumerate(sorted(set(map(self._standing, self.results))))}
+        samples = {
+            label: np.array([ranks[self._standing(answer)] for answer in group], dtype=np.float64)
+            for label, group in self._groups.items()
+            if len(group) > 1
+        }
+        return pd.DataFrame(
+            statistics.mann_whitney(samples),
+            columns=["first", "second", "u", "p", "p_holm", "better"],
+        )
+
+    def _results(self, label: str) -> list[Result]:
+        return [answer for answer in self._groups[label] if isinstance(answer, Result)]
+
+    @property
+    def agreement(self) -> pd.DataFrame:
+        """How closely each label's releases follow the default solver's, as a mean over its runs."""
+        if (reference := self._reference) is None:
+            return self._by_label({})
+        rows = {}
+        for label in self._groups:
+            each = [
+                statistics.agreement(run._releases, reference._releases)
+                for run in self._results(label)
+            ]
+            rows[label] = {name: statistics.mean([run[name] for run in each]) for name in each[0]}
+        return self._by_label(rows)
+
+    @property
+    def indices(self) -> pd.DataFrame:
+        """Each label's performance indices, as a mean over its feasible runs and the sites."""
+        rows: dict[str, Any] = {}
+        for label in self._groups:
+            tables = [run.indices for run in self._results(label) if run.feasible]
+            rows[label] = pd.concat(tables).mean().to_dict() if tables and len(tables[0]) else {}
+        return self._by_label(rows if any(rows.values()) else {})
+
+    def ranking(
+        self,
+        by: Sequence[str] = ("mean", "best", "std", "feasible"),
+        weights: Sequence[float] | None = None,
+    ) -> pd.DataFrame:
+        """Compromise programming over columns of `summary`, `indices` or, with the prefix
+        "agreement_", `agreement`. The distances are for p = 1, 2 and infinity; p = 2 ranks."""
+        names, table = [by] if isinstance(by, str) else list(by), self.summary
+        if not set(names) <= set(table.columns):
+            table = table.join([self.indices, self.agreement.add_prefix("agreement_")])
+        shares = np.array(
+            [real("a weight", w, 0) for w in ([1.0] * len(names) if weights is None else weights)]
+        )
+        if len(shares) != len(names) or not shares.any():
+            raise InputError("a ranking needs a weight for each of its columns, not all of them 0")
+        columns = []
+        for name in names:
+            values = table[one_of("column to rank by", name, list(table.columns))].to_numpy(
+                np.float64
+            )
+            higher = name.removeprefix("agreement_") in _HIGHER_IS_BETTER
+            columns.append(
+                values * (self._sign if name in _IN_THE_OBJECTIVE else -1 if higher else 1)
+            )
+        ranked = pd.DataFrame(statistics.compromise(np.column_stack(columns), shares), table.index)
+        return ranked.assign(rank=ranked["p2"].rank(method="min").astype(int)).sort_values(
+            "rank", kind="stable"
+        )
+
+    def plot(self, kind: str = "convergence") -> "Figure":
+        """One of "convergence", "runs" and, for a sweep, "sweep"."""
+        from forebay.reports.study_plots import plot_study
+
+        return plot_study(self, kind)
+
+    def _view(self) -> "View":
+        from forebay.reports.study_view import view
+
+        return view(self)
+
+    def _save(self, folder: files.PathLike) -> None:
+        store, target = Store(folder), self._design.target
+        if isinstance(target, System) or isinstance(target.function, str):
+            store.claim(self._design, self._error)
+            for number, answer in self._answers.items():
+                store.save(number, answer)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `forebay compare --json` and `forebay sweep --json` print."""
+        tables = {
+            "runs": self.runs,
+            "summary": self.summary,
+            "agreement": self.agreement,
+            "indices": self.indices,
+        }
+        tables["ranking"] = self.ranking() if self._answers else self._by_label({})
+        target = self._design.target
+        content = {
+            "name": target.name,
+            "data": getattr(target, "data", None),
+            "seed": self.seed,
+            "complete": self.complete,
+            "optimum": self.optimum,
+        }
+        rows = {name: table.reset_index().to_dict("records") for name, table in tables.items()}
+        return dict(files.plain(content | rows | {"tests": self.tests.to_dict("records")}))
+
+    def __repr__(self) -> str:
+        return f"<Study of {self._design.target.name!r}: {len(self._answers)} runs of {len(self._groups)} labels>"
+
+
+def load_study(folder: files.PathLike) -> Study:
+    """Reads the folder of a study, finished or not."""
+    store = Store(files.stored_file(folder, "study").parent)
+    design, acceptable_error = store.design()
+    return Study(design, store.answers(design), acceptable_error)

@@ -1,0 +1,127 @@
+"""The runs of a study: what each is, and carrying them out here or on an executor."""
+
+import concurrent.futures
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from forebay import _core
+from forebay.errors import InputError
+from forebay.model.system import System
+from forebay.progress import Report
+from forebay.solvers import methods
+from forebay.solvers.minimize import Function, Minimum
+from forebay.solvers.result import Result
+from forebay.solvers.search import Outcome, Search, run_searches
+from forebay.solvers.solve import TREATMENT_KEYS, Treatment, searched_result, solve
+
+Target = System | Function
+Answer = Result | Minimum
+
+
+@dataclass(frozen=True)
+class Trial:
+    label: str
+    settings: dict[str, Any]
+    """The keywords of `solve` or `minimize`, every default written out."""
+
+    @property
+    def searches(self) -> bool:
+        return "seed" in self.settings
+
+
+def _parts(target: Target, settings: Mapping[str, Any]) -> tuple[Search, Treatment | None]:
+    rest = dict(settings)
+    method, seed, evaluations = (rest.pop(key) for key in ("method", "seed", "evaluations"))
+    limits = {key: rest.pop(key) for key in TREATMENT_KEYS if key in rest}
+    if isinstance(target, Function) and limits:
+        raise InputError(f"{next(iter(limits))} applies to a system, not to a function")
+    treatment = Treatment.checked(method, **limits) if isinstance(target, System) else None
+    return Search.checked(methods.find(method, "search"), rest, seed, evaluations), treatment
+
+
+def checked_settings(
+    target: Target, settings: Mapping[str, Any], evaluations: int
+) -> dict[str, Any]:
+    kinds = ("search", "solver") if isinstance(target, System) else ("search",)
+    method = methods.find(settings["method"], *kinds)
+    given = {key: value for key, value in settings.items() if key != "method"}
+    if fixed := given.keys() & {"seed", "evaluations", "time_limit"}:
+        raise InputError(
+            f"{fixed.pop()} cannot be set here: a study's runs have equal budgets and seeds of their own"
+        )
+    if method.kind == "solver":
+        return {"method": method.name, **methods.checked_parameters(method, given)}
+    search, treatment = _parts(target, {**settings, "seed": 0, "evaluations": evaluations})
+    return search.settings() | (treatment.settings() if treatment else {})
+
+
+def packed(answer: Answer) -> dict[str, Any]:
+    if isinstance(answer, Result):
+        return answer._packed()
+    return answer.to_dict() | {"history": answer._history}
+
+
+def unpacked(target: Target, record: dict[str, Any]) -> Answer:
+    if isinstance(target, System):
+        return Result._unpacked(target, record)
+    history = np.array(record["history"], dtype=np.float64).reshape(-1, 2)
+    x, cost = np.array(record["x"], dtype=np.float64), np.float64(record["objective"]).item()
+    found = Outcome(x, cost, [], record["evaluations"], history, record["seconds"], record["stop"])
+    return Minimum._of(target, _parts(target, record["settings"])[0], found)
+
+
+def run_here(
+    target: Target,
+    trials: Mapping[int, Trial],
+    threads: int,
+    finished: Callable[[int, Answer], None],
+    report: Report,
+) -> None:
+    """Spreads the runs over Rust's threads, and calls `finished` as each one ends."""
+    problems: dict[Treatment | None, _core.Problem] = {}
+    jobs = []
+    for number, trial in trials.items():
+        if trial.searches:
+            search, treatment = _parts(target, trial.settings)
+            if treatment not in problems:
+                is_system = isinstance(target, System) and treatment
+                problems[treatment] = treatment.problem(target) if is_system else target.problem()  # type: ignore[union-attr,arg-type]
+            jobs.append((number, problems[treatment], search, treatment))
+        elif isinstance(target, System):
+            finished(number, solve(target, **trial.settings))
+
+    def ended(place: int, found: Outcome) -> None:
+        number, problem, search, treatment = jobs[place]
+        if found.stop == "interrupted":
+            return
+        if isinstance(target, Function):
+            finished(number, Minimum._of(target, search, found))
+        elif treatment:
+            finished(number, searched_result(target, problem, treatment, search, found))
+
+    if run_searches([(problem, search) for _, problem, search, _ in jobs], threads, ended, report):
+        raise KeyboardInterrupt
+
+
+def _run_alone(target: Target, trial: Trial) -> dict[str, Any]:
+    answers: list[Answer] = []
+    run_here(target, {0: trial}, 1, lambda _, answer: answers.append(answer), lambda *_: None)
+    return packed(answers[0])
+
+
+def run_on(
+    executor: concurrent.futures.Executor,
+    target: Target,
+    trials: Mapping[int, Trial],
+    finished: Callable[[int, Answer], None],
+) -> None:
+    futures = {executor.submit(_run_alone, target, trial): k for k, trial in trials.items()}
+    try:
+        for future in concurrent.futures.as_completed(futures):
+            finished(futures[future], unpacked(target, future.result()))
+    finally:
+        for future in futures:
+            future.cancel()

@@ -1,0 +1,226 @@
+//! Vector work along rows of plain numbers, such as the coordinates of a member.
+
+use super::{MOST_LANES, Real, Task, widest};
+
+/// What [`rowwise`] makes of its body: `M` rows to update from `N` rows and `K` numbers.
+pub trait Formula<const M: usize, const N: usize, const K: usize> {
+    fn apply<R: Real>(changed: [R; M], rows: [R; N], numbers: [R; K]) -> [R; M];
+}
+
+/// Applies a formula to every place of some equally long rows, a vector at a time:
+/// `rowwise!(mut [x], [goal = &leader.x], [step] => x = x + step * (goal - x))`.
+/// Within the body the names stand for [`Real`] numbers.
+macro_rules! rowwise {
+    (@value $name:ident) => { $name };
+    (@value $name:ident $value:expr) => { $value };
+    (@count $($name:ident)*) => { <[&str]>::len(&[$(stringify!($name)),*]) };
+    (
+        mut [$($out:ident $(= $out_value:expr)?),+],
+        [$($row:ident $(= $row_value:expr)?),*],
+        [$($number:ident $(= $number_value:expr)?),*] => $body:expr
+    ) => {{
+        use $crate::lanes::Real;
+        const M: usize = rowwise!(@count $($out)*);
+        const N: usize = rowwise!(@count $($row)*);
+        const K: usize = rowwise!(@count $($number)*);
+        struct Body;
+        impl $crate::lanes::rows::Formula<M, N, K> for Body {
+            #[inline(always)]
+            #[allow(unused_assignments)]
+            fn apply<R: Real>([$(mut $out),+]: [R; M], [$($row),*]: [R; N], [$($number),*]: [R; K]) -> [R; M] {
+                $body;
+                [$($out),+]
+            }
+        }
+        $crate::lanes::rows::apply(
+            Body,
+            [$(&mut rowwise!(@value $out $($out_value)?)[..]),+],
+            [$(&rowwise!(@value $row $($row_value)?)[..]),*],
+            [$(rowwise!(@value $number $($number_value)?)),*],
+        )
+    }};
+}
+pub(crate) use rowwise;
+
+struct Application<'a, F, const M: usize, const N: usize, const K: usize> {
+    _formula: F,
+    changed: [&'a mut [f64]; M],
+    rows: [&'a [f64]; N],
+    numbers: [f64; K],
+}
+
+impl<F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize>
+    Application<'_, F, M, N, K>
+{
+    #[inline(always)]
+    fn at<R: Real>(&self, zero: R, place: usize, numbers: [R; K]) -> [R; M] {
+        let (mut changed, mut rows) = ([zero; M], [zero; N]);
+        for k in 0..M {
+            changed[k] = zero.load(&self.changed[k][place..]);
+        }
+        for k in 0..N {
+            rows[k] = zero.load(&self.rows[k][place..]);
+        }
+        F::apply(changed, rows, numbers)
+    }
+
+    #[inline(always)]
+    fn put<R: Real>(&mut self, place: usize, values: [R; M]) {
+        for k in 0..M {
+            values[k].store(&mut self.changed[k][place..]);
+        }
+    }
+
+    #[inline(always)]
+    fn sweep<R: Real>(mut self, zero: R) {
+        let length = self.changed[0].len();
+        // Cutting every row to one length lets the compiler drop the checks inside the loop.
+        for k in 0..M {
+            self.changed[k] = &mut std::mem::take(&mut self.changed[k])[..length];
+        }
+        for k in 0..N {
+            self.rows[k] = &self.rows[k][..length];
+        }
+        let mut numbers = [zero; K];
+        for k in 0..K {
+            numbers[k] = zero.splat(self.numbers[k]);
+        }
+        let Some(last) = length.checked_sub(R::LANES) else { return };
+        // The last vector may overlap the one before, so it is worked out before that is stored.
+        let (tail, mut place) = (self.at(zero, last, numbers), 0);
+        while place < last {
+            self.put(place, self.at(zero, place, numbers));
+            place += R::LANES;
+        }
+        self.put(last, tail);
+    }
+}
+
+impl<F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize> Task
+    for Application<'_, F, M, N, K>
+{
+    type Output = ();
+
+    #[inline(always)]
+    fn run<R: Real>(self, zero: R) {
+        zero.compiled(
+            #[inline(always)]
+            move || self.sweep(zero.splat(0.0)),
+        );
+    }
+}
+
+#[inline(always)]
+pub fn apply<'a, F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize>(
+    formula: F,
+    changed: [&'a mut [f64]; M],
+    rows: [&'a [f64]; N],
+    numbers: [f64; K],
+) {
+    let short = changed[0].len() < MOST_LANES;
+    let application = Application { _formula: formula, changed, rows, numbers };
+    if short { application.sweep(0.0) } else { widest(application) }
+}
+
+#[derive(Clone)]
+struct SquaredDistance<'a>(&'a [f64], &'a [f64]);
+
+impl Task for SquaredDistance<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn run<R: Real>(self, zero: R) -> f64 {
+        let ((a, rest_a), (b, rest_b)) =
+            (self.0.as_chunks::<MOST_LANES>(), self.1.as_chunks::<MOST_LANES>());
+        // Always eight partial sums, so that the rounding is the same at every width.
+        let s = zero.compiled(
+            #[inline(always)]
+            move || {
+                let mut sums = [0.0; MOST_LANES];
+                for first in (0..MOST_LANES).step_by(R::LANES) {
+                    let mut sum = zero.splat(0.0);
+                    for (a, b) in a.iter().zip(b) {
+                        let apart = zero.load(&a[first..]) - zero.load(&b[first..]);
+                        sum = sum + apart * apart;
+                    }
+                    sum.store(&mut sums[first..]);
+                }
+                sums
+            },
+        );
+        let rest: f64 = rest_a.iter().zip(rest_b).map(|(a, b)| (a - b) * (a - b)).sum();
+        ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7])) + rest
+    }
+}
+
+#[inline]
+pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
+    widest(SquaredDistance(a, b))
+}
+
+/// Turns `count` rows into one row of lanes. Spare lanes repeat the last row.
+#[inline(always)]
+pub fn transpose<'a, R: Real>(count: usize, row: impl Fn(usize) -> &'a [f64], out: &mut [R]) {
+    let length = out.len();
+    let mut rows: [&[f64]; MOST_LANES] = [&[]; MOST_LANES];
+    for lane in 0..R::LANES {
+        rows[lane] = &row(lane.min(count - 1))[..length];
+    }
+    let Some(last) = length.checked_sub(R::LANES) else {
+        for j in 0..length {
+            out[j] = out[j].gather(|lane| rows[lane][j]);
+        }
+        return;
+    };
+    for first in (0..length).step_by(R::LANES) {
+        let (first, zero) = (first.min(last), out[0].splat(0.0));
+        let mut tile = [zero; MOST_LANES];
+        for lane in 0..R::LANES {
+            tile[lane] = zero.load(&rows[lane][first..]);
+        }
+        // Each perfect shuffle moves one bit of the row's index into the column's.
+        for _ in 0..R::LANES.ilog2() {
+            let before = tile;
+            for k in 0..R::LANES / 2 {
+                [tile[2 * k], tile[2 * k + 1]] = before[k].interleave(before[k + R::LANES / 2]);
+            }
+        }
+        out[first..first + R::LANES].copy_from_slice(&tile[..R::LANES]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lanes::every_width;
+
+    #[derive(Clone)]
+    struct Transposing(usize);
+
+    impl Task for Transposing {
+        type Output = bool;
+
+        fn run<R: Real>(self, zero: R) -> bool {
+            let value = |row: usize, j: usize| (100 * row + j) as f64;
+            let rows: Vec<Vec<f64>> =
+                (0..R::LANES).map(|k| (0..self.0).map(|j| value(k, j)).collect()).collect();
+            let mut out = vec![zero; self.0];
+            transpose(R::LANES, |k| &rows[k], &mut out);
+            (0..self.0).all(|j| (0..R::LANES).all(|k| out[j].lane(k) == value(k, j)))
+        }
+    }
+
+    #[test]
+    fn every_length_and_width_gives_the_plain_answer() {
+        for length in 0..30 {
+            assert!(every_width(Transposing(length)).into_iter().all(|right| right));
+            let row: Vec<f64> = (0..length).map(|j| (j as f64).sqrt()).collect();
+            let mut x = vec![1.0; length];
+            rowwise!(mut [x], [row], [step = 2.0] => x = x + step * row);
+            assert!(x.iter().zip(&row).all(|(x, row)| *x == 1.0 + 2.0 * row));
+            let distances = every_width(SquaredDistance(&x, &row));
+            let plain: f64 = row.iter().map(|row| (1.0 + row).powi(2)).sum();
+            assert!(distances.iter().all(|&d| d == distances[0] && (d - plain).abs() < 1e-9));
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! [`Real`] for a vector register, on the instruction set found at run time.
+
+use std::ops::{Add, Div, Mul, Sub};
+
+use bytemuck::{Pod, Zeroable, cast};
+use pulp::{Arch, Simd};
+
+use super::{Real, Task};
+
+fn lanes<V: Pod, T: Pod>(register: &V) -> &[T] {
+    bytemuck::cast_slice(std::slice::from_ref(register))
+}
+
+fn lanes_mut<V: Pod, T: Pod>(register: &mut V) -> &mut [T] {
+    bytemuck::cast_slice_mut(std::slice::from_mut(register))
+}
+
+/// What pulp's portable layer lacks. Left to the compiler, these become slow gathers on x86.
+trait Instructions: Simd {
+    #[inline(always)]
+    fn shift_left(self, mut bits: Self::f64s, count: u64) -> Self::f64s {
+        lanes_mut::<_, u64>(&mut bits).iter_mut().for_each(|lane| *lane <<= count);
+        bits
+    }
+
+    #[inline(always)]
+    fn shift_right(self, mut bits: Self::f64s, count: u64) -> Self::f64s {
+        lanes_mut::<_, u64>(&mut bits).iter_mut().for_each(|lane| *lane >>= count);
+        bits
+    }
+
+    #[inline(always)]
+    fn interleave(self, a: Self::f64s, b: Self::f64s) -> [Self::f64s; 2] {
+        let mut pair = [a, b];
+        for (k, lane) in bytemuck::cast_slice_mut::<_, f64>(&mut pair).iter_mut().enumerate() {
+            *lane = lanes(if k % 2 == 0 { &a } else { &b })[k / 2];
+        }
+        pair
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+impl Instructions for pulp::aarch64::Neon {}
+
+#[cfg(target_arch = "x86_64")]
+impl Instructions for pulp::x86::V3 {
+    #[inline(always)]
+    fn shift_left(self, bits: Self::f64s, count: u64) -> Self::f64s {
+        cast(self.avx2._mm256_sllv_epi64(cast(bits), cast([count; 4])))
+    }
+
+    #[inline(always)]
+    fn shift_right(self, bits: Self::f64s, count: u64) -> Self::f64s {
+        cast(self.avx2._mm256_srlv_epi64(cast(bits), cast([count; 4])))
+    }
+
+    #[inline(always)]
+    fn interleave(self, a: Self::f64s, b: Self::f64s) -> [Self::f64s; 2] {
+        let even = self.avx._mm256_unpacklo_pd(cast(a), cast(b));
+        let odd = self.avx._mm256_unpackhi_pd(cast(a), cast(b));
+        [
+            cast(self.avx._mm256_permute2f128_pd::<0x20>(even, odd)),
+            cast(self.avx._mm256_permute2f128_pd::<0x31>(even, odd)),
+        ]
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Instructions for pulp::x86::V4 {
+    #[inline(always)]
+    fn shift_left(self, bits: Self::f64s, count: u64) -> Self::f64s {
+        cast(self.avx512f._mm512_sllv_epi64(cast(bits), cast([count; 8])))
+    }
+
+    #[inline(always)]
+    fn shift_right(self, bits: Self::f64s, count: u64) -> Self::f64s {
+        cast(self.avx512f._mm512_srlv_epi64(cast(bits), cast([count; 8])))
+    }
+
+    #[inline(always)]
+    fn interleave(self, a: Self::f64s, b: Self::f64s) -> [Self::f64s; 2] {
+        let (first, second) = ([0_u64, 8, 1, 9, 2, 10, 3, 11], [4_u64, 12, 5, 13, 6, 14, 7, 15]);
+        [
+            cast(self.avx512f._mm512_permutex2var_pd(cast(a), cast(first), cast(b))),
+            cast(self.avx512f._mm512_permutex2var_pd(cast(a), cast(second), cast(b))),
+        ]
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Wide<S: Simd>(S, S::f64s);
+
+macro_rules! operator {
+    ($name:ident, $method:ident, $instruction:ident) => {
+        impl<S: Instructions> $name for Wide<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Wide(self.0, self.0.$instruction(self.1, other.1))
+            }
+        }
+        impl<S: Instructions> $name<f64> for Wide<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: f64) -> Self {
+                self.$method(self.splat(other))
+            }
+        }
+    };
+}
+operator!(Add, add, add_f64s);
+operator!(Sub, sub, sub_f64s);
+operator!(Mul, mul, mul_f64s);
+operator!(Div, div, div_f64s);
+
+macro_rules! paired {
+    ($($method:ident: $instruction:ident),*) => {$(
+        #[inline(always)]
+        fn $method(self, other: Self) -> Self {
+            Wide(self.0, cast(self.0.$instruction(cast(self.1), cast(other.1))))
+        }
+    )*};
+}
+
+impl<S: Instructions> Real for Wide<S> {
+    const LANES: usize = S::F64_LANES;
+
+    paired!(min: min_f64s, max: max_f64s, xor_bits: xor_u64s, add_bits: add_u64s);
+
+    #[inline(always)]
+    fn splat(self, value: f64) -> Self {
+        Wide(self.0, self.0.splat_f64s(value))
+    }
+    #[inline(always)]
+    fn gather(mut self, value: impl Fn(usize) -> f64) -> Self {
+        let out = lanes_mut(&mut self.1);
+        for lane in 0..Self::LANES {
+            out[lane] = value(lane);
+        }
+        self
+    }
+    #[inline(always)]
+    fn lane(self, lane: usize) -> f64 {
+        lanes(&self.1)[lane]
+    }
+    #[inline(always)]
+    fn load(self, row: &[f64]) -> Self {
+        Wide(self.0, bytemuck::pod_read_unaligned(bytemuck::cast_slice(&row[..Self::LANES])))
+    }
+    #[inline(always)]
+    fn store(self, row: &mut [f64]) {
+        row[..Self::LANES].copy_from_slice(lanes(&self.1));
+    }
+    #[inline(always)]
+    fn sqrt(self) -> Self {
+        Wide(self.0, self.0.sqrt_f64s(self.1))
+    }
+    #[inline(always)]
+    fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self {
+        let less = self.0.less_than_f64s(self.1, other.1);
+        Wide(self.0, self.0.select_f64s(less, then.1, otherwise.1))
+    }
+    #[inline(always)]
+    fn shift_left(self, count: u64) -> Self {
+        Wide(self.0, self.0.shift_left(self.1, count))
+    }
+    #[inline(always)]
+    fn shift_right(self, count: u64) -> Self {
+        Wide(self.0, self.0.shift_right(self.1, count))
+    }
+    #[inline(always)]
+    fn interleave(self, other: Self) -> [Self; 2] {
+        let [first, second] = self.0.interleave(self.1, other.1);
+        [Wide(self.0, first), Wide(self.0, second)]
+    }
+    #[inline(always)]
+    fn compiled<T>(self, work: impl FnOnce() -> T) -> T {
+        Simd::vectorize(self.0, work)
+    }
+}
+
+#[inline(always)]
+fn zero<S: Instructions>(simd: S) -> Wide<S> {
+    Wide(simd, S::f64s::zeroed())
+}
+
+/// Runs `task` with the widest numbers that this processor has.
+#[inline(always)]
+pub fn widest<T: Task>(task: T) -> T::Output {
+    match Arch::new() {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(simd) => task.run(zero(simd)),
+        #[cfg(target_arch = "x86_64")]
+        Arch::V3(simd) => task.run(zero(simd)),
+        #[cfg(target_arch = "aarch64")]
+        Arch::Neon(simd) => task.run(zero(simd)),
+        _ => task.run(0.0),
+    }
+}
+
+/// Runs `task` with every kind of number that this processor has, one lane first.
+#[cfg(test)]
+pub fn every_width<T: Task + Clone>(task: T) -> Vec<T::Output> {
+    let mut outputs = vec![task.clone().run(0.0), widest(task.clone())];
+    #[cfg(target_arch = "x86_64")]
+    outputs.extend(pulp::x86::V3::try_new().map(|simd| task.run(zero(simd))));
+    outputs
+}

@@ -1,0 +1,162 @@
+"""Systems for tests and benchmarks: small ones by hand, random ones, and the best known values."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import forebay as fb
+
+ROOT = Path(__file__).parent.parent
+OUTSIDE = ROOT.parent / "shared" / "outside"
+
+# From a separate implementation: HiGHS for the linear cases, and IPOPT for the others.
+BEST_KNOWN = {
+    "four-reservoir-larson": 401.3,
+    "four-reservoir": 308.2915,
+    "ten-reservoir": 1194.43853,
+    "wujiang-wet": 12451.922,
+    "wujiang-normal": 10523.182,
+    "wujiang-dry": 10160.972,
+    "karun4": 14.34161,
+    "bhadra": 92.93452,
+    "min-river": 14762.090,
+    "dez-supply": 4.90957,
+    "dez-power": 46.46172,
+    "brazil-120": 792644.22,
+    "brazil-1032": 7518504.46,
+}
+
+
+def case(name):
+    """A built-in system, or one of other people's, which are not shipped and may be absent."""
+    if name in fb.cases():
+        return fb.load(name)
+    if not (OUTSIDE / f"{name}.toml").exists():
+        pytest.skip(f"{name} is not distributed with forebay")
+    return fb.load(OUTSIDE / f"{name}.toml")
+
+
+def loss(result, best):
+    """How much worse than `best` a result is, as a share."""
+    return (result.objective - best) / abs(best) * (1 if result.system.sense == "minimize" else -1)
+
+
+def pond(periods=3, objective=None, **keys):
+    """One abstract reservoir, "A", with one outlet, "out"."""
+    reservoir = {"inflow": 2, "storage": {"initial": 5, "max": 10}, "outlets": {"out": {"max": 4, "benefit": 1}}}
+    return fb.System(time={"periods": periods}, objective=objective or {"maximize": "benefit"}, reservoirs={"A": reservoir | keys})
+
+
+def dam(time=None, units=None, plant=None, **keys):
+    """One reservoir, "A", with a calendar, and a plant on its outlet "out"."""
+    plant = plant or {"capacity": 100, "coefficient": 8, "head": 50}
+    reservoir = {"inflow": 100, "storage": {"initial": 500, "max": 1000}, "outlets": {"out": {"max": 200, "plant": plant}}}
+    return fb.System(
+        time=time or {"start": "2020-01-01", "step": "month", "periods": 3},
+        units=units or {"volume": "hm3", "flow": "m3/s"},
+        objective={"maximize": "energy"},
+        reservoirs={"A": reservoir | keys},
+    )
+
+
+def _level_curve(random, full, tabulated):
+    base, rise = random.uniform(30, 90), random.uniform(10, 50)
+    terms = [base, 1.5 * rise / full, -0.5 * rise / full**2]
+    if not tabulated:
+        return {"polynomial": terms}
+    return {"points": [[x, np.polyval(terms[::-1], x)] for x in np.linspace(0, full, random.choice([3, 6, 40]))]}
+
+
+def random_network(seed, linear=False):
+    """The keys of a small system that draws on every feature of the format. It may be infeasible."""
+    random = np.random.default_rng(seed)
+    periods, count = int(random.integers(1, 14)), int(random.integers(1, 6))
+
+    def chance(share):
+        return bool(random.random() < share)
+
+    def series(low, high):
+        return random.uniform(low, high, periods).tolist() if chance(0.6) else random.uniform(low, high)
+
+    def plant(full):
+        keys = {"capacity": random.uniform(3, 30), "efficiency": 0.9, "head_loss": random.uniform(0, 2)}
+        keys |= {"price": series(-0.2 * (not linear), 2)} if chance(0.3) else {}
+        keys |= {"plant_factor": 0.7} if chance(0.2) else {}
+        if linear or not full or chance(0.25):
+            return keys | {"head": random.uniform(20, 80)}
+        tailwaters = [5.0, {"polynomial": [2, 0.04]}, {"points": [[0, 2], [30, 5], [200, 9]]}]
+        keys |= {"min_head": random.uniform(40, 80)} if chance(0.2) else {}
+        keys |= {"max_head": random.uniform(80, 120)} if chance(0.1) else {}
+        return keys | {"tailwater": tailwaters[random.integers(3)]}
+
+    reservoirs = {}
+    for index in range(count):
+        below = [f"R{k}" for k in range(index + 1, count)]
+        keys = {"inflow": series(-1 * chance(0.1), 40), "spillway": chance(0.85), "outlets": {}}
+        full = random.uniform(30, 400) * chance(0.85)
+        if full:
+            keys["storage"] = {"initial": 0.5 * full, "min": series(0, 0.2 * full), "max": series(0.8 * full, full)}
+            keys["storage"] |= [{}, {"final": 0.5 * full}, {"final_min": 0.4 * full}][random.integers(3)]
+            keys["level_curve"] = _level_curve(random, full, chance(0.4))
+            if chance(0.4):
+                areas = [{"polynomial": [2, 0.03]}, {"polynomial": [1, 0.05, -4e-5]}, {"points": [[0, 1], [0.6 * full, 9], [full, 11]]}]
+                keys |= {"area_curve": areas[0 if linear else random.integers(3)], "evaporation": series(-20, 150)}
+        if below and chance(0.85):
+            keys["downstream"] = str(random.choice(below))
+            keys |= {"delay": int(random.integers(1, 3)), "in_transit": 8.0} if chance(0.25) else {}
+        if chance(0.3):
+            keys["outflow"] = {"min": series(0, 4)} | ({"max": 250.0} if chance(0.4) else {})
+        for name in "abc"[: random.choice([0, 1, 1, 1, 2, 3]) if index else random.integers(1, 3)]:
+            outlet = {"max": series(20, 90)} if chance(0.85) else {}
+            outlet |= {"min": series(0, 1.5)} if chance(0.25) else {}
+            outlet |= {"to": str(random.choice([*below, "outside"]))} if chance(0.3) else {}
+            everything = not index and name == "a"
+            outlet |= {"benefit": series(-0.02, 0.1)} if everything or chance(0.3) else {}
+            outlet |= {"demand": series(0, 30)} if everything or chance(0.3) else {}
+            outlet |= {"plant": plant(full)} if everything or chance(0.6) else {}
+            keys["outlets"][name] = outlet
+        reservoirs[f"R{index}"] = keys
+
+    def exponent():
+        return 1.0 if linear else float(random.choice([0.5, 1, 1.5, 2, 2]))
+
+    terms = [
+        {"term": "energy"},
+        {"term": "benefit", "weight": 2.0},
+        {"term": "supply_deficit", "weight": -10.0, "exponent": exponent()} | ({"scale": 20.0} if chance(0.3) else {}),
+        {"term": "power_deficit", "weight": -3.0, "exponent": exponent()},
+    ]
+    return {
+        "time": {"periods": periods, "start": "2019-11-01", "step": str(random.choice(["month", "dekad", "week", "30d"]))},
+        "units": {"volume": "hm3", "flow": "m3/s"},
+        "objective": {"maximize": [term for term in terms if chance(0.6)] or terms[:1]},
+        "constraints": {"firm_power": series(0, 3)} if chance(0.2) else {},
+        "reservoirs": {name: reservoirs[name] for name in random.permutation(list(reservoirs)).tolist()},
+    }
+
+
+def random_cascade(seed, count=6, periods=24):
+    """The keys of a feasible hydropower network with smooth curves, which IPOPT can also solve."""
+    random, reservoirs, passing = np.random.default_rng(seed), {}, np.zeros(count + 1)
+    season = 1 + 0.7 * np.sin(np.arange(periods) * np.pi / 6 + random.uniform(0, 6))
+    for index in range(count):
+        local, below = random.uniform(30, 200), int(random.integers(index + 1, min(index + 3, count) + 1))
+        flow = passing[index] + local
+        passing[below] += flow
+        full = flow * 2.6 * random.uniform(0.5, 6)
+        curve, most = _level_curve(random, full, False), flow * random.uniform(1.1, 2)
+        capacity = 8.5 * most * curve["polynomial"][0] / 1000 * random.uniform(0.9, 1.4)
+        tailwater = {"polynomial": [0, random.uniform(0, 3) / most]}
+        reservoirs[f"R{index}"] = {
+            "inflow": (local * season * random.lognormal(0, 0.3, periods)).tolist(),
+            "storage": {"initial": 0.6 * full, "final": 0.6 * full, "min": 0.15 * full, "max": full},
+            "level_curve": curve,
+            "outlets": {"turbines": {"max": most, "plant": {"capacity": capacity, "coefficient": 8.5, "tailwater": tailwater}}},
+        } | ({"downstream": f"R{below}"} if below < count else {})
+    return {
+        "time": {"periods": periods, "start": "2001-01-01", "step": "month"},
+        "units": {"volume": "hm3", "flow": "m3/s"},
+        "objective": {"maximize": "energy"},
+        "reservoirs": reservoirs,
+    }
