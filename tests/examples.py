@@ -44,14 +44,26 @@ def loss(result, best):
 
 def pond(periods=3, objective=None, **keys):
     """One abstract reservoir, "A", with one outlet, "out"."""
-    reservoir = {"inflow": 2, "storage": {"initial": 5, "max": 10}, "outlets": {"out": {"max": 4, "benefit": 1}}}
-    return fb.System(time={"periods": periods}, objective=objective or {"maximize": "benefit"}, reservoirs={"A": reservoir | keys})
+    reservoir = {
+        "inflow": 2,
+        "storage": {"initial": 5, "max": 10},
+        "outlets": {"out": {"max": 4, "benefit": 1}},
+    }
+    return fb.System(
+        time={"periods": periods},
+        objective=objective or {"maximize": "benefit"},
+        reservoirs={"A": reservoir | keys},
+    )
 
 
 def dam(time=None, units=None, plant=None, **keys):
     """One reservoir, "A", with a calendar, and a plant on its outlet "out"."""
     plant = plant or {"capacity": 100, "coefficient": 8, "head": 50}
-    reservoir = {"inflow": 100, "storage": {"initial": 500, "max": 1000}, "outlets": {"out": {"max": 200, "plant": plant}}}
+    reservoir = {
+        "inflow": 100,
+        "storage": {"initial": 500, "max": 1000},
+        "outlets": {"out": {"max": 200, "plant": plant}},
+    }
     return fb.System(
         time=time or {"start": "2020-01-01", "step": "month", "periods": 3},
         units=units or {"volume": "hm3", "flow": "m3/s"},
@@ -65,7 +77,11 @@ def _level_curve(random, full, tabulated):
     terms = [base, 1.5 * rise / full, -0.5 * rise / full**2]
     if not tabulated:
         return {"polynomial": terms}
-    return {"points": [[x, np.polyval(terms[::-1], x)] for x in np.linspace(0, full, random.choice([3, 6, 40]))]}
+    return {
+        "points": [
+            [x, np.polyval(terms[::-1], x)] for x in np.linspace(0, full, random.choice([3, 6, 40]))
+        ]
+    }
 
 
 def random_network(seed, linear=False):
@@ -77,10 +93,18 @@ def random_network(seed, linear=False):
         return bool(random.random() < share)
 
     def series(low, high):
-        return random.uniform(low, high, periods).tolist() if chance(0.6) else random.uniform(low, high)
+        return (
+            random.uniform(low, high, periods).tolist()
+            if chance(0.6)
+            else random.uniform(low, high)
+        )
 
     def plant(full):
-        keys = {"capacity": random.uniform(3, 30), "efficiency": 0.9, "head_loss": random.uniform(0, 2)}
+        keys = {
+            "capacity": random.uniform(3, 30),
+            "efficiency": 0.9,
+            "head_loss": random.uniform(0, 2),
+        }
         keys |= {"price": series(-0.2 * (not linear), 2)} if chance(0.3) else {}
         keys |= {"plant_factor": 0.7} if chance(0.2) else {}
         if linear or not full or chance(0.25):
@@ -96,12 +120,25 @@ def random_network(seed, linear=False):
         keys = {"inflow": series(-1 * chance(0.1), 40), "spillway": chance(0.85), "outlets": {}}
         full = random.uniform(30, 400) * chance(0.85)
         if full:
-            keys["storage"] = {"initial": 0.5 * full, "min": series(0, 0.2 * full), "max": series(0.8 * full, full)}
-            keys["storage"] |= [{}, {"final": 0.5 * full}, {"final_min": 0.4 * full}][random.integers(3)]
+            keys["storage"] = {
+                "initial": 0.5 * full,
+                "min": series(0, 0.2 * full),
+                "max": series(0.8 * full, full),
+            }
+            keys["storage"] |= [{}, {"final": 0.5 * full}, {"final_min": 0.4 * full}][
+                random.integers(3)
+            ]
             keys["level_curve"] = _level_curve(random, full, chance(0.4))
             if chance(0.4):
-                areas = [{"polynomial": [2, 0.03]}, {"polynomial": [1, 0.05, -4e-5]}, {"points": [[0, 1], [0.6 * full, 9], [full, 11]]}]
-                keys |= {"area_curve": areas[0 if linear else random.integers(3)], "evaporation": series(-20, 150)}
+                areas = [
+                    {"polynomial": [2, 0.03]},
+                    {"polynomial": [1, 0.05, -4e-5]},
+                    {"points": [[0, 1], [0.6 * full, 9], [full, 11]]},
+                ]
+                keys |= {
+                    "area_curve": areas[0 if linear else random.integers(3)],
+                    "evaporation": series(-20, 150),
+                }
         if below and chance(0.85):
             keys["downstream"] = str(random.choice(below))
             keys |= {"delay": int(random.integers(1, 3)), "in_transit": 8.0} if chance(0.25) else {}
@@ -124,15 +161,22 @@ def random_network(seed, linear=False):
     terms = [
         {"term": "energy"},
         {"term": "benefit", "weight": 2.0},
-        {"term": "supply_deficit", "weight": -10.0, "exponent": exponent()} | ({"scale": 20.0} if chance(0.3) else {}),
+        {"term": "supply_deficit", "weight": -10.0, "exponent": exponent()}
+        | ({"scale": 20.0} if chance(0.3) else {}),
         {"term": "power_deficit", "weight": -3.0, "exponent": exponent()},
     ]
     return {
-        "time": {"periods": periods, "start": "2019-11-01", "step": str(random.choice(["month", "dekad", "week", "30d"]))},
+        "time": {
+            "periods": periods,
+            "start": "2019-11-01",
+            "step": str(random.choice(["month", "dekad", "week", "30d"])),
+        },
         "units": {"volume": "hm3", "flow": "m3/s"},
         "objective": {"maximize": [term for term in terms if chance(0.6)] or terms[:1]},
         "constraints": {"firm_power": series(0, 3)} if chance(0.2) else {},
-        "reservoirs": {name: reservoirs[name] for name in random.permutation(list(reservoirs)).tolist()},
+        "reservoirs": {
+            name: reservoirs[name] for name in random.permutation(list(reservoirs)).tolist()
+        },
     }
 
 
@@ -141,7 +185,10 @@ def random_cascade(seed, count=6, periods=24):
     random, reservoirs, passing = np.random.default_rng(seed), {}, np.zeros(count + 1)
     season = 1 + 0.7 * np.sin(np.arange(periods) * np.pi / 6 + random.uniform(0, 6))
     for index in range(count):
-        local, below = random.uniform(30, 200), int(random.integers(index + 1, min(index + 3, count) + 1))
+        local, below = (
+            random.uniform(30, 200),
+            int(random.integers(index + 1, min(index + 3, count) + 1)),
+        )
         flow = passing[index] + local
         passing[below] += flow
         full = flow * 2.6 * random.uniform(0.5, 6)
@@ -150,9 +197,19 @@ def random_cascade(seed, count=6, periods=24):
         tailwater = {"polynomial": [0, random.uniform(0, 3) / most]}
         reservoirs[f"R{index}"] = {
             "inflow": (local * season * random.lognormal(0, 0.3, periods)).tolist(),
-            "storage": {"initial": 0.6 * full, "final": 0.6 * full, "min": 0.15 * full, "max": full},
+            "storage": {
+                "initial": 0.6 * full,
+                "final": 0.6 * full,
+                "min": 0.15 * full,
+                "max": full,
+            },
             "level_curve": curve,
-            "outlets": {"turbines": {"max": most, "plant": {"capacity": capacity, "coefficient": 8.5, "tailwater": tailwater}}},
+            "outlets": {
+                "turbines": {
+                    "max": most,
+                    "plant": {"capacity": capacity, "coefficient": 8.5, "tailwater": tailwater},
+                }
+            },
         } | ({"downstream": f"R{below}"} if below < count else {})
     return {
         "time": {"periods": periods, "start": "2001-01-01", "step": "month"},

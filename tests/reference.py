@@ -12,7 +12,9 @@ def _calendar(time):
     step, day = time.get("step"), datetime.date.fromisoformat(str(time.get("start", "2000-01-01")))
     for _ in range(time["periods"]):
         in_month = calendar.monthrange(day.year, day.month)[1]
-        days = {"month": in_month, "dekad": 10 if day.day < 21 else in_month - 20, "week": 7}.get(step, 30)
+        days = {"month": in_month, "dekad": 10 if day.day < 21 else in_month - 20, "week": 7}.get(
+            step, 30
+        )
         yield days * 86400, day.month
         day += datetime.timedelta(days)
 
@@ -55,7 +57,9 @@ def simulate(document, releases, spill=None):
     reservoirs, periods = document["reservoirs"], document["time"]["periods"]
     (terms,) = document["objective"].values()
     terms = [{"term": terms}] if isinstance(terms, str) else terms
-    storage = {name: [keys.get("storage", {}).get("initial", 0)] for name, keys in reservoirs.items()}
+    storage = {
+        name: [keys.get("storage", {}).get("initial", 0)] for name, keys in reservoirs.items()
+    }
     arrivals = {name: [0.0] * (periods + 9) for name in [*reservoirs, "outside", None]}
     objective = breach = 0.0
     for t, (seconds, month) in enumerate(_calendar(document["time"])):
@@ -76,7 +80,11 @@ def simulate(document, releases, spill=None):
             outlets, limits = keys.get("outlets", {}), keys.get("storage", {})
             flows = {outlet: releases[name][outlet][t] for outlet in outlets}
             spilled = spill[name][t] if spill else 0
-            end = start + arrivals[name][t] + (at(keys, "inflow") - sum(flows.values()) - spilled) * hm3
+            end = (
+                start
+                + arrivals[name][t]
+                + (at(keys, "inflow") - sum(flows.values()) - spilled) * hm3
+            )
             end -= at(keys, "evaporation") * _curve(keys.get("area_curve", 0), start) / 1000
             if keys.get("spillway", True) and end > at(limits, "max"):
                 spilled, end = spilled + (end - at(limits, "max")) / hm3, at(limits, "max")
@@ -88,14 +96,20 @@ def simulate(document, releases, spill=None):
             breach = max(breach, outside(end, limits, 0), outside(river, keys.get("outflow", {})))
             breach = max(breach, -spilled, 0 if keys.get("spillway", True) else spilled)
             if t == periods - 1:
-                breach = max(breach, abs(end - limits.get("final", end)), limits.get("final_min", end) - end)
+                breach = max(
+                    breach, abs(end - limits.get("final", end)), limits.get("final_min", end) - end
+                )
 
             for key, outlet in outlets.items():
                 flow, plant, demand = flows[key], outlet.get("plant"), at(outlet, "demand")
                 if "to" in outlet:
                     arrivals[outlet["to"]][t] += flow * hm3
                 breach = max(breach, outside(flow, outlet))
-                power = _power(keys, plant, start, end, river, flow * hm3 * 1e6 / seconds) if plant else 0
+                power = (
+                    _power(keys, plant, start, end, river, flow * hm3 * 1e6 / seconds)
+                    if plant
+                    else 0
+                )
                 total_power += power
                 for term in terms:
                     value = 0
@@ -106,7 +120,9 @@ def simulate(document, releases, spill=None):
                     elif term["term"] == "power_deficit" and plant:
                         value = (1 - power / plant["capacity"]) ** term.get("exponent", 1)
                     elif term["term"] == "supply_deficit" and demand:
-                        value = (max(demand - flow, 0) / term.get("scale", demand)) ** term.get("exponent", 2)
+                        value = (max(demand - flow, 0) / term.get("scale", demand)) ** term.get(
+                            "exponent", 2
+                        )
                     objective += term.get("weight", 1) * value
         breach = max(breach, at(document.get("constraints", {}), "firm_power") - total_power)
     return objective, storage, breach

@@ -12,7 +12,7 @@ use super::methods::checked;
 use super::problem::Problem;
 use super::waiting::supervise;
 use crate::search::method::Settings;
-use crate::search::problem::{self, Bounds, Evaluator, Member, UNKNOWN_COST};
+use crate::search::problem::{self, Bounds, Evaluator, Member, UNKNOWN_COST, untamed};
 use crate::search::run::{self, Limits, Monitor, Outcome, Stop};
 
 /// The problem, method, parameters, seed, budget and time limit of one run.
@@ -30,7 +30,7 @@ struct Callable<'a> {
 impl Callable<'_> {
     fn call(&self, py: Python, members: &mut [Member]) -> PyResult<()> {
         py.check_signals()?;
-        let points = members.iter().flat_map(|member| &member.x).copied().collect();
+        let points = members.iter().flat_map(|member| member.x.iter()).copied().collect();
         let answer =
             self.function.bind(py).call1((rows(py, points, self.bounds.dimensions())?,))?;
         let answer: Array = answer.extract()?;
@@ -73,19 +73,16 @@ impl problem::Problem for Callable<'_> {
 
 fn record(py: Python, outcome: Outcome) -> PyResult<Bound<PyDict>> {
     let record = PyDict::new(py);
-    let front = outcome.front.into_iter().map(|member| member.x.into_pyarray(py));
-    let history = outcome.history.iter().flat_map(|&(spent, cost)| [spent as f64, cost]);
+    let front = outcome.front.into_iter().map(|member| member.x.to_vec().into_pyarray(py));
+    let history = outcome.history.iter().flat_map(|&(spent, cost)| [spent as f64, untamed(cost)]);
     let stop = match outcome.stop {
         Stop::Evaluations => "evaluations",
         Stop::Time => "time_limit",
         Stop::Interrupted => "interrupted",
         Stop::Stalled => "stalled",
     };
-    record.set_item("x", outcome.best.x.into_pyarray(py))?;
-    record.set_item(
-        "cost",
-        if outcome.best.cost == UNKNOWN_COST { f64::NAN } else { outcome.best.cost },
-    )?;
+    record.set_item("x", outcome.best.x.to_vec().into_pyarray(py))?;
+    record.set_item("cost", untamed(outcome.best.cost))?;
     record.set_item("front", front.collect::<Vec<_>>())?;
     record.set_item("evaluations", outcome.evaluations)?;
     record.set_item("history", rows(py, history.collect(), 2)?)?;

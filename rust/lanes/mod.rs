@@ -4,18 +4,21 @@
 //! Code that uses [`Real`] must be `#[inline(always)]` up to a call of [`Real::compiled`],
 //! or it is built for the baseline processor and each operation becomes a function call.
 
-pub mod rows;
+pub mod along;
+pub mod elementary;
+mod row;
 mod wide;
 
 use std::ops::{Add, Div, Mul, Sub};
 
-pub(crate) use rows::rowwise;
-pub use rows::transpose;
+pub(crate) use along::rowwise;
+pub use along::transpose;
+pub use row::Row;
 #[cfg(test)]
 pub use wide::every_width;
-pub use wide::widest;
+pub use wide::{doubled, widest};
 
-/// The most lanes that any [`Real`] has.
+/// The most lanes that [`widest`] gives a [`Real`].
 pub const MOST_LANES: usize = 8;
 
 pub trait Real:
@@ -46,6 +49,7 @@ pub trait Real:
     fn max(self, other: Self) -> Self;
     fn sqrt(self) -> Self;
     fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self;
+    fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self;
     // Each lane as 64 bits, for making random numbers.
     fn xor_bits(self, other: Self) -> Self;
     fn add_bits(self, other: Self) -> Self;
@@ -116,6 +120,10 @@ impl Real for f64 {
     #[inline(always)]
     fn if_less(self, other: f64, then: f64, otherwise: f64) -> f64 {
         if self < other { then } else { otherwise }
+    }
+    #[inline(always)]
+    fn if_equal(self, other: f64, then: f64, otherwise: f64) -> f64 {
+        if self == other { then } else { otherwise }
     }
     #[inline(always)]
     fn load(self, row: &[f64]) -> f64 {

@@ -87,19 +87,31 @@ impl Instructions for pulp::x86::V4 {
     }
 }
 
+/// `N` registers that move as one. Two keep the processor busy where one would wait on itself.
 #[derive(Clone, Copy)]
-struct Wide<S: Simd>(S, S::f64s);
+struct Wide<S: Simd, const N: usize>(S, [S::f64s; N]);
+
+/// The number whose register `$k` is `$value`. No closure, which might not be inlined.
+macro_rules! each {
+    ($like:ident, $k:ident => $value:expr) => {{
+        let mut out = $like;
+        for $k in 0..N {
+            out.1[$k] = $value;
+        }
+        out
+    }};
+}
 
 macro_rules! operator {
     ($name:ident, $method:ident, $instruction:ident) => {
-        impl<S: Instructions> $name for Wide<S> {
+        impl<S: Instructions, const N: usize> $name for Wide<S, N> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: Self) -> Self {
-                Wide(self.0, self.0.$instruction(self.1, other.1))
+                each!(self, k => self.0.$instruction(self.1[k], other.1[k]))
             }
         }
-        impl<S: Instructions> $name<f64> for Wide<S> {
+        impl<S: Instructions, const N: usize> $name<f64> for Wide<S, N> {
             type Output = Self;
             #[inline(always)]
             fn $method(self, other: f64) -> Self {
@@ -117,23 +129,35 @@ macro_rules! paired {
     ($($method:ident: $instruction:ident),*) => {$(
         #[inline(always)]
         fn $method(self, other: Self) -> Self {
-            Wide(self.0, cast(self.0.$instruction(cast(self.1), cast(other.1))))
+            each!(self, k => cast(self.0.$instruction(cast(self.1[k]), cast(other.1[k]))))
         }
     )*};
 }
 
-impl<S: Instructions> Real for Wide<S> {
-    const LANES: usize = S::F64_LANES;
+macro_rules! chosen {
+    ($($method:ident: $test:ident),*) => {$(
+        #[inline(always)]
+        fn $method(self, other: Self, then: Self, otherwise: Self) -> Self {
+            each!(self, k => {
+                self.0.select_f64s(self.0.$test(self.1[k], other.1[k]), then.1[k], otherwise.1[k])
+            })
+        }
+    )*};
+}
+
+impl<S: Instructions, const N: usize> Real for Wide<S, N> {
+    const LANES: usize = N * S::F64_LANES;
 
     paired!(min: min_f64s, max: max_f64s, xor_bits: xor_u64s, add_bits: add_u64s);
+    chosen!(if_less: less_than_f64s, if_equal: equal_f64s);
 
     #[inline(always)]
     fn splat(self, value: f64) -> Self {
-        Wide(self.0, self.0.splat_f64s(value))
+        Wide(self.0, [self.0.splat_f64s(value); N])
     }
     #[inline(always)]
     fn gather(mut self, value: impl Fn(usize) -> f64) -> Self {
-        let out = lanes_mut(&mut self.1);
+        let out = bytemuck::cast_slice_mut(&mut self.1);
         for lane in 0..Self::LANES {
             out[lane] = value(lane);
         }
@@ -141,37 +165,39 @@ impl<S: Instructions> Real for Wide<S> {
     }
     #[inline(always)]
     fn lane(self, lane: usize) -> f64 {
-        lanes(&self.1)[lane]
+        bytemuck::cast_slice(&self.1)[lane]
     }
     #[inline(always)]
     fn load(self, row: &[f64]) -> Self {
-        Wide(self.0, bytemuck::pod_read_unaligned(bytemuck::cast_slice(&row[..Self::LANES])))
+        let (row, width) = (&row[..Self::LANES], S::F64_LANES);
+        each!(self, k => bytemuck::pod_read_unaligned(bytemuck::cast_slice(&row[k * width..][..width])))
     }
     #[inline(always)]
     fn store(self, row: &mut [f64]) {
-        row[..Self::LANES].copy_from_slice(lanes(&self.1));
+        let (row, width) = (&mut row[..Self::LANES], S::F64_LANES);
+        for k in 0..N {
+            row[k * width..][..width].copy_from_slice(lanes(&self.1[k]));
+        }
     }
     #[inline(always)]
     fn sqrt(self) -> Self {
-        Wide(self.0, self.0.sqrt_f64s(self.1))
-    }
-    #[inline(always)]
-    fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self {
-        let less = self.0.less_than_f64s(self.1, other.1);
-        Wide(self.0, self.0.select_f64s(less, then.1, otherwise.1))
+        each!(self, k => self.0.sqrt_f64s(self.1[k]))
     }
     #[inline(always)]
     fn shift_left(self, count: u64) -> Self {
-        Wide(self.0, self.0.shift_left(self.1, count))
+        each!(self, k => self.0.shift_left(self.1[k], count))
     }
     #[inline(always)]
     fn shift_right(self, count: u64) -> Self {
-        Wide(self.0, self.0.shift_right(self.1, count))
+        each!(self, k => self.0.shift_right(self.1[k], count))
     }
     #[inline(always)]
     fn interleave(self, other: Self) -> [Self; 2] {
-        let [first, second] = self.0.interleave(self.1, other.1);
-        [Wide(self.0, first), Wide(self.0, second)]
+        let mut pair = [self, other];
+        for k in 0..2 * N {
+            pair[k / N].1[k % N] = self.0.interleave(self.1[k / 2], other.1[k / 2])[k % 2];
+        }
+        pair
     }
     #[inline(always)]
     fn compiled<T>(self, work: impl FnOnce() -> T) -> T {
@@ -180,22 +206,34 @@ impl<S: Instructions> Real for Wide<S> {
 }
 
 #[inline(always)]
-fn zero<S: Instructions>(simd: S) -> Wide<S> {
-    Wide(simd, S::f64s::zeroed())
+fn zero<S: Instructions, const N: usize>(simd: S) -> Wide<S, N> {
+    Wide(simd, [S::f64s::zeroed(); N])
 }
 
-/// Runs `task` with the widest numbers that this processor has.
+/// Runs `task` on two registers of the widest kind, or on `N` if they hold eight lanes each.
 #[inline(always)]
-pub fn widest<T: Task>(task: T) -> T::Output {
+fn dispatch<const N: usize, T: Task>(task: T) -> T::Output {
     match Arch::new() {
         #[cfg(target_arch = "x86_64")]
-        Arch::V4(simd) => task.run(zero(simd)),
+        Arch::V4(simd) => task.run(zero::<_, N>(simd)),
         #[cfg(target_arch = "x86_64")]
-        Arch::V3(simd) => task.run(zero(simd)),
+        Arch::V3(simd) => task.run(zero::<_, 2>(simd)),
         #[cfg(target_arch = "aarch64")]
-        Arch::Neon(simd) => task.run(zero(simd)),
+        Arch::Neon(simd) => task.run(zero::<_, 2>(simd)),
         _ => task.run(0.0),
     }
+}
+
+/// Runs `task` with the widest numbers that this processor has, up to `MOST_LANES`.
+#[inline(always)]
+pub fn widest<T: Task>(task: T) -> T::Output {
+    dispatch::<1, T>(task)
+}
+
+/// As [`widest`], but with up to twice `MOST_LANES`.
+#[inline(always)]
+pub fn doubled<T: Task>(task: T) -> T::Output {
+    dispatch::<2, T>(task)
 }
 
 /// Runs `task` with every kind of number that this processor has, one lane first.
@@ -203,6 +241,8 @@ pub fn widest<T: Task>(task: T) -> T::Output {
 pub fn every_width<T: Task + Clone>(task: T) -> Vec<T::Output> {
     let mut outputs = vec![task.clone().run(0.0), widest(task.clone())];
     #[cfg(target_arch = "x86_64")]
-    outputs.extend(pulp::x86::V3::try_new().map(|simd| task.run(zero(simd))));
+    if let Some(simd) = pulp::x86::V3::try_new() {
+        outputs.extend([task.clone().run(zero::<_, 1>(simd)), task.run(zero::<_, 2>(simd))]);
+    }
     outputs
 }

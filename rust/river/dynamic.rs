@@ -41,6 +41,7 @@ struct Stage<R> {
 
 struct State<'a> {
     river: &'a River,
+    monitor: &'a Monitor,
     reach: Reach,
     /// The cost of one tolerance of breach.
     charge: f64,
@@ -144,6 +145,9 @@ impl State<'_> {
         let mut choices = vec![0_u16; periods * count];
         for t in (0..periods).rev() {
             for block in (0..count).step_by(R::LANES) {
+                if self.monitor.interrupted.load(Relaxed) {
+                    return;
+                }
                 let from = zero.gather(|lane| offset(self, t, (block + lane).min(count - 1)));
                 let (mut best, mut choice) = (zero + f64::INFINITY, zero);
                 for next in 0..count {
@@ -219,6 +223,7 @@ impl Task for Programme<'_> {
         let nothing = Stage { release: 0.0, outflow: 0.0, power: 0.0, cost: 0.0 };
         let mut state = State {
             river,
+            monitor: self.monitor,
             charge: 1e-4 * river.cost_ceiling(&reach),
             storage: start
                 .iter()

@@ -14,7 +14,10 @@ pub fn least_cost(river: &River, intervals: usize) -> Option<f64> {
     let ([_], [outlet]) = (&river.reservoirs[..], &river.outlets[..]) else { return None };
     let covered = (0..river.periods).all(|t| river.welcomes(outlet, t));
     covered.then(|| {
-        lanes::widest(Recursion { river, intervals: intervals.next_multiple_of(lanes::MOST_LANES) })
+        lanes::doubled(Recursion {
+            river,
+            intervals: intervals.next_multiple_of(2 * lanes::MOST_LANES),
+        })
     })
 }
 

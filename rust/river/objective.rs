@@ -38,6 +38,7 @@ impl Term {
         let mut sum = zero;
         match (self.kind, &outlet.benefit, &outlet.plant, &outlet.demand) {
             (Kind::Benefit, Some(benefit), _, _) => {
+                let benefit = &benefit[..periods.end];
                 for t in periods {
                     sum = sum + release(t) * benefit[t];
                 }

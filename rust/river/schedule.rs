@@ -155,7 +155,7 @@ impl Batch<'_> {
     /// Scores on this thread. `one_lane` is for measuring what the vector lanes gain.
     pub fn score(self, scores: &mut [Score], one_lane: bool) {
         let part = Part { batch: self, first: 0, scores };
-        if one_lane { part.run(0.0) } else { lanes::widest(part) }
+        if one_lane { part.run(0.0) } else { lanes::doubled(part) }
     }
 
     /// Scores on the current rayon pool.
@@ -163,9 +163,9 @@ impl Batch<'_> {
         let size = scores
             .len()
             .div_ceil(4 * rayon::current_num_threads())
-            .next_multiple_of(lanes::MOST_LANES);
+            .next_multiple_of(2 * lanes::MOST_LANES);
         scores.par_chunks_mut(size).enumerate().for_each(|(part, scores)| {
-            lanes::widest(Part { batch: self, first: part * size, scores });
+            lanes::doubled(Part { batch: self, first: part * size, scores });
         });
     }
 }

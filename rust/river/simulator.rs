@@ -25,11 +25,13 @@ impl<R> Observer<R> for () {}
 pub struct Course<R> {
     /// At the start, and after each period.
     pub storage: Vec<R>,
-    /// The reservoir's outlets side by side, period after period.
+    /// By outlet of the reservoir, then by period.
     pub releases: Vec<R>,
     pub spill: Vec<R>,
     /// Spill and the releases into the river.
     pub outflow: Vec<R>,
+    /// The releases of the period at hand.
+    deciding: Vec<R>,
 }
 
 impl<R: Real> Course<R> {
@@ -54,10 +56,13 @@ impl<R: Real> Course<R> {
             if evaporates {
                 water = water - reservoir.loss(t, storage);
             }
-            let releases = &mut all_releases[t * outlets..][..outlets];
+            // Where `outlets` is a constant 1, this keeps the release in a register.
+            let mut only = [water];
+            let releases = if outlets == 1 { &mut only[..] } else { &mut self.deciding[..outlets] };
             let mut spill = decide(t, storage, water, releases);
-            for &mut release in releases {
-                water = water - release;
+            for k in 0..outlets {
+                all_releases[k * periods + t] = releases[k];
+                water = water - releases[k];
             }
             storage = water - spill;
             if spillway {
@@ -124,6 +129,7 @@ impl<R: Real> Simulator<R> {
                 releases: row(periods * outlets),
                 spill: row(periods),
                 outflow: row(periods),
+                deciding: row(outlets),
             },
             power: row(periods),
             levels: row(periods + 1),
@@ -182,7 +188,7 @@ impl<R: Real> Simulator<R> {
             (&mut self.course, river.outlets_of(reservoir), river.periods);
         let mut first = true;
         for (k, outlet) in outlets.iter().enumerate() {
-            let releases = course.releases[k..].iter().step_by(outlets.len());
+            let releases = &course.releases[k * periods..][..periods];
             let sums = match outlet.to {
                 Destination::River if first => {
                     for ((sum, &spill), &release) in
@@ -246,8 +252,7 @@ impl<R: Real> Simulator<R> {
         let outlets = river.outlets_of(reservoir);
         for (k, limit) in outlets.iter().map(|outlet| &outlet.release).enumerate() {
             add!(periods, limit.tolerance, |t| {
-                outside(course.releases[t * outlets.len() + k], limit.min[t], limit.max[t])
-                    * flow[t]
+                outside(course.releases[k * periods + t], limit.min[t], limit.max[t]) * flow[t]
             });
         }
         let (most, tolerance) = reservoir.spill_limit();
@@ -265,14 +270,14 @@ impl<R: Real> Simulator<R> {
             }
         }
         for (k, outlet) in outlets.iter().enumerate() {
-            let (releases, stride) = (&course.releases[k..], outlets.len());
+            let releases = &course.releases[k * periods..][..periods];
             if let Some(plant) = &outlet.plant {
                 let (flow, cumecs) =
                     (&river.flow_per_volume[..periods], &river.cumecs_per_volume[..periods]);
                 let outflow = &course.outflow[..periods];
                 for t in 0..periods {
                     let head = plant.head(levels[t], levels[t + 1], outflow[t] * flow[t]);
-                    power[t] = plant.power(releases[t * stride] * cumecs[t], head);
+                    power[t] = plant.power(releases[t] * cumecs[t], head);
                     observer.plant(reservoir.outlets.start + k, t, head, power[t]);
                 }
                 if river.firm_power.is_some() {
@@ -282,14 +287,8 @@ impl<R: Real> Simulator<R> {
                 }
             }
             for (total, term) in self.terms.iter_mut().zip(&river.terms) {
-                let part = term.total(
-                    river,
-                    outlet,
-                    0..periods,
-                    self.zero,
-                    |t| releases[t * stride],
-                    |t| power[t],
-                );
+                let part =
+                    term.total(river, outlet, 0..periods, self.zero, |t| releases[t], |t| power[t]);
                 *total = *total + part;
             }
         }

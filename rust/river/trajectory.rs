@@ -133,7 +133,7 @@ impl Observer<f64> for Recorder<'_> {
             );
             for (k, o) in reservoir.outlets.clone().enumerate() {
                 let (release, limit) =
-                    (course.releases[t * reservoir.outlets.len() + k], &river.outlets[o].release);
+                    (course.releases[k * periods + t], &river.outlets[o].release);
                 record.releases[o * periods + t] = release;
                 record.note(
                     Quantity::Release,

@@ -49,7 +49,7 @@ mod tests {
             points in prop::collection::vec((0..2_u8, [0..5_u8, 0..5, 0..5]), 1..30)
         ) {
             let members: Vec<Member> = points.iter().map(|(cost, values)| Member {
-                x: vec![], cost: f64::from(*cost), objectives: values.map(f64::from).to_vec(),
+                x: Default::default(), cost: f64::from(*cost), objectives: values.map(f64::from).to_vec(),
             }).collect();
             let mut left: Vec<usize> = (0..members.len()).collect();
             for mut front in fronts(&members) {

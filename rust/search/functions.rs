@@ -1,10 +1,11 @@
 //! The test functions of the reservoir papers, in vector lanes.
 
-use std::f64::consts::{E, FRAC_PI_3, PI};
+use std::f64::consts::{E, FRAC_PI_3};
 
 use super::problem::{Bounds, Evaluator, LaneProblem, Member, Problem};
 use super::problem::{assign_costs, lane_evaluator};
 use crate::lanes::Real;
+use crate::lanes::elementary::{nearest, versine};
 
 #[derive(Clone, Copy)]
 enum Formula {
@@ -74,33 +75,6 @@ const SHEKEL: [([f64; 4], f64); 10] = [
     ([6.0, 2.0, 6.0, 2.0], 0.5),
     ([7.0, 3.6, 7.0, 3.6], 0.5),
 ];
-
-/// The nearest whole number, by pushing the fraction out of the significand.
-#[inline(always)]
-fn nearest<R: Real>(x: R) -> R {
-    const PUSH: f64 = 1.5 * (1_u64 << 52) as f64;
-    x + PUSH - PUSH
-}
-
-/// `1 - cos(2 pi x)`, as twice a squared sine. The library's cosine has no vector form.
-#[inline(always)]
-fn versine<R: Real>(x: R) -> R {
-    const TAYLOR: [f64; 11] = {
-        let (mut terms, mut k) = ([1.0; 11], 1);
-        while k < terms.len() {
-            terms[k] = -terms[k - 1] / (2 * k * (2 * k + 1)) as f64;
-            k += 1;
-        }
-        terms
-    };
-    let angle = (x - nearest(x)) * PI;
-    let square = angle * angle;
-    let mut series = x.splat(TAYLOR[10]);
-    for k in (0..10).rev() {
-        series = series * square + TAYLOR[k];
-    }
-    square * series * series * 2.0
-}
 
 #[inline(always)]
 fn square<R: Real>(x: R) -> R {
@@ -224,14 +198,6 @@ impl LaneProblem for Shifted {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn versine_matches_the_library_cosine() {
-        for k in -3000..3000 {
-            let x = f64::from(k) * 0.00171;
-            assert!((versine(x) - (1.0 - (2.0 * PI * x).cos())).abs() < 1e-14, "at {x}");
-        }
-    }
 
     #[test]
     fn each_function_has_its_minimum_at_its_minimiser() {

@@ -2,7 +2,7 @@
 
 use super::problem::{LARGEST_COST, Member};
 use super::random::Random;
-use crate::lanes::rows::squared_distance;
+use crate::lanes::along::squared_distance;
 use crate::lanes::rowwise;
 
 /// Keeps a division by a distance or a spread of costs finite.

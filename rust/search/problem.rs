@@ -1,22 +1,40 @@
 //! What a method needs to know of the thing that it minimises.
 
-use crate::lanes::{self, Real, Task, rowwise};
+use crate::lanes::{self, MOST_LANES, Real, Row, Task, rowwise};
 
 /// Costs are kept within this size, so that methods can add and subtract them freely.
 pub const LARGEST_COST: f64 = 1e300;
 /// Stands for a NaN, and for a point that the budget did not reach. It ranks last.
 pub const UNKNOWN_COST: f64 = 2.0 * LARGEST_COST;
 
+/// `cost` as the methods get it.
+pub fn tamed(cost: f64) -> f64 {
+    if cost.is_nan() || cost == UNKNOWN_COST {
+        UNKNOWN_COST
+    } else {
+        cost.clamp(-LARGEST_COST, LARGEST_COST)
+    }
+}
+
+/// What a tamed cost stands for.
+pub fn untamed(cost: f64) -> f64 {
+    match cost.abs() {
+        UNKNOWN_COST => f64::NAN,
+        LARGEST_COST => cost * f64::INFINITY,
+        _ => cost,
+    }
+}
+
 pub struct Bounds {
-    pub lower: Vec<f64>,
-    pub upper: Vec<f64>,
-    pub width: Vec<f64>,
+    pub lower: Row,
+    pub upper: Row,
+    pub width: Row,
 }
 
 impl Bounds {
     pub fn new(lower: Vec<f64>, upper: Vec<f64>) -> Self {
-        let width = lower.iter().zip(&upper).map(|(low, high)| high - low).collect();
-        Bounds { lower, upper, width }
+        let width: Vec<f64> = lower.iter().zip(&upper).map(|(low, high)| high - low).collect();
+        Bounds { lower: lower[..].into(), upper: upper[..].into(), width: width[..].into() }
     }
 
     pub fn unit(dimensions: usize) -> Self {
@@ -47,7 +65,7 @@ impl Bounds {
 /// A point and its score.
 #[derive(Debug, PartialEq)]
 pub struct Member {
-    pub x: Vec<f64>,
+    pub x: Row,
     /// Lower is better. With several objectives it is the violation of the limits, 0 if none.
     pub cost: f64,
     /// Empty unless the problem has several objectives.
@@ -55,7 +73,7 @@ pub struct Member {
 }
 
 impl Member {
-    pub fn new(x: Vec<f64>) -> Self {
+    pub fn new(x: Row) -> Self {
         Member { x, cost: UNKNOWN_COST, objectives: Vec::new() }
     }
 }
@@ -67,7 +85,7 @@ impl Clone for Member {
     }
 
     fn clone_from(&mut self, source: &Self) {
-        self.x.clone_from(&source.x);
+        self.x.copy_from_slice(&source.x);
         self.cost = source.cost;
         self.objectives.clone_from(&source.objectives);
     }
@@ -100,18 +118,10 @@ struct LaneEvaluator<'a, P: LaneProblem, R: Real> {
     zero: R,
     x: Vec<R>,
     scratch: P::Scratch<R>,
-    /// For the methods that move one member at a time, to which lanes are only weight.
-    single: Option<P::Scratch<f64>>,
 }
 
 impl<P: LaneProblem, R: Real> Evaluator for LaneEvaluator<'_, P, R> {
     fn evaluate(&mut self, members: &mut [Member]) {
-        if let [member] = members {
-            let (x, problem) = (std::mem::take(&mut member.x), self.problem);
-            problem.score(&x, self.single.get_or_insert_with(|| problem.scratch(0.0)), members);
-            members[0].x = x;
-            return;
-        }
         self.zero.compiled(
             #[inline(always)]
             || {
@@ -124,24 +134,45 @@ impl<P: LaneProblem, R: Real> Evaluator for LaneEvaluator<'_, P, R> {
     }
 }
 
-/// An evaluator of `problem` on the widest lanes that this processor has.
-pub fn lane_evaluator<P: LaneProblem + Problem>(problem: &P) -> Box<dyn Evaluator + '_> {
-    struct Build<'a, P>(&'a P);
-    impl<'a, P: LaneProblem + Problem> Task for Build<'a, P> {
-        type Output = Box<dyn Evaluator + 'a>;
-        fn run<R: Real>(self, zero: R) -> Self::Output {
-            let problem = self.0;
-            let x = vec![zero; problem.bounds().dimensions()];
-            Box::new(LaneEvaluator {
-                problem,
-                zero,
-                x,
-                scratch: problem.scratch(zero),
-                single: None,
-            })
+struct Build<'a, P>(&'a P);
+
+impl<'a, P: LaneProblem + Problem> Task for Build<'a, P> {
+    type Output = Box<dyn Evaluator + 'a>;
+
+    fn run<R: Real>(self, zero: R) -> Self::Output {
+        let (problem, x) = (self.0, vec![zero; self.0.bounds().dimensions()]);
+        Box::new(LaneEvaluator { problem, zero, x, scratch: problem.scratch(zero) })
+    }
+}
+
+/// Scores many members on many lanes and few on few, since an empty lane costs as much as a full
+/// one. Every width gives the same bits.
+struct Widths<'a, P> {
+    problem: &'a P,
+    one: Option<Box<dyn Evaluator + 'a>>,
+    few: Option<Box<dyn Evaluator + 'a>>,
+    many: Option<Box<dyn Evaluator + 'a>>,
+}
+
+impl<P: LaneProblem + Problem> Evaluator for Widths<'_, P> {
+    fn evaluate(&mut self, members: &mut [Member]) {
+        let left_over = Some(members.len() % (2 * MOST_LANES)).filter(|&left| left <= MOST_LANES);
+        let (many, rest) = members.split_at_mut(members.len() - left_over.unwrap_or(0));
+        let build = Build(self.problem);
+        if !many.is_empty() {
+            self.many.get_or_insert_with(|| lanes::doubled(Build(self.problem))).evaluate(many);
+        }
+        match rest.len() {
+            0 => (),
+            1 => self.one.get_or_insert_with(|| build.run(0.0)).evaluate(rest),
+            _ => self.few.get_or_insert_with(|| lanes::widest(build)).evaluate(rest),
         }
     }
-    lanes::widest(Build(problem))
+}
+
+/// An evaluator of `problem` on the lanes that this processor has.
+pub fn lane_evaluator<P: LaneProblem + Problem>(problem: &P) -> Box<dyn Evaluator + '_> {
+    Box::new(Widths { problem, one: None, few: None, many: None })
 }
 
 #[inline(always)]

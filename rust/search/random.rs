@@ -5,7 +5,8 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
 use super::problem::Bounds;
-use crate::lanes::{MOST_LANES as LANES, Real, Task, rowwise, widest};
+use crate::lanes::elementary::{logarithm, versine};
+use crate::lanes::{MOST_LANES as LANES, Real, Row, Task, rowwise, widest};
 
 /// Each 64-bit output gives two uniform numbers of 32 bits.
 const ROUND: usize = 2 * LANES;
@@ -56,7 +57,7 @@ pub struct Random {
     /// For whole vectors of numbers.
     lanes: Generators,
     single: Xoshiro256PlusPlus,
-    buffer: Vec<[f64; ROUND]>,
+    buffer: Row,
 }
 
 impl Random {
@@ -65,7 +66,7 @@ impl Random {
         let mut seeder = SplitMix64::seed_from_u64(SplitMix64::seed_from_u64(key).next_u64());
         let lanes =
             Generators([(); 4].map(|()| [(); LANES].map(|()| f64::from_bits(seeder.next_u64()))));
-        Random { lanes, single: Xoshiro256PlusPlus::from_rng(&mut seeder), buffer: Vec::new() }
+        Random { lanes, single: Xoshiro256PlusPlus::from_rng(&mut seeder), buffer: Row::default() }
     }
 
     /// Uniform on [0, 1).
@@ -113,20 +114,26 @@ impl Random {
     /// `K` vectors of `length` numbers, uniform on [0, 1).
     #[inline(always)]
     pub fn vectors<const K: usize>(&mut self, length: usize) -> [&mut [f64]; K] {
-        let rounds = (K * length).div_ceil(ROUND);
-        if self.buffer.len() < rounds {
-            self.buffer.resize(rounds, [0.0; ROUND]);
+        let stride = length.next_multiple_of(LANES);
+        let needed = (K * stride).next_multiple_of(ROUND);
+        if self.buffer.len() < needed {
+            self.buffer = Row::zeros(needed);
         }
-        widest(Fill(&mut self.lanes, &mut self.buffer[..rounds]));
-        let mut rest = self.buffer.as_flattened_mut();
-        std::array::from_fn(
-            #[inline(always)]
-            |_| {
-                let (first, others) = std::mem::take(&mut rest).split_at_mut(length);
-                rest = others;
-                first
-            },
-        )
+        let mut rest = &mut self.buffer[..needed];
+        widest(Fill(&mut self.lanes, rest.as_chunks_mut().0));
+        std::array::from_fn(|_| {
+            let (first, others) = std::mem::take(&mut rest).split_at_mut(stride);
+            rest = others;
+            &mut first[..length]
+        })
+    }
+
+    /// A vector of standard normal numbers.
+    #[inline]
+    pub fn normals(&mut self, length: usize) -> &mut [f64] {
+        let [size, angle] = self.vectors(length);
+        rowwise!(mut [size], [angle], [] => size = normal_from(size, angle));
+        size
     }
 
     /// Puts `x` anywhere in the box.
@@ -139,6 +146,13 @@ impl Random {
     pub fn shuffle<T>(&mut self, items: &mut [T]) {
         rand::seq::SliceRandom::shuffle(items, &mut self.single);
     }
+}
+
+/// Box and Muller's normal number from two uniform ones.
+#[inline(always)]
+pub fn normal_from<R: Real>(size: R, angle: R) -> R {
+    let one = size.splat(1.0);
+    (logarithm(one - size) * -2.0).at_least(0.0).sqrt() * (one - versine(angle))
 }
 
 /// The index below `count` that a uniform number picks.
@@ -190,6 +204,16 @@ mod tests {
         firsts.sort_unstable();
         firsts.dedup();
         assert_eq!(firsts.len(), 400);
+    }
+
+    #[test]
+    fn normals_have_the_normal_moments() {
+        let mut random = Random::new(1, 0);
+        let numbers = random.normals(400_000);
+        let moment = |power| numbers.iter().map(|z| z.powi(power)).sum::<f64>() / 4e5;
+        for (power, expected) in [(1, 0.0), (2, 1.0), (3, 0.0), (4, 3.0)] {
+            assert!((moment(power) - expected).abs() < 0.01 * f64::from(power), "moment {power}");
+        }
     }
 
     #[test]

@@ -7,7 +7,7 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::method::Settings;
-use super::problem::{Bounds, Evaluator, LARGEST_COST, Member, Problem, UNKNOWN_COST};
+use super::problem::{Bounds, Evaluator, Member, Problem, UNKNOWN_COST, tamed};
 use super::random::Random;
 use crate::lanes::MOST_LANES;
 
@@ -255,11 +255,7 @@ impl Run<'_> {
         let mut least = self.best.cost;
         let mut winner = None;
         for (k, member) in members.iter_mut().enumerate() {
-            member.cost = if member.cost.is_nan() || member.cost == UNKNOWN_COST {
-                UNKNOWN_COST
-            } else {
-                member.cost.clamp(-LARGEST_COST, LARGEST_COST)
-            };
+            member.cost = tamed(member.cost);
             if member.cost < least {
                 (least, winner) = (member.cost, Some(k));
             }

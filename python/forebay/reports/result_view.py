@@ -75,6 +75,8 @@ def _facts(result: Result) -> list[tuple[str, str]]:
                 f"{number(result.penalized, 8)} with weight {number(result.settings['penalty'])}",
             )
         )
+        if result.status == "none found":
+            facts[1] = ("Schedule", "INFEASIBLE: under a penalty it pays to break the limits below")
     bound = f"no feasible schedule can do better than {amount(result.bound, result.unit, 8)}"
     if result.gap is not None:
         facts.append(("Gap", f"{percent(result.gap)}: {bound}"))

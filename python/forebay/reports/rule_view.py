@@ -96,10 +96,10 @@ def _index_sheet(parts: dict[str, "Part"]) -> pd.DataFrame:
 
 def _indices(sheet: pd.DataFrame, traces: int) -> Table:
     def cell(values: "pd.Series[float]") -> str:
-        low, high = np.nanpercentile(values, [5, 95]) if values.notna().any() else (np.nan, np.nan)
-        return percent(values.median()) + f" ({percent(low, 2)} to {percent(high, 2)})" * (
-            traces > 1 and low == low
-        )
+        if traces == 1 or values.isna().all():
+            return percent(values.median())
+        low, middle, high = np.nanpercentile(values, [5, 50, 95])
+        return f"{percent(middle)} ({percent(low, 2)} to {percent(high, 2)})"
 
     rows = []
     if len(sheet):

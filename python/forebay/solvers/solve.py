@@ -20,7 +20,6 @@ from forebay.solvers.trajectory import Trajectory
 
 DEFAULT_PENALTY = 100.0
 TREATMENT_KEYS = ("constraints", "penalty", "penalty_exponent", "variables")
-_AT_HOME_WITH_FRACTIONS = {"lshade"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,6 @@ class Treatment:
     @classmethod
     def checked(
         cls,
-        method: str,
         constraints: object = None,
         penalty: object = None,
         penalty_exponent: object = None,
@@ -46,9 +44,9 @@ class Treatment:
         if one_of("constraints", chosen, ("repair", "penalty")) == "repair":
             if weighted:
                 raise InputError("a penalty applies only with constraints 'penalty'")
-            usual = "fraction" if method in _AT_HOME_WITH_FRACTIONS else "storage"
             return cls(
-                "repair", variables=one_of("variables", variables or usual, ("fraction", "storage"))
+                "repair",
+                variables=one_of("variables", variables or "fraction", ("fraction", "storage")),
             )
         if variables is not None:
             raise InputError("variables applies only with constraints 'repair'")
@@ -132,7 +130,7 @@ def solve(
     raised with the best result so far.
     """
     system, chosen = load(system), methods.find(method, "solver", "search")
-    treatment = Treatment.checked(method, constraints, penalty, penalty_exponent, variables)
+    treatment = Treatment.checked(constraints, penalty, penalty_exponent, variables)
     threads, time_limit = thread_count(threads), checked_time_limit(time_limit)
     if chosen.kind == "solver" and treatment.penalty is not None:
         if method != "auto":

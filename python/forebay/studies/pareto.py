@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 MOST_TERMS = 4
 _DEFAULT_POINTS = 25
+_TOLERANCE_ALONG_THE_FRONT = 1e-4
+"""For every point but that of the system's own weights. It is far finer than their spacing."""
 
 
 def _signs(system: System) -> Floats:
@@ -208,6 +210,7 @@ def _trace(system: System, settings: dict[str, Any], found: list[Result], report
             for t, w in zip(network.terms, weights, strict=True)
         )
         plan = default.optimise(replace(network, terms=terms), **options)
+        options["tolerance"] = max(options["tolerance"], _TOLERANCE_ALONG_THE_FRONT)
         if plan.stop == "interrupted":
             raise KeyboardInterrupt
         origin = Origin(plan.method, {}, plan.steps, time.perf_counter() - started, plan.stop)
@@ -275,7 +278,7 @@ def pareto(
                 _trace(system, settings, found, report)
             else:
                 search = Search.checked(chosen, parameters, seed, evaluations, time_limit)
-                treatment = Treatment.checked(method, variables=variables)
+                treatment = Treatment.checked(variables=variables)
                 settings = search.settings() | {"variables": treatment.variables, "points": count}
                 _search(system, search, treatment, found, threads, report)
     except KeyboardInterrupt:

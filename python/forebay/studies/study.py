@@ -218,6 +218,8 @@ class Study(Reportable):
         """Compromise programming over columns of `summary`, `indices` or, with the prefix
         "agreement_", `agreement`. The distances are for p = 1, 2 and infinity; p = 2 ranks."""
         names, table = [by] if isinstance(by, str) else list(by), self.summary
+        # A single run has no deviation, and is not to be marked down for that.
+        table.loc[(table["runs"] == 1) & (table["feasible"] == 1), ["std", "cv"]] = 0.0
         if not set(names) <= set(table.columns):
             table = table.join([self.indices, self.agreement.add_prefix("agreement_")])
         shares = np.array(

@@ -38,7 +38,7 @@ def _parts(target: Target, settings: Mapping[str, Any]) -> tuple[Search, Treatme
     limits = {key: rest.pop(key) for key in TREATMENT_KEYS if key in rest}
     if isinstance(target, Function) and limits:
         raise InputError(f"{next(iter(limits))} applies to a system, not to a function")
-    treatment = Treatment.checked(method, **limits) if isinstance(target, System) else None
+    treatment = Treatment.checked(**limits) if isinstance(target, System) else None
     return Search.checked(methods.find(method, "search"), rest, seed, evaluations), treatment
 
 

@@ -40,9 +40,8 @@ impl Algorithm for AntColony {
                 for other in archive {
                     rowwise!(mut [x], [other = other.x, guide], [] => x = x + (other - guide).abs());
                 }
-                for (x, guide) in x.iter_mut().zip(guide) {
-                    *x = guide + spread * *x * turn.random.normal();
-                }
+                let noise = turn.random.normals(x.len());
+            rowwise!(mut [x], [guide, noise], [spread] => x = guide + spread * x * noise);
             },
         );
         let last = self.archive.len() - 1;

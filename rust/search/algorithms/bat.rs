@@ -8,7 +8,7 @@ pub const FLIGHT: &[Parameter] = &[
     share("loudness_decay", 0.9, "factor on the loudness at each accepted move (alpha)"),
     share("pulse_rate", 0.5, "pulse rate at the start and in the limit (r0)"),
     real("pulse_growth", 0.9, [0.0, 10.0], "how fast the pulse rate recovers (gamma)"),
-    share("walk", 0.1, "local walk at loudness 1, as a share of the box"),
+    share("walk", 0.05, "local walk at loudness 1, as a share of the box"),
 ];
 
 pub const METHOD: Method = Method {
@@ -27,7 +27,7 @@ pub struct Bat {
     pulse_growth: f64,
     walk: f64,
     pub bats: Vec<Member>,
-    velocities: Vec<Vec<f64>>,
+    velocities: Vec<Row>,
     loudness: Vec<f64>,
     pulse_rates: Vec<f64>,
     leader: Member,
@@ -45,7 +45,7 @@ impl Bat {
             pulse_rate: settings.real("pulse_rate"),
             pulse_growth: settings.real("pulse_growth"),
             walk: settings.real("walk"),
-            velocities: vec![vec![0.0; run.dimensions()]; size],
+            velocities: vec![Row::zeros(run.dimensions()); size],
             loudness: vec![settings.real("loudness"); size],
             pulse_rates: vec![settings.real("pulse_rate"); size],
             trial: leader.clone(),

@@ -6,7 +6,7 @@ pub const METHOD: Method = Method {
     source: "Simon 2008",
     parameters: &[
         population(50, 4),
-        share("mutation", 0.01, "chance that a coordinate is redrawn"),
+        share("mutation", 0.03, "chance that a coordinate is redrawn"),
         count("elites", 2, [0, MOST_MEMBERS], "best members carried over").up_to("population", 0.5),
     ],
     start: |settings, run| {

@@ -5,9 +5,9 @@ pub const METHOD: Method = Method {
     title: "Crow search",
     source: "Askarzadeh 2016",
     parameters: &[
-        population(20, 2),
+        population(150, 2),
         real("flight_length", 2.0, [0.0, 10.0], "longest flight, in distances to the followed cache"),
-        share("awareness", 0.1, "chance that the followed crow notices and misleads"),
+        share("awareness", 0.3, "chance that the followed crow notices and misleads"),
         switch("clip", true, "clip a flight that leaves the box; false refuses it, as published"),
     ],
     start: |settings, run| {

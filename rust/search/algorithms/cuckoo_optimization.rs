@@ -112,7 +112,7 @@ impl Cuckoo {
                 for (seen, (bird, _)) in society.enumerate() {
                     let blend = |mean: f64, value: f64| (mean * seen as f64 + value) / (seen + 1) as f64;
                     centre.cost = blend(centre.cost, bird.cost);
-                    centre.x.iter_mut().zip(&bird.x).for_each(|(mean, &x)| *mean = blend(*mean, x));
+                    centre.x.iter_mut().zip(bird.x.iter()).for_each(|(mean, &x)| *mean = blend(*mean, x));
                 }
             }
         }

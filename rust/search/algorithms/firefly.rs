@@ -7,12 +7,12 @@ pub const METHOD: Method = Method {
     parameters: &[
         population(20, 2),
         real("attraction", 1.0, [0.0, 10.0], "attraction at no distance (beta0)"),
-        real("absorption", 1.0, [0.0, 1e3], "how fast attraction fades with distance (gamma)"),
-        share("randomness", 0.2, "width of the random step, as a share of the box (alpha)"),
+        real("absorption", 0.1, [0.0, 1e3], "how fast attraction fades with distance (gamma)"),
+        share("randomness", 0.02, "width of the random step, as a share of the box (alpha)"),
     ],
     start: |settings, run| {
         let size = settings.count("population");
-        let rows = vec![vec![0.0; run.dimensions()]; size];
+        let rows = vec![Row::zeros(run.dimensions()); size];
         Box::new(Firefly {
             attraction: settings.real("attraction"),
             absorption: settings.real("absorption"),
@@ -30,7 +30,7 @@ struct Firefly {
     randomness: f64,
     flies: Vec<Member>,
     /// Where each was, in shares of the box, and its cost at the start of the iteration.
-    places: Vec<Vec<f64>>,
+    places: Vec<Row>,
     costs: Vec<f64>,
 }
 

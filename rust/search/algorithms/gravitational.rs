@@ -6,12 +6,12 @@ pub const METHOD: Method = Method {
     source: "Rashedi, Nezamabadi-pour and Saryazdi 2009",
     parameters: &[
         population(50, 2),
-        real("gravity", 0.5, [0.0, 1e3], "gravity at the start, as a share of the box (G0)"),
+        real("gravity", 2.0, [0.0, 1e3], "gravity at the start, as a share of the box (G0)"),
         real("decay", 20.0, [0.0, 100.0], "rate at which gravity fades (alpha)"),
     ],
     start: |settings, run| {
         let size = settings.count("population");
-        let rows = vec![vec![0.0; run.dimensions()]; size];
+        let rows = vec![Row::zeros(run.dimensions()); size];
         Box::new(Gravitational {
             gravity: settings.real("gravity"),
             decay: settings.real("decay"),
@@ -29,8 +29,8 @@ struct Gravitational {
     decay: f64,
     bodies: Vec<Member>,
     /// Velocities and places are in shares of the box.
-    velocities: Vec<Vec<f64>>,
-    places: Vec<Vec<f64>>,
+    velocities: Vec<Row>,
+    places: Vec<Row>,
     masses: Vec<f64>,
     order: Vec<usize>,
 }

@@ -29,8 +29,8 @@ pub const METHOD: Method = Method {
 
 #[derive(Clone)]
 struct Motion {
-    induced: Vec<f64>,
-    foraging: Vec<f64>,
+    induced: Row,
+    foraging: Row,
     distances: Vec<f64>,
 }
 
@@ -65,7 +65,7 @@ impl Krill {
     }
 
     pub fn adopt(&mut self, herd: Vec<Member>) {
-        let rest = vec![0.0; self.food.x.len()];
+        let rest = Row::zeros(self.food.x.len());
         let distances = vec![0.0; herd.len()];
         self.motions = vec![Motion { induced: rest.clone(), foraging: rest, distances }; herd.len()];
         (self.moved, self.memories) = (herd.clone(), herd.clone());

@@ -4,12 +4,13 @@ use super::method::Method;
 
 /// What the methods' files have in common.
 mod prelude {
-    pub use crate::lanes::rows::squared_distance;
+    pub use crate::lanes::Row;
+    pub use crate::lanes::along::squared_distance;
     pub(crate) use crate::lanes::rowwise;
     pub use crate::search::method::*;
     pub use crate::search::operators::*;
     pub use crate::search::problem::Member;
-    pub use crate::search::random::{Random, pick};
+    pub use crate::search::random::{Random, normal_from, pick};
     pub use crate::search::run::Run;
 }
 

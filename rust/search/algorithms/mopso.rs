@@ -19,7 +19,7 @@ pub const METHOD: Method = Method {
             divisions: settings.count("divisions"),
             inertia: settings.real("inertia"),
             mutation: settings.real("mutation"),
-            velocities: vec![vec![0.0; run.dimensions()]; particles.len()],
+            velocities: vec![Row::zeros(run.dimensions()); particles.len()],
             memories: particles.clone(),
             particles,
             archive: Vec::new(),
@@ -37,7 +37,7 @@ struct Mopso {
     inertia: f64,
     mutation: f64,
     particles: Vec<Member>,
-    velocities: Vec<Vec<f64>>,
+    velocities: Vec<Row>,
     memories: Vec<Member>,
     archive: Vec<Member>,
     /// The archive's indices in each occupied cell of the grid.

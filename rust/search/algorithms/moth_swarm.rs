@@ -1,6 +1,8 @@
 use std::f64::consts::TAU;
 
 use super::prelude::*;
+use crate::lanes::Real;
+use crate::lanes::elementary::{exponential, logarithm};
 
 pub const METHOD: Method = Method {
     name: "moth-swarm",
@@ -20,7 +22,7 @@ pub const METHOD: Method = Method {
             moths,
             trials: run.blank(settings.count("pathfinders")),
             brightest: run.best.clone(),
-            moments: [(); 2].map(|()| vec![0.0; run.dimensions()]),
+            moments: [(); 2].map(|()| Row::zeros(run.dimensions())),
             lights: Roulette::default(),
         })
     },
@@ -33,28 +35,19 @@ struct MothSwarm {
     trials: Vec<Member>,
     brightest: Member,
     /// Room for the pathfinders' mean and variation in each coordinate.
-    moments: [Vec<f64>; 2],
+    moments: [Row; 2],
     lights: Roulette,
 }
 
-/// `x` to the power -1/3 by Newton's method, several times quicker than the library's.
+/// Mantegna's Levy step of index 1.5, in the author's scaling, from four uniform numbers.
 #[inline(always)]
-fn inverse_cube_root(x: f64) -> f64 {
-    let mut root = f64::from_bits(0x553E_F0FF_289D_D796 - x.to_bits() / 3);
-    for _ in 0..3 {
-        root *= (4.0 - (x * root) * (root * root)) * (1.0 / 3.0);
-    }
-    root
-}
-
-/// Mantegna's Levy step of index 1.5, in the author's scaling.
-#[inline(always)]
-fn levy(random: &mut Random) -> f64 {
-    0.01 * 0.696_575 * random.normal().abs() * inverse_cube_root(random.normal().powi(2) + TINY)
+fn levy<R: Real>([a, b, c, d]: [R; 4]) -> R {
+    let divisor = exponential(logarithm(normal_from(c, d).abs() + TINY) * (-2.0 / 3.0));
+    normal_from(a, b).abs() * divisor * (0.01 * 0.696_575)
 }
 
 /// Mutates the pathfinders in the coordinates where they differ least.
-fn scout(run: &mut Run, pathfinders: &mut [Member], trials: &mut [Member], [mean, variation]: &mut [Vec<f64>; 2]) {
+fn scout(run: &mut Run, pathfinders: &mut [Member], trials: &mut [Member], [mean, variation]: &mut [Row; 2]) {
     let count = pathfinders.len();
     mean.fill(0.0);
     variation.fill(0.0);
@@ -74,17 +67,17 @@ fn scout(run: &mut Run, pathfinders: &mut [Member], trials: &mut [Member], [mean
             let [a, b, c] = random.others(count, turn.index);
             [a, b, c, a, a]
         };
-        let [base, a, b, c, d] = donors.map(|k| &pathfinders[k].x);
-        x.copy_from_slice(&pathfinders[turn.index].x);
-        for j in (0..x.len()).filter(|&j| variation[j] <= threshold) {
-            x[j] = base[j];
-            for difference in [a[j] - b[j], c[j] - d[j]] {
-                // Pathfinders often agree exactly, at a bound, and a Levy step is dear.
-                if difference != 0.0 {
-                    x[j] += levy(random) * difference;
-                }
-            }
+        let [base, donors @ ..] = donors.map(|k| &pathfinders[k].x);
+        x.copy_from_slice(base);
+        for pair in donors.chunks(2).take(1 + usize::from(count >= 6)) {
+            let [a, b, c, d] = random.vectors(x.len());
+            rowwise!(mut [x], [plus = pair[0], minus = pair[1], a, b, c, d], [] => {
+                x = x + levy([a, b, c, d]) * (plus - minus)
+            });
         }
+        rowwise!(mut [x], [own = pathfinders[turn.index].x, variation], [threshold] => {
+            x = threshold.if_less(variation, own, x)
+        });
     });
     for (moth, trial) in pathfinders.iter_mut().zip(trials) {
         keep_better(moth, trial);
@@ -123,16 +116,13 @@ impl Algorithm for MothSwarm {
                 let (best, lower, upper) = (&best[..n], &bounds.lower[..n], &bounds.upper[..n]);
                 if turn.index < walkers {
                     let (toward, away) = (random.normal(), random.normal());
-                    for j in 0..n {
-                        let walk = shrink * (x[j] - best[j]).abs() * random.normal();
-                        let to = best[j] + walk + toward * best[j] - away * x[j];
-                        x[j] = if lower[j] <= to && to <= upper[j] {
-                            to
-                        } else {
-                            let reach = random.uniform() * x[j] - random.uniform() * best[j];
-                            x[j] + reach.abs() * random.normal()
-                        };
-                    }
+                    let [a, b, c, d, own_share, best_share] = random.vectors(n);
+                rowwise!(mut [x], [best, lower, upper, a, b, c, d, own_share, best_share], [shrink, toward, away] => {
+                    let walk = shrink * (x - best).abs() * normal_from(a, b);
+                    let to = best + walk + toward * best - away * x;
+                    let redrawn = x + (own_share * x - best_share * best).abs() * normal_from(c, d);
+                    x = to.if_less(lower, redrawn, upper.if_less(to, redrawn, to));
+                });
                 } else {
                     let light = &leading[lights.spin(random)].x[..n];
                     let [anywhere, social, cognitive] = random.vectors(n);
@@ -161,9 +151,3 @@ impl Algorithm for MothSwarm {
     }
 }
 
-#[test]
-fn the_inverse_cube_root_is_close() {
-    for x in [1e-300, 1e-9, 0.3, 1.0, 7.9, 8.0, 55.5] {
-        assert!((inverse_cube_root(x) * x.cbrt() - 1.0).abs() < 1e-9);
-    }
-}

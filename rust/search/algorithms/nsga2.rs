@@ -90,7 +90,7 @@ impl Algorithm for Nsga2 {
         }
         let (mutation, exponent, width) = (self.mutation, self.exponents[1], &run.bounds.width);
         run.breed(children, |turn, x| {
-            for (x, width) in x.iter_mut().zip(width) {
+            for (x, width) in x.iter_mut().zip(width.iter()) {
                 if turn.random.uniform() < mutation {
                     let draw = turn.random.uniform();
                     let step = 1.0 - (2.0 * draw.min(1.0 - draw)).powf(exponent);

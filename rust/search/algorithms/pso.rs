@@ -22,23 +22,24 @@ pub struct Pso {
     cognitive: f64,
     social: f64,
     constriction: f64,
-    speed_limit: f64,
+    speed_limits: Row,
     pub particles: Vec<Member>,
-    velocities: Vec<Vec<f64>>,
+    velocities: Vec<Row>,
     memories: Vec<Member>,
     leader: Member,
 }
 
 impl Pso {
     pub fn new(settings: &Settings, run: &mut Run, size: usize) -> Self {
-        let particles = run.populate(size);
+        let (particles, mut speed_limits) = (run.populate(size), run.bounds.width.clone());
+        speed_limits.iter_mut().for_each(|limit| *limit *= settings.real("speed_limit"));
         Pso {
             inertia: [settings.real("inertia_start"), settings.real("inertia_end")],
             cognitive: settings.real("cognitive"),
             social: settings.real("social"),
             constriction: settings.real("constriction"),
-            speed_limit: settings.real("speed_limit"),
-            velocities: vec![vec![0.0; run.dimensions()]; size],
+            speed_limits,
+            velocities: vec![Row::zeros(run.dimensions()); size],
             memories: particles.clone(),
             leader: particles[best_index(&particles)].clone(),
             particles,
@@ -56,29 +57,27 @@ impl Pso {
 
 impl Algorithm for Pso {
     fn step(&mut self, run: &mut Run) {
-        let Pso { inertia: [start, end], cognitive, social, constriction, speed_limit, .. } = *self;
+        let Pso { inertia: [start, end], constriction, .. } = *self;
         let inertia = end + (start - end) * (1.0 - run.progress());
-        let (bounds, memories, leader) = (run.bounds, &self.memories, &self.leader.x);
-        run.breed_with(
-            &mut self.particles,
-            &mut self.velocities,
-            move |turn, x, velocity| {
-                let ([first, second], own) = (turn.random.vectors(x.len()), &memories[turn.index].x);
-                rowwise!(
-                    mut [x, velocity],
-                    [own, leader, first, second, lower = bounds.lower, upper = bounds.upper],
-                    [inertia, end, cognitive, social, constriction, speed_limit, zero = 0.0] => {
-                        let inertia = zero.if_less((leader - x).abs(), inertia, end);
-                        let pull = cognitive * first * (own - x) + social * second * (leader - x);
-                        let limit = speed_limit * (upper - lower);
-                        let speed = constriction * (inertia * velocity + pull);
-                        let speed = speed.max(zero - limit).min(limit);
-                        x = x + speed;
-                        velocity = x.if_less(lower, zero, upper.if_less(x, zero, speed));
-                    }
-                );
-            },
-        );
+        let [inertia, end, cognitive, social] =
+            [inertia, end, self.cognitive, self.social].map(|factor| factor * constriction);
+        let (bounds, memories) = (run.bounds, &self.memories);
+        let (leader, limit) = (&self.leader.x[..], &self.speed_limits[..]);
+        run.breed_with(&mut self.particles, &mut self.velocities, move |turn, x, velocity| {
+            let ([first, second], own) = (turn.random.vectors(x.len()), &memories[turn.index].x);
+            rowwise!(
+                mut [x, velocity],
+                [own, leader, first, second, limit, lower = bounds.lower, upper = bounds.upper],
+                [inertia, end, cognitive, social] => {
+                    let carried = x.if_equal(leader, end, inertia) * velocity;
+                    let speed = carried + cognitive * first * (own - x) + social * second * (leader - x);
+                    let (zero, speed) = (x.splat(0.0), speed.min(limit).max(x.splat(0.0) - limit));
+                    let moved = x + speed;
+                    x = moved.max(lower).min(upper);
+                    velocity = x.if_equal(moved, speed, zero);
+                }
+            );
+        });
         for (memory, particle) in self.memories.iter_mut().zip(&self.particles) {
             remember(memory, particle);
         }

@@ -7,8 +7,8 @@ pub const METHOD: Method = Method {
     parameters: &[
         population(5, 1),
         real("gradient_weight", 0.9, [0.0, 1e12], "weight of the gradient (eta)"),
-        share("momentum", 0.1, "weight of the last velocity (alpha)"),
-        real("speed_ratio", 4.0, [0.0, 100.0], "greatest ratio of a speed to the last one (beta)"),
+        share("momentum", 0.9, "weight of the last velocity (alpha)"),
+        real("speed_ratio", 1.5, [0.0, 100.0], "greatest ratio of a speed to the last one (beta)"),
         share("first_speed", 0.05, "speed at the start, as a share of the box"),
         count("rotations", 20, [0, 1000], "points tried in the rotational search (M)"),
     ],
@@ -19,7 +19,7 @@ pub const METHOD: Method = Method {
             gradient_weight: settings.real("gradient_weight"),
             momentum: settings.real("momentum"),
             speed_ratio: settings.real("speed_ratio"),
-            velocities: vec![speed.collect(); size],
+            velocities: vec![speed.collect::<Vec<_>>()[..].into(); size],
             sharks: run.populate(size),
             probes: run.blank(run.dimensions().min(PROBES)),
             moves: run.blank(1 + settings.count("rotations")),
@@ -35,7 +35,7 @@ struct Shark {
     momentum: f64,
     speed_ratio: f64,
     sharks: Vec<Member>,
-    velocities: Vec<Vec<f64>>,
+    velocities: Vec<Row>,
     probes: Vec<Member>,
     moves: Vec<Member>,
 }

@@ -55,9 +55,8 @@ impl Algorithm for Weed {
         let (colony, seeds) = self.plants[..total].split_at_mut(self.living);
         let (parents, width) = (&self.parents, &run.bounds.width);
         run.breed(seeds, |turn, x| {
-            for ((x, parent), width) in x.iter_mut().zip(&colony[parents[turn.index]].x).zip(width) {
-                *x = parent + spread * width * turn.random.normal();
-            }
+            let (noise, parent) = (turn.random.normals(x.len()), &colony[parents[turn.index]].x);
+            rowwise!(mut [x], [parent, width, noise], [spread] => x = parent + spread * width * noise);
         });
         sort(&mut self.plants[..total]);
         self.living = total.min(self.capacity);

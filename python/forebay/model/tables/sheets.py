@@ -19,7 +19,27 @@ Row = Sequence[Cell]
 
 MOST_CELLS = 50_000_000
 _HEADER_SEARCH = 200
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1254", "cp1256", "cp1253", "cp1255", "cp1257", "cp1258", "cp874", "mac_roman", "cp850", "cp866", "koi8_r", "iso8859_2"]
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "gb18030",
+    "cp932",
+    "cp949",
+    "cp950",
+    "cp1254",
+    "cp1256",
+    "cp1253",
+    "cp1255",
+    "cp1257",
+    "cp1258",
+    "cp874",
+    "mac_roman",
+    "cp850",
+    "cp866",
+    "koi8_r",
+    "iso8859_2",
+]
 _NO_DELIMITER = "\x1f"
 _SUMMARY = re.compile(
     r"(grand |annual )?(totals?|sum|summe|suma|somme|gesamt|mean|average|avg|mittel\w*|media|"

@@ -174,15 +174,13 @@ class Descender:
         self, aim: Aim, point: Trajectory, model: Linearisation, solution: Solution
     ) -> bool:
         """Whether `point` keeps every limit that the program could keep."""
-        if aim.elastic:
-            return True
         structure, water, firm = self.structure, model.water, aim.limits.firm_power
         planned = (solution.values[water.power] * water.power_factor).sum(axis=0)
         shortfalls = [
             firm.excess(total) for total in (aim.power(structure, point).sum(axis=0), planned)
         ]
         keeps_firm = (shortfalls[0] <= 0.5 * firm.tolerance + 2 * shortfalls[1]).all()
-        return bool(keeps_firm) and _water_breach(aim, point) <= 0.5
+        return bool(keeps_firm) and (aim.elastic or _water_breach(aim, point) <= 0.5)
 
 
 def _water_breach(aim: Aim, point: Trajectory) -> float:

@@ -22,7 +22,7 @@ _ROUGH = 1e-4
 """The tolerance of a descent that only has to show where it leads."""
 _RESTART_WORK = 4_000
 """Restarts are added by default while their reservoir- and outlet-periods stay under this."""
-_MOST_RESTARTS = 6
+_MOST_RESTARTS = 4
 
 
 class _LocalSearch:

@@ -33,6 +33,15 @@ def _power_of_two(unit: ArrayLike) -> Floats:
     return np.asarray(np.exp2(np.round(np.log2(unit))))
 
 
+def _stacked(*parts: Any) -> Floats:
+    """The parts broadcast together, one above the other. A program is built many times a solve,
+    and this is several times quicker than numpy's own function."""
+    block = np.empty((len(parts), *np.broadcast(*parts).shape))
+    for place, part in enumerate(parts):
+        block[place] = part
+    return block
+
+
 def _run(highs: Any, rows: int) -> None:
     """HiGHS does not look for Ctrl-C, so a long run goes to a thread of its own."""
     if rows < _SHORT_RUN_ROWS:
@@ -58,41 +67,40 @@ class Program:
         self.column_count = self.row_count = 0
         self._columns: list[Floats] = []
         self._rows: list[Floats] = [np.empty((3, 0))]
-        self._entries: list[list[Any]] = [[np.empty(0, np.int64)] * 3]
-        self._costs: list[list[Any]] = []
-        self._squares: list[list[Any]] = []
+        self._entries: list[Floats] = []
+        self._costs: list[Floats] = [np.empty((2, 0))]
+        self._squares: list[Floats] = []
 
     def columns(self, lower: ArrayLike, upper: ArrayLike, unit: ArrayLike = 1.0) -> Indices:
-        block = np.array(np.broadcast_arrays(lower, upper, _power_of_two(unit)), dtype=np.float64)
+        block = _stacked(lower, upper, _power_of_two(unit))
         self._columns.append(block.reshape(3, -1))
         first, self.column_count = self.column_count, self.column_count + block[0].size
         return np.arange(first, self.column_count).reshape(block[0].shape)
 
     def rows(self, lower: ArrayLike, upper: ArrayLike, unit: ArrayLike = 1.0) -> Indices:
-        block = np.array(np.broadcast_arrays(lower, upper, _power_of_two(unit)), dtype=np.float64)
+        block = _stacked(lower, upper, _power_of_two(unit))
         self._rows.append(block.reshape(3, -1))
         first, self.row_count = self.row_count, self.row_count + block[0].size
         return np.arange(first, self.row_count).reshape(block[0].shape)
 
     def put(self, rows: Indices, columns: Indices, factors: ArrayLike = 1.0) -> None:
         """Adds `factors` times `columns` to `rows`."""
-        self._entries.append([part.ravel() for part in np.broadcast_arrays(rows, columns, factors)])
+        self._entries.append(_stacked(rows, columns, factors).reshape(3, -1))
 
     def charge(self, columns: Indices, cost: ArrayLike) -> None:
-        self._costs.append([part.ravel() for part in np.broadcast_arrays(columns, cost)])
+        self._costs.append(_stacked(columns, cost).reshape(2, -1))
 
     def charge_squares(self, columns: Indices, cost: ArrayLike) -> None:
-        self._squares.append([part.ravel() for part in np.broadcast_arrays(columns, cost)])
+        self._squares.append(_stacked(columns, cost).reshape(2, -1))
 
-    def _summed(self, parts: list[list[Any]]) -> Floats:
-        total = np.zeros(self.column_count)
-        for columns, amounts in parts:
-            total += np.bincount(columns, amounts, self.column_count)
-        return total
+    def _summed(self, parts: list[Floats]) -> Floats:
+        columns, amounts = np.concatenate(parts, axis=1)
+        return np.bincount(columns.astype(np.int64), amounts, self.column_count).astype(np.float64)
 
     def _matrix(self, column_unit: Floats, row_unit: Floats) -> tuple[Any, Any, Floats]:
         """By column, with repeated entries summed."""
-        rows, columns, factors = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        entries = np.concatenate(self._entries, axis=1)
+        (rows, columns), factors = entries[:2].astype(np.int64), entries[2]
         places = columns * max(self.row_count, 1) + rows
         order = np.argsort(places, kind="stable")
         firsts = np.flatnonzero(np.diff(places[order], prepend=-1))

@@ -1,6 +1,6 @@
 //! Vector work along rows of plain numbers, such as the coordinates of a member.
 
-use super::{MOST_LANES, Real, Task, widest};
+use super::{MOST_LANES, Real, Task, doubled, widest};
 
 /// What [`rowwise`] makes of its body: `M` rows to update from `N` rows and `K` numbers.
 pub trait Formula<const M: usize, const N: usize, const K: usize> {
@@ -24,7 +24,7 @@ macro_rules! rowwise {
         const N: usize = rowwise!(@count $($row)*);
         const K: usize = rowwise!(@count $($number)*);
         struct Body;
-        impl $crate::lanes::rows::Formula<M, N, K> for Body {
+        impl $crate::lanes::along::Formula<M, N, K> for Body {
             #[inline(always)]
             #[allow(unused_assignments)]
             fn apply<R: Real>([$(mut $out),+]: [R; M], [$($row),*]: [R; N], [$($number),*]: [R; K]) -> [R; M] {
@@ -32,7 +32,7 @@ macro_rules! rowwise {
                 [$($out),+]
             }
         }
-        $crate::lanes::rows::apply(
+        $crate::lanes::along::apply(
             Body,
             [$(&mut rowwise!(@value $out $($out_value)?)[..]),+],
             [$(&rowwise!(@value $row $($row_value)?)[..]),*],
@@ -117,9 +117,13 @@ pub fn apply<'a, F: Formula<M, N, K>, const M: usize, const N: usize, const K: u
     rows: [&'a [f64]; N],
     numbers: [f64; K],
 ) {
-    let short = changed[0].len() < MOST_LANES;
+    let length = changed[0].len();
     let application = Application { _formula: formula, changed, rows, numbers };
-    if short { application.sweep(0.0) } else { widest(application) }
+    match length / MOST_LANES {
+        0 => application.sweep(0.0),
+        1 => widest(application),
+        _ => doubled(application),
+    }
 }
 
 #[derive(Clone)]
@@ -162,7 +166,7 @@ pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
 #[inline(always)]
 pub fn transpose<'a, R: Real>(count: usize, row: impl Fn(usize) -> &'a [f64], out: &mut [R]) {
     let length = out.len();
-    let mut rows: [&[f64]; MOST_LANES] = [&[]; MOST_LANES];
+    let mut rows: [&[f64]; 2 * MOST_LANES] = [&[]; 2 * MOST_LANES];
     for lane in 0..R::LANES {
         rows[lane] = &row(lane.min(count - 1))[..length];
     }
@@ -174,7 +178,7 @@ pub fn transpose<'a, R: Real>(count: usize, row: impl Fn(usize) -> &'a [f64], ou
     };
     for first in (0..length).step_by(R::LANES) {
         let (first, zero) = (first.min(last), out[0].splat(0.0));
-        let mut tile = [zero; MOST_LANES];
+        let mut tile = [zero; 2 * MOST_LANES];
         for lane in 0..R::LANES {
             tile[lane] = zero.load(&rows[lane][first..]);
         }
@@ -213,6 +217,7 @@ mod tests {
     #[test]
     fn every_length_and_width_gives_the_plain_answer() {
         for length in 0..30 {
+            assert!(doubled(Transposing(length)));
             assert!(every_width(Transposing(length)).into_iter().all(|right| right));
             let row: Vec<f64> = (0..length).map(|j| (j as f64).sqrt()).collect();
             let mut x = vec![1.0; length];

@@ -1,0 +1,171 @@
+"""What is written and shown."""
+
+import html
+import re
+
+import pandas as pd
+import pytest
+from examples import pond
+from pytest import approx
+
+import forebay as fb
+
+NAMES = ["<b>Río</b>", "=1+1", "$a_1$", "洪家渡", "[red]_x[/]", "{{ 7*7 }}"]
+
+
+@pytest.fixture(scope="module")
+def oddly_named():
+    plant = {"capacity": 10, "coefficient": 8, "head": 20}
+    reservoir = {
+        "inflow": 30,
+        "storage": {"initial": 50, "max": 90},
+        "outlets": {"=out": {"max": 50, "demand": 45, "plant": plant}},
+    }
+    return fb.System(
+        name="<script>alert(1)</script>\x1b[31m",
+        provenance="<img src=x>",
+        time={"start": "2020-01-01", "step": "month", "periods": 4},
+        units={"volume": "hm3", "flow": "m3/s"},
+        objective={"maximize": "energy"},
+        reservoirs=dict.fromkeys(NAMES, reservoir),
+    )
+
+
+def test_names_stay_text_everywhere(oddly_named, tmp_path, cli):
+    path = oddly_named.save(tmp_path / "odd.toml")
+    finished = cli("solve", path, "--out", tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    figures = re.findall(r"<svg.*?</svg>", page, re.S)
+    assert not re.search("<b>|<script|<img|>49<", page)
+    assert "\x1b" not in finished.out
+    for name in NAMES:
+        assert name in finished.out
+        assert all(f">{html.escape(name, quote=False)}</text>" in figure for figure in figures)
+    for sheet in ("schedule.csv", "indices.csv"):
+        text = (tmp_path / sheet).read_text(encoding="utf-8-sig")
+        assert "'=1+1" in text
+        assert not re.search("(^|,)=", text, re.M)
+    assert (
+        fb.simulate(path, tmp_path / "schedule.csv").objective == fb.load_result(tmp_path).objective
+    )
+
+
+def test_a_page_needs_no_network(tmp_path):
+    page = fb.solve("karun4", "de", seed=1).report(tmp_path).read_text(encoding="utf-8")
+    assert "Illustrative data" in page
+    assert not re.search(r"https?:|<link|<script|@import|src=", page)
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "report.html",
+        "result.json",
+        "schedule.csv",
+        "indices.csv",
+        "violations.csv",
+    }
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"method": "pso", "seed": 1}, {"method": "de", "penalty": 3, "seed": 1}]
+)
+def test_a_saved_result_loads_back_equal(tmp_path, keywords):
+    result = fb.solve("bhadra", evaluations=2000, **keywords)
+    loaded = fb.load_result(result.save(tmp_path / "r.json"))
+    assert loaded == result
+    assert loaded.to_dict() == result.to_dict()
+    assert loaded.history.equals(result.history)
+    assert loaded.schedule.equals(result.schedule)
+
+
+def test_an_edited_schedule_is_simulated_as_edited(tmp_path, cli):
+    solved = cli("solve", "four-reservoir", "--out", tmp_path, "--json").json
+    assert (
+        cli("simulate", "four-reservoir", tmp_path / "schedule.csv", "--json").json["storage"]
+        == solved["storage"]
+    )
+    table = pd.read_csv(tmp_path / "schedule.csv")
+    table.loc[(table["reservoir"] == "R4") & (table["period"] == 12), "release_turbine"] += 0.5
+    table[::-1].to_csv(tmp_path / "edited.csv", sep=";", decimal=",", index=False)
+    finished = cli("simulate", "four-reservoir", tmp_path / "edited.csv", "--json")
+    assert finished.status == 1
+    assert finished.json["violations"] == [
+        {"reservoir": "R4", "period": 12, "limit": "storage.final", "amount": approx(0.5)}
+    ]
+    table[1:].to_csv(tmp_path / "short.csv", index=False)
+    assert (
+        "no row for R1 in period 1" in cli("simulate", "four-reservoir", tmp_path / "short.csv").err
+    )
+
+
+def test_each_row_of_a_schedule_is_a_water_balance():
+    table = fb.solve("bhadra", "de", evaluations=500, seed=1).schedule
+    leaving = table.filter(like="release_").sum(axis=1) + table["spill"] + table["evaporation"]
+    assert (table["storage_end"] - table["storage_start"]).to_numpy() == approx(
+        table["inflow"] + table["arrivals"] - leaving
+    )
+
+
+def test_plots_show_the_result_with_units():
+    result = fb.solve("wujiang-dry")
+    storage = result.plot("storage")
+    assert storage.get_supylabel() == "Storage (hm3)"
+    assert storage.axes[0].lines[0].get_ydata() == approx(result.storage["Hongjiadu"].to_numpy())
+    assert result.plot("level").get_supylabel() == "Level (m)"
+    assert "firm power" in [text.get_text() for text in result.plot("power").legends[0].get_texts()]
+    with pytest.raises(fb.InputError, match="no convergence to plot"):
+        result.plot("convergence")
+
+
+def test_a_long_horizon_is_summarised():
+    result = fb.solve(pond(5000))
+    assert len(str(result).splitlines()) < 20
+    assert len(result._repr_html_()) < 5000
+    assert "Means over 4 periods" in result.plot().get_supxlabel()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "sheet"),
+    [
+        (
+            [
+                "compare",
+                "wujiang-dry",
+                "--methods",
+                "crow,auto",
+                "--set",
+                "crow.population=30",
+                "--runs",
+                2,
+                "--evaluations",
+                900,
+            ],
+            "runs.csv",
+        ),
+        (
+            ["compare", "rastrigin", "de", "pso", "--dimensions", 3, "--shift", 1, "--runs", 2],
+            "summary.csv",
+        ),
+        (
+            [
+                "sweep",
+                "four-reservoir",
+                "-m",
+                "crow",
+                "--vary",
+                "population=20,40",
+                "--vary",
+                "clip=true,false",
+                "--runs",
+                2,
+            ],
+            "runs.csv",
+        ),
+        (["pareto", "bhadra", "-m", "nsga2", "--evaluations", 2000], "front.csv"),
+        (["rule", "karun4", "--evaluations", 500], "rule.csv"),
+        (["check", "min-river"], "inflows.csv"),
+    ],
+)
+def test_every_command_writes_a_report(cli, tmp_path, arguments, sheet):
+    finished = cli(*arguments, "--out", tmp_path, "--json")
+    assert (finished.status, "name" in finished.json) == (0, True)
+    assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert len(pd.read_csv(tmp_path / sheet))
+    assert cli("solve", "four-reservoir", "--out", tmp_path).status == 2
