@@ -1,5 +1,7 @@
 //! Vector work along rows of plain numbers, such as the coordinates of a member.
 
+use std::marker::PhantomData;
+
 use super::{MOST_LANES, Real, Task, doubled, widest};
 
 /// What [`rowwise`] makes of its body: `M` rows to update from `N` rows and `K` numbers.
@@ -43,7 +45,7 @@ macro_rules! rowwise {
 pub(crate) use rowwise;
 
 struct Application<'a, F, const M: usize, const N: usize, const K: usize> {
-    _formula: F,
+    formula: PhantomData<F>,
     changed: [&'a mut [f64]; M],
     rows: [&'a [f64]; N],
     numbers: [f64; K],
@@ -72,32 +74,40 @@ impl<F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize>
     }
 
     #[inline(always)]
-    fn sweep<R: Real>(mut self, zero: R) {
+    fn sweep<R: Real>(&mut self, zero: R) {
         let length = self.changed[0].len();
         // Cutting every row to one length lets the compiler drop the checks inside the loop.
-        for k in 0..M {
-            self.changed[k] = &mut std::mem::take(&mut self.changed[k])[..length];
-        }
+        let mut rows = self.rows;
         for k in 0..N {
-            self.rows[k] = &self.rows[k][..length];
+            rows[k] = &rows[k][..length];
         }
+        let changed = self.changed.each_mut().map(
+            #[inline(always)]
+            |row| &mut row[..length],
+        );
+        let mut cut = Application::<F, M, N, K> {
+            formula: PhantomData,
+            changed,
+            rows,
+            numbers: self.numbers,
+        };
         let mut numbers = [zero; K];
         for k in 0..K {
             numbers[k] = zero.splat(self.numbers[k]);
         }
         let Some(last) = length.checked_sub(R::LANES) else { return };
         // The last vector may overlap the one before, so it is worked out before that is stored.
-        let (tail, mut place) = (self.at(zero, last, numbers), 0);
+        let (tail, mut place) = (cut.at(zero, last, numbers), 0);
         while place < last {
-            self.put(place, self.at(zero, place, numbers));
+            cut.put(place, cut.at(zero, place, numbers));
             place += R::LANES;
         }
-        self.put(last, tail);
+        cut.put(last, tail);
     }
 }
 
 impl<F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize> Task
-    for Application<'_, F, M, N, K>
+    for &mut Application<'_, F, M, N, K>
 {
     type Output = ();
 
@@ -112,13 +122,14 @@ impl<F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize> Task
 
 #[inline(always)]
 pub fn apply<'a, F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize>(
-    formula: F,
+    _formula: F,
     changed: [&'a mut [f64]; M],
     rows: [&'a [f64]; N],
     numbers: [f64; K],
 ) {
     let length = changed[0].len();
-    let application = Application { _formula: formula, changed, rows, numbers };
+    let application =
+        &mut Application::<F, M, N, K> { formula: PhantomData, changed, rows, numbers };
     match length / MOST_LANES {
         0 => application.sweep(0.0),
         1 => widest(application),
@@ -170,26 +181,16 @@ pub fn transpose<'a, R: Real>(count: usize, row: impl Fn(usize) -> &'a [f64], ou
     for lane in 0..R::LANES {
         rows[lane] = &row(lane.min(count - 1))[..length];
     }
-    let Some(last) = length.checked_sub(R::LANES) else {
+    let Some(last) = length.checked_sub(R::TILE) else {
         for j in 0..length {
             out[j] = out[j].gather(|lane| rows[lane][j]);
         }
         return;
     };
-    for first in (0..length).step_by(R::LANES) {
-        let (first, zero) = (first.min(last), out[0].splat(0.0));
-        let mut tile = [zero; 2 * MOST_LANES];
-        for lane in 0..R::LANES {
-            tile[lane] = zero.load(&rows[lane][first..]);
-        }
-        // Each perfect shuffle moves one bit of the row's index into the column's.
-        for _ in 0..R::LANES.ilog2() {
-            let before = tile;
-            for k in 0..R::LANES / 2 {
-                [tile[2 * k], tile[2 * k + 1]] = before[k].interleave(before[k + R::LANES / 2]);
-            }
-        }
-        out[first..first + R::LANES].copy_from_slice(&tile[..R::LANES]);
+    let (like, mut first) = (out[0], 0);
+    while first < length {
+        like.transpose_tile(&rows, first.min(last), out);
+        first += R::TILE;
     }
 }
 

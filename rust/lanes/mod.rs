@@ -34,6 +34,8 @@ pub trait Real:
     + Mul<f64, Output = Self>
 {
     const LANES: usize;
+    /// The lanes of one register.
+    const TILE: usize;
 
     /// A number of this kind with `value` in every lane.
     fn splat(self, value: f64) -> Self;
@@ -43,8 +45,8 @@ pub trait Real:
     /// A number of this kind from the start of `row`.
     fn load(self, row: &[f64]) -> Self;
     fn store(self, row: &mut [f64]);
-    /// The lanes of the two in turn: the first halves, then the second halves.
-    fn interleave(self, other: Self) -> [Self; 2];
+    /// Puts `TILE` columns of `LANES` rows, from `first` on, into the same places of `out`.
+    fn transpose_tile(self, rows: &[&[f64]], first: usize, out: &mut [Self]);
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
     fn sqrt(self) -> Self;
@@ -92,6 +94,7 @@ pub trait Real:
 
 impl Real for f64 {
     const LANES: usize = 1;
+    const TILE: usize = 1;
 
     #[inline(always)]
     fn splat(self, value: f64) -> f64 {
@@ -134,8 +137,8 @@ impl Real for f64 {
         row[0] = self;
     }
     #[inline(always)]
-    fn interleave(self, other: f64) -> [f64; 2] {
-        [self, other]
+    fn transpose_tile(self, rows: &[&[f64]], first: usize, out: &mut [f64]) {
+        out[first] = rows[0][first];
     }
     #[inline(always)]
     fn xor_bits(self, other: f64) -> f64 {

@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Sub};
 use bytemuck::{Pod, Zeroable, cast};
 use pulp::{Arch, Simd};
 
-use super::{Real, Task};
+use super::{MOST_LANES, Real, Task};
 
 fn lanes<V: Pod, T: Pod>(register: &V) -> &[T] {
     bytemuck::cast_slice(std::slice::from_ref(register))
@@ -88,7 +88,9 @@ impl Instructions for pulp::x86::V4 {
 }
 
 /// `N` registers that move as one. Two keep the processor busy where one would wait on itself.
+/// pulp's registers are not aligned in memory, and one that straddles cache lines is slow.
 #[derive(Clone, Copy)]
+#[cfg_attr(target_arch = "x86_64", repr(align(64)))]
 struct Wide<S: Simd, const N: usize>(S, [S::f64s; N]);
 
 /// The number whose register `$k` is `$value`. No closure, which might not be inlined.
@@ -147,6 +149,7 @@ macro_rules! chosen {
 
 impl<S: Instructions, const N: usize> Real for Wide<S, N> {
     const LANES: usize = N * S::F64_LANES;
+    const TILE: usize = S::F64_LANES;
 
     paired!(min: min_f64s, max: max_f64s, xor_bits: xor_u64s, add_bits: add_u64s);
     chosen!(if_less: less_than_f64s, if_equal: equal_f64s);
@@ -192,12 +195,26 @@ impl<S: Instructions, const N: usize> Real for Wide<S, N> {
         each!(self, k => self.0.shift_right(self.1[k], count))
     }
     #[inline(always)]
-    fn interleave(self, other: Self) -> [Self; 2] {
-        let mut pair = [self, other];
-        for k in 0..2 * N {
-            pair[k / N].1[k % N] = self.0.interleave(self.1[k / 2], other.1[k / 2])[k % 2];
+    fn transpose_tile(self, rows: &[&[f64]], first: usize, out: &mut [Self]) {
+        let (width, out) = (Self::TILE, &mut out[first..][..Self::TILE]);
+        for k in 0..N {
+            let mut tile = [S::f64s::zeroed(); MOST_LANES];
+            for row in 0..width {
+                let values = &rows[k * width + row][first..][..width];
+                tile[row] = bytemuck::pod_read_unaligned(bytemuck::cast_slice(values));
+            }
+            // Each perfect shuffle moves one bit of the row's index into the column's.
+            for _ in 0..width.ilog2() {
+                let before = tile;
+                for row in 0..width / 2 {
+                    [tile[2 * row], tile[2 * row + 1]] =
+                        self.0.interleave(before[row], before[row + width / 2]);
+                }
+            }
+            for column in 0..width {
+                out[column].1[k] = tile[column];
+            }
         }
-        pair
     }
     #[inline(always)]
     fn compiled<T>(self, work: impl FnOnce() -> T) -> T {
