@@ -85,7 +85,7 @@ def _level_curve(random, full, tabulated):
 
 
 def random_network(seed, linear=False):
-    """The keys of a small system that draws on every feature of the format. It may be infeasible."""
+    """The keys of a small system with any of the features of the format. It may be infeasible."""
     random = np.random.default_rng(seed)
     periods, count = int(random.integers(1, 14)), int(random.integers(1, 6))
 

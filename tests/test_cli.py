@@ -23,7 +23,10 @@ def test_json_has_the_promised_keys(cli):
         "--json",
     )
     content = finished.json
-    promised = "objective penalized feasible violations bound gap method seed evaluations seconds releases spill storage"
+    promised = (
+        "objective penalized feasible violations bound gap method "
+        "seed evaluations seconds releases spill storage"
+    )
     assert set(promised.split()) <= set(content)
     assert (finished.status, content["penalized"], content["settings"]["population"]) == (
         0,

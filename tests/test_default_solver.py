@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 import pytest
-import reference
-from examples import BEST_KNOWN, case, dam, loss, pond, random_cascade, random_network
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import minimize
 
 import forebay as fb
+import reference
+from examples import BEST_KNOWN, case, dam, loss, pond, random_cascade, random_network
 
 LINEAR = ["four-reservoir-larson", "four-reservoir", "ten-reservoir"]
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-import reference
-from examples import dam, pond, random_network
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
 import forebay as fb
+import reference
+from examples import dam, pond, random_network
 
 seeds = st.integers(0, 10**6)
 

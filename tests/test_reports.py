@@ -5,10 +5,10 @@ import re
 
 import pandas as pd
 import pytest
-from examples import pond
 from pytest import approx
 
 import forebay as fb
+from examples import pond
 
 NAMES = ["<b>Río</b>", "=1+1", "$a_1$", "洪家渡", "[red]_x[/]", "{{ 7*7 }}"]
 

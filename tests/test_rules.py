@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from examples import case, dam, pond, random_network
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
 import forebay as fb
+from examples import case, dam, pond, random_network
 from forebay.studies.ensembles import resampled
 
 SUPPLY = {"minimize": "supply_deficit"}

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from examples import BEST_KNOWN, case, loss, pond, random_network
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
 import forebay as fb
+from examples import BEST_KNOWN, case, loss, pond, random_network
 
 SEARCHES = [method.name for method in fb.methods() if method.kind == "search"]
 

@@ -4,10 +4,10 @@ from math import comb, nan, sqrt
 
 import numpy as np
 import pytest
-from examples import pond
 from pytest import approx
 
 import forebay as fb
+from examples import pond
 from forebay.reports.indices import indices
 from forebay.studies import fronts, statistics
 

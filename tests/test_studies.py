@@ -10,10 +10,10 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from examples import pond
 from pytest import approx
 
 import forebay as fb
+from examples import pond
 
 STUDY = {
     "system": "karun4",

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from examples import dam, pond, random_network
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 import forebay as fb
+from examples import dam, pond, random_network
 
 GOOD = """
 format = 1

@@ -5,10 +5,10 @@ import datetime
 import openpyxl
 import pandas as pd
 import pytest
-from examples import dam
 from pytest import approx
 
 import forebay as fb
+from examples import dam
 
 VALUES = [1234.5, 20.25, 3.0]
 ISO = ["2020-01-01", "2020-02-01", "2020-03-01"]

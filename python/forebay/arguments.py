@@ -1,29 +1,28 @@
 """Checks on the arguments of public functions."""
 
-import math
 import numbers
 import os
 import secrets
 from collections.abc import Collection
+from typing import Any
 
 from forebay.errors import InputError, choices
 
 
-def whole(name: str, value: object, least: int = 1, most: int = 10**15) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not least <= float(max(min(value, 1e300), -1e300)) <= most  # type: ignore[type-var]
-        or value % 1
-    ):
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def whole(name: str, value: Any, least: int = 1, most: int = 10**15) -> int:
+    if not _is_number(value) or not least <= value <= most or value % 1:
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}")
-    return math.floor(value)
+    return int(value)
 
 
-def real(name: str, value: object, least: float = -1e300, most: float = 1e300) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+def real(name: str, value: Any, least: float = -1e300, most: float = 1e300) -> float:
+    if not _is_number(value):
         raise InputError(f"{name} must be a number, not {value!r}")
-    if value < least or not value <= most:
+    if not least <= value <= most:
         raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
     return float(value)
 

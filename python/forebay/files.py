@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing files so that none is ever half there."""
 
 import codecs
+import itertools
 import json
 import math
 import os
@@ -33,11 +34,12 @@ def read_bytes(path: Path, most: int = MOST_FILE_BYTES) -> bytes:
     try:
         if path.is_dir():
             raise InputError("is a folder, not a file", str(path))
+        # Pipes and devices report no size, so the read itself is capped too.
+        size = path.stat().st_size if path.is_file() else most
         with path.open("rb") as file:
-            # Pipes and devices report no size, so the read itself is capped too.
-            data = b"" if path.stat().st_size > most else file.read(most + 1)
-            if len(data) > most or path.stat().st_size > most:
-                raise InputError(f"is larger than the limit of {most >> 20} MB", str(path))
+            data = b"" if size > most else file.read(size + 1)
+        if max(size, len(data)) > most:
+            raise InputError(f"is larger than the limit of {most >> 20} MB", str(path))
     except FileNotFoundError:
         raise InputError("no such file", str(path)) from None
     except InputError:
@@ -71,7 +73,7 @@ def _decode_by_guess(data: bytes, path: Path) -> str:
 
     # Western text has its accents among plain letters; other scripts come in runs.
     foreign = [byte > 127 for byte in data]
-    in_runs = sum(a and b for a, b in zip(foreign, foreign[1:], strict=False))
+    in_runs = sum(a and b for a, b in itertools.pairwise(foreign))
     best = from_bytes(data).best() if in_runs > sum(foreign) / 3 else None
     encoding = best.encoding if best else "cp1252"
     warnings.warn(

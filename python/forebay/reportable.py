@@ -20,7 +20,7 @@ class Reportable(ABC):
         """What the command line prints with --json."""
 
     def report(self, folder: PathLike) -> Path:
-        """Writes report.html with its CSV tables and JSON into `folder`. Returns the page's path."""
+        """Writes report.html, its CSV tables and JSON into `folder`. Returns the page's path."""
         return self._view().write(folder)
 
     def __str__(self) -> str:

@@ -12,9 +12,9 @@ pub fn nearest<R: Real>(x: R) -> R {
     x + PUSH - PUSH
 }
 
-/// `1 - cos(2 pi x)`, as twice a squared sine.
+/// `1 - cos(2 pi x)`, as twice a squared sine. 11 `TERMS` give every digit, and 6 give seven.
 #[inline(always)]
-pub fn versine<R: Real>(x: R) -> R {
+pub fn versine<const TERMS: usize, R: Real>(x: R) -> R {
     const TAYLOR: [f64; 11] = {
         let (mut terms, mut k) = ([1.0; 11], 1);
         while k < terms.len() {
@@ -25,34 +25,34 @@ pub fn versine<R: Real>(x: R) -> R {
     };
     let angle = (x - nearest(x)) * PI;
     let square = angle * angle;
-    let mut series = x.splat(TAYLOR[10]);
-    for k in (0..10).rev() {
+    let mut series = x.splat(TAYLOR[TERMS - 1]);
+    for k in (0..TERMS - 1).rev() {
         series = series * square + TAYLOR[k];
     }
     square * series * series * 2.0
 }
 
-/// The natural logarithm of a positive number, to about 1e-12.
+/// The natural logarithm of a positive number, to about 1e-9: enough for random numbers.
 #[inline(always)]
 pub fn logarithm<R: Real>(x: R) -> R {
     let (one, push) = (x.splat(1.0), x.splat(PUSH));
     let exponent = x.shift_right(52).xor_bits(push) - push - 1022.5;
     let centred = x.shift_left(12).shift_right(12).xor_bits(one) * FRAC_1_SQRT_2;
     let ratio = (centred - 1.0) / (centred + 1.0);
-    let (square, mut series) = (ratio * ratio, x.splat(2.0 / 13.0));
-    for odd in [11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
+    let (square, mut series) = (ratio * ratio, x.splat(2.0 / 9.0));
+    for odd in [7.0, 5.0, 3.0, 1.0] {
         series = series * square + 2.0 / odd;
     }
     exponent * LN_2 + ratio * series
 }
 
-/// `e` to the power `x`, for `x` within 700 of 0, to about 1e-11 of its size.
+/// `e` to the power `x`, for `x` within 700 of 0, to about 1e-8 of its size.
 #[inline(always)]
 pub fn exponential<R: Real>(x: R) -> R {
     let doublings = nearest(x * (1.0 / LN_2));
-    let (rest, mut series) = (x - doublings * LN_2, x.splat(1.0));
-    for power in (1..10).rev() {
-        series = series * rest * (1.0 / f64::from(power)) + 1.0;
+    let (rest, mut series) = (x - doublings * LN_2, x.splat(1.0 / 5040.0));
+    for factorial in [720.0, 120.0, 24.0, 6.0, 2.0, 1.0, 1.0] {
+        series = series * rest + 1.0 / factorial;
     }
     series.add_bits((doublings + PUSH).shift_left(52))
 }
@@ -65,15 +65,15 @@ mod tests {
     fn versine_matches_the_library_cosine() {
         for k in -3000..3000 {
             let x = f64::from(k) * 0.00171;
-            assert!((versine(x) - (1.0 - (2.0 * PI * x).cos())).abs() < 1e-14, "at {x}");
+            assert!((versine::<11, f64>(x) - (1.0 - (2.0 * PI * x).cos())).abs() < 1e-14, "at {x}");
         }
     }
 
     #[test]
     fn logarithm_and_exponential_match_the_library() {
         for x in (-6900..6900).map(|k| f64::from(k) * 0.1003) {
-            assert!((logarithm(x.exp()) - x).abs() < 1e-12, "at {x}");
-            assert!((exponential(x) / x.exp() - 1.0).abs() < 1e-10, "at {x}");
+            assert!((logarithm(x.exp()) - x).abs() < 1e-9, "at {x}");
+            assert!((exponential(x) / x.exp() - 1.0).abs() < 1e-8, "at {x}");
         }
     }
 }

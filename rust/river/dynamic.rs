@@ -96,8 +96,9 @@ impl State<'_> {
             stage.cost = river.cost_of(outlet, t, stage.release, stage.power);
             tolerance = tolerance.max(outlet.release.tolerance / river.flow_per_volume[t]);
         }
-        let breach =
-            outside(spill, 0.0, reservoir.spill_limit().0).max(outside(stage.outflow, least, most));
+        let breach = outside(spill, 0.0, reservoir.spill_limit().0)
+            .abs()
+            .max(outside(stage.outflow, least, most).abs());
         stage.cost = stage.cost + self.charged(breach, tolerance);
         stage
     }

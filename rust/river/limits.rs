@@ -2,6 +2,14 @@
 
 use crate::lanes::Real;
 
+/// Which of the sums in [`Breaches`] are wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tally {
+    Sizes,
+    Raised,
+    Both,
+}
+
 #[derive(Clone, Copy)]
 pub struct Breaches<R> {
     /// The sum of the breaches, each in tolerances of its limit.
@@ -18,32 +26,40 @@ impl<R: Real> Breaches<R> {
         Breaches { total: zero, worst: zero, raised: zero }
     }
 
-    /// Adds `count` breaches of one limit. `excess` is at most 0 where the limit holds.
+    /// Adds `count` breaches of one limit. `excess` is 0 where the limit holds, and has any sign.
     #[inline(always)]
     pub fn add(
         &mut self,
+        tally: Tally,
         count: usize,
         tolerance: f64,
         exponent: f64,
         excess: impl Fn(usize) -> R,
     ) {
         let zero = self.total.splat(0.0);
-        let (mut total, mut worst, mut raised) = (zero, zero, zero);
-        for k in 0..count {
-            // In this order a NaN comes through, and then shows in the total.
-            let excess = zero.max(excess(k));
-            (total, worst, raised) = (total + excess, worst.max(excess), raised + excess * excess);
-        }
-        if exponent != 2.0 {
-            raised = zero;
+        if tally != Tally::Raised {
+            let (mut total, mut worst) = (zero, zero);
             for k in 0..count {
-                raised = raised + zero.max(excess(k)).raised(exponent);
+                let excess = excess(k).abs();
+                (total, worst) = (total + excess, worst.max(excess));
             }
+            let per_tolerance = 1.0 / tolerance;
+            self.total = self.total + total * per_tolerance;
+            self.worst = self.worst.max(worst * per_tolerance);
         }
-        let per_tolerance = 1.0 / tolerance;
-        self.total = self.total + total * per_tolerance;
-        self.worst = self.worst.max(worst * per_tolerance);
-        self.raised = self.raised + raised;
+        if tally != Tally::Sizes {
+            let mut raised = zero;
+            if exponent == 2.0 {
+                for k in 0..count {
+                    raised = raised + excess(k).raised(2.0);
+                }
+            } else {
+                for k in 0..count {
+                    raised = raised + excess(k).abs().raised(exponent);
+                }
+            }
+            self.raised = self.raised + raised;
+        }
     }
 
     /// 0 for a schedule that keeps well within the tolerances, else the summed breaches as shares
@@ -55,8 +71,8 @@ impl<R: Real> Breaches<R> {
     }
 }
 
-/// How far `value` lies outside `min..=max`; negative inside.
+/// How far `value` lies above `max` or, as a negative number, below `min`. A NaN comes through.
 #[inline(always)]
 pub fn outside<R: Real>(value: R, min: f64, max: f64) -> R {
-    (value.splat(min) - value).max(value - max)
+    value - value.at_least(min).at_most(max)
 }

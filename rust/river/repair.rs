@@ -204,6 +204,7 @@ impl<R: Real> Repaired<'_, R> {
     #[inline(always)]
     fn go_forward<const SIMPLE: bool>(
         &self,
+        river: &River,
         reservoir: &Reservoir,
         plan: &Plan,
         inflow: &[R],
@@ -218,7 +219,7 @@ impl<R: Real> Repaired<'_, R> {
             (self.repair.variables == Variables::Storage, plan.chosen, reservoir.spillway);
         course.run(
             reservoir,
-            count,
+            &river.outlets_of(reservoir)[..count],
             inflow,
             #[inline(always)]
             |t, _, mut water, releases| {
@@ -279,9 +280,9 @@ impl<R: Real> Policy<R> for Repaired<'_, R> {
         let (reservoir, plan) = (&river.reservoirs[index], &self.repair.plans[index]);
         self.look_back(reservoir, &plan.spans, inflow);
         if plan.outlets.len() == 1 && plan.diversions == 0 && !plan.spills {
-            self.go_forward::<true>(reservoir, plan, inflow, course);
+            self.go_forward::<true>(river, reservoir, plan, inflow, course);
         } else {
-            self.go_forward::<false>(reservoir, plan, inflow, course);
+            self.go_forward::<false>(river, reservoir, plan, inflow, course);
         }
     }
 }

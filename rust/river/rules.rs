@@ -199,7 +199,7 @@ impl<R: Real> Policy<R> for Ruled<'_, R> {
         let (reservoir, first) = (&river.reservoirs[index], self.rule.starts[index]);
         course.run(
             reservoir,
-            reservoir.outlets.len(),
+            river.outlets_of(reservoir),
             inflow,
             #[inline(always)]
             |t, start, water, releases| {

@@ -2,12 +2,13 @@
 
 use rayon::prelude::*;
 
+use super::limits::Tally;
 use super::simulator::{Course, Policy, Simulator};
 use super::system::River;
 use crate::lanes::{self, Real, Task};
 
-/// Releases by outlet and period, and any spill by reservoir and period. `TRUSTED` ones are known
-/// to be within their outlets' limits.
+/// Releases by outlet and period, and any spill by reservoir and period. `TRUSTED` ones are a
+/// penalised search's, and are within their outlets' limits.
 pub struct Given<'a, R, const TRUSTED: bool> {
     pub releases: &'a [R],
     pub spill: Option<&'a [R]>,
@@ -15,17 +16,19 @@ pub struct Given<'a, R, const TRUSTED: bool> {
 
 impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
     const KEEPS_OUTLET_LIMITS: bool = TRUSTED;
+    const TALLY: Tally = if TRUSTED { Tally::Raised } else { Tally::Both };
 
     #[inline(always)]
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
         let (reservoir, periods, zero) =
             (&river.reservoirs[index], inflow.len(), inflow[0].splat(0.0));
         let given = &self.releases[reservoir.outlets.start * periods..];
-        if reservoir.outlets.len() == 1 && self.spill.is_none() {
+        let outlets = river.outlets_of(reservoir);
+        if outlets.len() == 1 && self.spill.is_none() {
             let given = &given[..periods];
             return course.run(
                 reservoir,
-                1,
+                &outlets[..1],
                 inflow,
                 #[inline(always)]
                 |t, _, _, releases| {
@@ -36,7 +39,7 @@ impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
         }
         course.run(
             reservoir,
-            reservoir.outlets.len(),
+            outlets,
             inflow,
             #[inline(always)]
             |t, _, _, releases| {
@@ -63,7 +66,7 @@ impl Policy<f64> for Settled<'_> {
     fn operate(&mut self, river: &River, index: usize, inflow: &[f64], course: &mut Course<f64>) {
         let (reservoir, periods) = (&river.reservoirs[index], river.periods);
         let outlets = river.outlets_of(reservoir);
-        course.run(reservoir, outlets.len(), inflow, |t, _, water, releases| {
+        course.run(reservoir, outlets, inflow, |t, _, water, releases| {
             let mut spill = self.spill[index * periods + t].max(0.0);
             let (mut surplus, mut outflow) =
                 (water - spill - self.storage[index * (periods + 1) + t + 1], spill);

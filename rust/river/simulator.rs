@@ -1,13 +1,14 @@
 //! The one simulator. A [`Policy`] decides the releases; the physics is here.
 
-use super::limits::{Breaches, outside};
-use super::system::{Destination, Reservoir, River};
+use super::limits::{Breaches, Tally, outside};
+use super::system::{Destination, Outlet, Reservoir, River};
 use crate::lanes::Real;
 
 /// A way to operate the reservoirs: a given schedule, a repaired one, or a rule.
 pub trait Policy<R: Real> {
     /// Whether releases and spill are within their own limits by construction.
     const KEEPS_OUTLET_LIMITS: bool;
+    const TALLY: Tally = Tally::Sizes;
 
     /// Calls [`Course::run`] for reservoir `index`, which receives `inflow`.
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>);
@@ -37,18 +38,20 @@ pub struct Course<R> {
 impl<R: Real> Course<R> {
     /// Steps through the periods. `decide` gets the period, its first storage and the water on
     /// hand; it fills in the releases of the reservoir's `outlets` and returns the spill.
+    /// Given a slice cut to one outlet, the compiler makes a loop for that case alone.
     #[inline(always)]
     pub fn run(
         &mut self,
         reservoir: &Reservoir,
-        outlets: usize,
+        outlets: &[Outlet],
         inflow: &[R],
         mut decide: impl FnMut(usize, R, R, &mut [R]) -> R,
     ) {
-        let periods = inflow.len();
+        let (periods, count) = (inflow.len(), outlets.len());
+        let outflows = &mut self.outflow[..periods];
         let (ends, spills) = (&mut self.storage[1..=periods], &mut self.spill[..periods]);
         let (all_releases, max) =
-            (&mut self.releases[..periods * outlets], &reservoir.storage.max[..periods]);
+            (&mut self.releases[..periods * count], &reservoir.storage.max[..periods]);
         let (spillway, evaporates) = (reservoir.spillway, reservoir.evaporation.is_some());
         let mut storage = inflow[0].splat(reservoir.initial);
         for t in 0..periods {
@@ -56,19 +59,23 @@ impl<R: Real> Course<R> {
             if evaporates {
                 water = water - reservoir.loss(t, storage);
             }
-            // Where `outlets` is a constant 1, this keeps the release in a register.
             let mut only = [water];
-            let releases = if outlets == 1 { &mut only[..] } else { &mut self.deciding[..outlets] };
+            let releases = if count == 1 { &mut only[..] } else { &mut self.deciding[..count] };
             let mut spill = decide(t, storage, water, releases);
-            for k in 0..outlets {
+            let mut released = water.splat(0.0);
+            for k in 0..count {
                 all_releases[k * periods + t] = releases[k];
                 water = water - releases[k];
+                if outlets[k].to_river() {
+                    released = if k == 0 { releases[k] } else { released + releases[k] };
+                }
             }
             storage = water - spill;
             if spillway {
                 spill = spill + (storage - max[t]).at_least(0.0);
                 storage = storage.at_most(max[t]);
             }
+            outflows[t] = released + spill;
             (ends[t], spills[t]) = (storage, spill);
         }
         self.storage[0] = storage.splat(reservoir.initial);
@@ -164,7 +171,7 @@ impl<R: Real> Simulator<R> {
             policy.operate(river, index, &inflow, &mut self.course);
             self.endings[index] = self.course.storage[river.periods];
             self.route(river, reservoir);
-            self.check(river, reservoir, P::KEEPS_OUTLET_LIMITS);
+            self.check::<P>(river, reservoir);
             self.earn(river, reservoir, observer);
             observer.reservoir(index, &inflow, &self.course);
             self.inflows.spare.push(inflow);
@@ -172,11 +179,12 @@ impl<R: Real> Simulator<R> {
         if let Some(firm) = &river.firm_power {
             let (power, zero) = (&self.total_power, self.zero);
             self.breaches.add(
+                P::TALLY,
                 river.periods,
                 firm.tolerance,
                 self.penalty_exponent,
                 #[inline(always)]
-                |t| zero + firm.min[t] - power[t],
+                |t| (zero + firm.min[t] - power[t]).at_least(0.0),
             );
         }
     }
@@ -184,31 +192,14 @@ impl<R: Real> Simulator<R> {
     /// Sends the reservoir's water on.
     #[inline(always)]
     fn route(&mut self, river: &River, reservoir: &Reservoir) {
-        let (course, outlets, periods) =
-            (&mut self.course, river.outlets_of(reservoir), river.periods);
-        let mut first = true;
+        let (course, outlets, periods) = (&self.course, river.outlets_of(reservoir), river.periods);
         for (k, outlet) in outlets.iter().enumerate() {
-            let releases = &course.releases[k * periods..][..periods];
-            let sums = match outlet.to {
-                Destination::River if first => {
-                    for ((sum, &spill), &release) in
-                        course.outflow.iter_mut().zip(&course.spill).zip(releases)
-                    {
-                        *sum = spill + release;
-                    }
-                    first = false;
-                    continue;
+            if let Destination::Reservoir(next) = outlet.to {
+                let sums = self.inflows.of(river, next, self.zero).iter_mut();
+                for (sum, &release) in sums.zip(&course.releases[k * periods..]) {
+                    *sum = *sum + release;
                 }
-                Destination::River => &mut course.outflow,
-                Destination::Reservoir(next) => self.inflows.of(river, next, self.zero),
-                Destination::Outside => continue,
-            };
-            for (sum, &release) in sums.iter_mut().zip(releases) {
-                *sum = *sum + release;
             }
-        }
-        if first {
-            course.outflow.copy_from_slice(&course.spill);
         }
         if let Some(next) = reservoir.downstream {
             let arrivals =
@@ -220,7 +211,7 @@ impl<R: Real> Simulator<R> {
     }
 
     #[inline(always)]
-    fn check(&mut self, river: &River, reservoir: &Reservoir, trust_outlets: bool) {
+    fn check<P: Policy<R>>(&mut self, river: &River, reservoir: &Reservoir) {
         let (course, periods, exponent) = (&self.course, river.periods, self.penalty_exponent);
         let (flow, limit) = (&river.flow_per_volume[..periods], &reservoir.storage);
         let (ends, min, max) =
@@ -229,6 +220,7 @@ impl<R: Real> Simulator<R> {
         macro_rules! add {
             ($count:expr, $tolerance:expr, |$t:pat_param| $excess:expr) => {
                 self.breaches.add(
+                    P::TALLY,
                     $count,
                     $tolerance,
                     exponent,
@@ -246,7 +238,7 @@ impl<R: Real> Simulator<R> {
                 limit.max[t]
             ) * flow[t]);
         }
-        if trust_outlets {
+        if P::KEEPS_OUTLET_LIMITS {
             return;
         }
         let outlets = river.outlets_of(reservoir);

@@ -1,5 +1,6 @@
 //! The full record of one simulation.
 
+use super::limits::outside;
 use super::simulator::{Course, Observer, Policy, Simulator};
 use super::system::{Limit, River};
 
@@ -88,12 +89,8 @@ impl Trajectory {
     }
 }
 
-fn excess(value: f64, min: f64, max: f64) -> f64 {
-    value - value.max(min).min(max)
-}
-
 fn beyond(value: f64, limit: &Limit, t: usize) -> f64 {
-    excess(value, limit.min[t], limit.max[t])
+    outside(value, limit.min[t], limit.max[t])
 }
 
 impl Observer<f64> for Recorder<'_> {
@@ -128,7 +125,7 @@ impl Observer<f64> for Recorder<'_> {
                 Quantity::Spill,
                 index,
                 t,
-                excess(course.spill[t], 0.0, most) * flow,
+                outside(course.spill[t], 0.0, most) * flow,
                 tolerance,
             );
             for (k, o) in reservoir.outlets.clone().enumerate() {
@@ -144,7 +141,7 @@ impl Observer<f64> for Recorder<'_> {
                 );
             }
         }
-        let missed = excess(course.storage[periods], reservoir.ending[0], reservoir.ending[1]);
+        let missed = outside(course.storage[periods], reservoir.ending[0], reservoir.ending[1]);
         record.note(Quantity::Ending, index, periods - 1, missed, storage.tolerance);
     }
 

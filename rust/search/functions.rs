@@ -90,7 +90,7 @@ impl Formula {
         match self {
             Formula::Ackley => {
                 for &x in point {
-                    (sum, other) = (sum + x * x, other + versine(x));
+                    (sum, other) = (sum + x * x, other + versine::<11, R>(x));
                 }
                 let mean = 1.0 / point.len() as f64;
                 let funnel = ((sum * mean).sqrt() * -0.2).map(f64::exp_m1);
@@ -98,7 +98,7 @@ impl Formula {
             }
             Formula::Rastrigin => {
                 for &x in point {
-                    sum = sum + (x * x + versine(x) * 10.0);
+                    sum = sum + (x * x + versine::<11, R>(x) * 10.0);
                 }
             }
             Formula::Bukin => {

@@ -129,14 +129,14 @@ pub fn approach(x: &mut [f64], goal: &[f64], reach: f64, random: &mut Random) {
     rowwise!(mut [x], [goal, shares], [reach] => x = x + reach * shares * (goal - x));
 }
 
-/// Binomial crossover: the mutant `x` keeps a coordinate with probability `rate`, and one surely.
+/// The draws of binomial crossover: a coordinate comes from the mutant where its draw is under the
+/// rate, which one of them is at any rate.
 #[inline]
-pub fn cross(x: &mut [f64], parent: &[f64], rate: f64, random: &mut Random) {
-    let sure = random.index(x.len());
-    let kept = x[sure];
-    let [draws] = random.vectors(x.len());
-    rowwise!(mut [x], [parent, draws], [rate] => x = draws.if_less(rate, x, parent));
-    x[sure] = kept;
+pub fn crossover_draws(length: usize, random: &mut Random) -> &[f64] {
+    let sure = random.index(length);
+    let [draws] = random.vectors(length);
+    draws[sure] = -1.0;
+    draws
 }
 
 /// Fills `out` with `x` as shares of the box, so that distances do not depend on units.

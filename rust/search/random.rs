@@ -132,7 +132,7 @@ impl Random {
     #[inline]
     pub fn normals(&mut self, length: usize) -> &mut [f64] {
         let [size, angle] = self.vectors(length);
-        rowwise!(mut [size], [angle], [] => size = normal_from(size, angle));
+        rowwise!(mut [size], [angle], [] => size = normals_from(size, angle)[0]);
         size
     }
 
@@ -148,11 +148,12 @@ impl Random {
     }
 }
 
-/// Box and Muller's normal number from two uniform ones.
+/// Box and Muller's two independent normal numbers from two uniform ones.
 #[inline(always)]
-pub fn normal_from<R: Real>(size: R, angle: R) -> R {
+pub fn normals_from<R: Real>(size: R, angle: R) -> [R; 2] {
     let one = size.splat(1.0);
-    (logarithm(one - size) * -2.0).at_least(0.0).sqrt() * (one - versine(angle))
+    let radius = (logarithm(one - size) * -2.0).at_least(0.0).sqrt();
+    [radius * (one - versine::<6, R>(angle)), radius * (one - versine::<6, R>(angle - 0.25))]
 }
 
 /// The index below `count` that a uniform number picks.

@@ -57,6 +57,21 @@ pub struct Turn<'a> {
     pub best: &'a [f64],
 }
 
+/// What a method returns for a point that it has kept within the box itself, which saves a pass.
+pub struct Inside;
+
+pub trait Placed {
+    const INSIDE: bool;
+}
+
+impl Placed for Inside {
+    const INSIDE: bool = true;
+}
+
+impl Placed for () {
+    const INSIDE: bool = false;
+}
+
 pub struct Run<'a> {
     pub bounds: &'a Bounds,
     /// For the decisions that a method takes one after another.
@@ -188,16 +203,20 @@ impl Run<'_> {
     }
 
     /// Lets `place` move each member, then clips and evaluates it.
-    pub fn breed(&mut self, members: &mut [Member], place: impl Fn(Turn, &mut [f64]) + Sync) {
+    pub fn breed<P: Placed>(
+        &mut self,
+        members: &mut [Member],
+        place: impl Fn(Turn, &mut [f64]) -> P + Sync,
+    ) {
         self.breed_with(members, &mut vec![(); members.len()], |turn, x, ()| place(turn, x));
     }
 
     /// As [`Run::breed`], with a state for each member, such as its velocity.
-    pub fn breed_with<S: Send>(
+    pub fn breed_with<S: Send, P: Placed>(
         &mut self,
         members: &mut [Member],
         states: &mut [S],
-        place: impl Fn(Turn, &mut [f64], &mut S) + Sync,
+        place: impl Fn(Turn, &mut [f64], &mut S) -> P + Sync,
     ) {
         let left = self.limits.evaluations - self.spent;
         let (members, unreached) = members.split_at_mut(left.min(members.len() as u64) as usize);
@@ -228,7 +247,9 @@ impl Run<'_> {
                     &mut member.x,
                     state,
                 );
-                bounds.clip(&mut member.x);
+                if !P::INSIDE {
+                    bounds.clip(&mut member.x);
+                }
             }
             if long {
                 score(thread, members);

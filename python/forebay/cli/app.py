@@ -1,6 +1,7 @@
 """The program: its commands, and how it ends."""
 
 import io
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -47,6 +48,8 @@ for _command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Nothing here multiplies large matrices, and idle BLAS threads spin on our cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         # A console that cannot show a name must not lose the result over it.
         if isinstance(stream, io.TextIOWrapper):

@@ -38,7 +38,8 @@ def cases(as_json: options.Json = False) -> None:
     facts = [
         (
             name,
-            f"{s.name}: {counted(len(s.reservoirs), 'reservoir')}, {counted(s.periods, 'period')}, {s.data} data.\n{s.provenance}\n",
+            f"{s.name}: {counted(len(s.reservoirs), 'reservoir')}, "
+            f"{counted(s.periods, 'period')}, {s.data} data.\n{s.provenance}\n",
         )
         for name, s in systems.items()
     ]

@@ -77,7 +77,7 @@ def parsed(text: str) -> Any:
     word = text.strip()
     for convert in (lambda w: {"true": True, "false": False}[w.lower()], int, float):
         try:
-            return convert(word)  # type: ignore[no-untyped-call]
+            return convert(word)
         except (KeyError, ValueError):
             continue
     return word

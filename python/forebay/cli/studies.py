@@ -26,7 +26,7 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
             '--scheduler needs Dask: install forebay with its extra, as in pip install ".[dask]"'
         ) from None
     try:
-        client: Any = Client(address, timeout=10)  # type: ignore[no-untyped-call]
+        client: Any = Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise fb.InputError(
             f"--scheduler: cannot reach a Dask scheduler at {address}: {error}"

@@ -107,7 +107,7 @@ class _Builder:
             release=self.flow_limit(place, outlet),
             benefit=benefit,
             demand=demand,
-            plant=outlet.plant and self.plant((*place, "plant"), outlet.plant, reservoir),
+            plant=self.plant((*place, "plant"), outlet.plant, reservoir) if outlet.plant else None,
         )
 
     def storage(
@@ -177,7 +177,7 @@ class _Builder:
             evaporation = depth * resolver.units.volume_per_depth_and_area
         if reservoir.in_transit and not reservoir.delay:
             self.complain((*place, "in_transit"), "needs a delay")
-        first = len(self.outlets)
+        first, outflow = len(self.outlets), reservoir.outflow
         self.outlets += [self.outlet(name, outlet) for outlet in reservoir.outlets]
         inflow = (
             resolver.flows((*place, "inflow"), reservoir.inflow, signed=True)
@@ -196,7 +196,7 @@ class _Builder:
             area_curve=area_curve,
             evaporation=evaporation,
             spillway=reservoir.spillway,
-            outflow=reservoir.outflow and self.flow_limit((*place, "outflow"), reservoir.outflow),
+            outflow=self.flow_limit((*place, "outflow"), outflow) if outflow else None,
             outlets=range(first, len(self.outlets)),
         )
 

@@ -39,7 +39,7 @@ def month_number(stamps: Stamps) -> Indices:
 
 
 def month_start(numbers: Indices) -> Stamps:
-    return numbers.astype("datetime64[M]").astype("datetime64[s]")
+    return np.asarray(numbers.astype("datetime64[M]"), dtype="datetime64[s]")
 
 
 def day_of_month(stamps: Stamps) -> Indices:
@@ -51,7 +51,7 @@ def dekad_number(stamps: Stamps) -> Indices:
 
 
 def dekad_start(numbers: Indices) -> Stamps:
-    return month_start(numbers // 3) + (numbers % 3 * 10 * DAY).astype("timedelta64[s]")
+    return np.asarray(month_start(numbers // 3) + numbers % 3 * np.timedelta64(10 * DAY, "s"))
 
 
 def written(stamp: np.datetime64) -> str:

@@ -33,7 +33,10 @@ def _of_water(system: System, reservoir: Reservoir, passing: float) -> Iterator[
     flows = np.round(reservoir.local_inflow / network.volume_per_flow, 6)
     if (coded := np.isin(flows, _MISSING_VALUE_CODES)).any():
         first = int(np.argmax(coded))
-        yield f"the inflow is {flows[first]:g} in {system._horizon.label(first)}, a usual code for a missing value."
+        yield (
+            f"the inflow is {flows[first]:g} in {system._horizon.label(first)}, "
+            "a usual code for a missing value."
+        )
     if not low <= reservoir.initial <= high:
         yield f"the initial storage, {amount(reservoir.initial, volume)}, is outside its limits."
     if reservoir.level_curve and not reservoir.level_curve.never_falls(low, high):

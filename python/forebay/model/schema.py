@@ -276,7 +276,9 @@ def validate(source: Mapping[str, Any]) -> tuple[Document | None, list[str]]:
         errors = failure.errors(include_url=False)
     problems = [_explain(error) for error in errors]
     try:
-        stubs = {e["loc"][1]: {} for e in errors if e["loc"][0] == "reservoirs" and e["loc"][1:]}
+        stubs: dict[Any, Any] = {
+            e["loc"][1]: {} for e in errors if e["loc"][0] == "reservoirs" and e["loc"][1:]
+        }
         for error in errors:
             if error["type"] == "extra_forbidden":
                 source = _without(source, error["loc"])

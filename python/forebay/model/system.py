@@ -38,7 +38,7 @@ def _private(value: Any, depth: int = 0) -> Any:
     if isinstance(value, np.datetime64):
         return str(value)
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(np.float64).filled(np.nan)
+        return np.ma.filled(value.astype(np.float64), np.nan)
     if isinstance(value, np.ndarray | np.generic):
         return value.copy() if value.ndim else value.item()
     if isinstance(value, os.PathLike):

@@ -145,7 +145,11 @@ def rising_points(x: Floats, y: Floats) -> list[list[float]]:
 
 
 def _points(value: object) -> list[list[float]]:
-    pairs = [_numbers(pair) for pair in value] if isinstance(value, list | np.ndarray) else [[]]
+    pairs = (
+        [_numbers(pair) for pair in value]
+        if isinstance(value, list | np.ndarray)
+        else [np.empty(0)]
+    )
     if any(len(pair) != 2 for pair in pairs):
         raise ValueError("must be a list of [x, y] pairs")
     return rising_points(*np.array(pairs).reshape(-1, 2).T)

@@ -131,7 +131,7 @@ class Timeline:
         edges = system._horizon.edges
         years = None if edges is None else edges[[0, -1]].astype("datetime64[Y]").astype(int) + 1970
         self.dated = years is not None and years[0] > 1 and years[1] < 9000
-        every = dates.date2num(edges) if self.dated else np.arange(system.periods + 1.0)  # type: ignore[no-untyped-call]
+        every = dates.date2num(edges) if self.dated else np.arange(system.periods + 1.0)
         self.block = math.ceil(system.periods / _MOST_STEPS)
         self.cuts = np.append(np.arange(0, system.periods, self.block), system.periods)
         self.edges: Floats = every[self.cuts]
@@ -145,8 +145,8 @@ class Timeline:
         panel.plot(self.edges, np.append(means, means[-1]), drawstyle="steps-post", **style)
 
     def band(self, panel: Axes, low: Floats, high: Floats, **style: Any) -> None:
-        sides = [np.append(side, side[-1]) for side in (self.means(low), self.means(high))]
-        panel.fill_between(self.edges, *sides, step="post", linewidth=0, **style)
+        low, high = (np.append(side, side[-1]) for side in (self.means(low), self.means(high)))
+        panel.fill_between(self.edges, low, high, step="post", linewidth=0, **style)
 
     def finish(self, figure: Figure) -> Figure:
         for panel in figure.axes:
@@ -154,13 +154,13 @@ class Timeline:
             if self.dated:
                 locator = dates.AutoDateLocator(
                     minticks=3, maxticks=12 if len(figure.axes) == 1 else 7
-                )  # type: ignore[no-untyped-call]
+                )
                 panel.xaxis.set_major_locator(locator)
                 panel.xaxis.set_major_formatter(
                     dates.ConciseDateFormatter(
                         locator, show_offset=self.edges[-1] - self.edges[0] < 360
                     )
-                )  # type: ignore[no-untyped-call]
+                )
             else:
                 panel.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
         notes = [figure.get_supxlabel(), "" if self.dated else "Periods from the start"]

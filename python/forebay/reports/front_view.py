@@ -16,7 +16,8 @@ def view(front: "Front") -> View:
     facts = [
         (
             "Front",
-            f"{counted(len(front.points), 'feasible schedule')}, none better than another in every term",
+            f"{counted(len(front.points), 'feasible schedule')}, "
+            "none better than another in every term",
         )
     ]
     parts: list[Table | Chart] = []
@@ -63,4 +64,4 @@ def view(front: "Front") -> View:
         lambda folder: front.save(folder / "front.json"),
         sheets,
         alerts,
-    )  # type: ignore[arg-type]
+    )

@@ -10,7 +10,8 @@ from forebay.reports.drawing import BLUE, DARK, GREY, ORANGE, blank, entry, lege
 
 def _places(network: Network) -> dict[int, tuple[float, float]]:
     """Each reservoir stands left of all that it feeds, and in line with its longest tributary."""
-    reservoirs, depth = network.reservoirs, {}
+    reservoirs = network.reservoirs
+    depth: dict[int, int] = {}
     for index in reversed(network.order):
         fed = [
             reservoirs[index].downstream,

@@ -126,7 +126,8 @@ def view(reproduction: "Reproduction") -> View:
         ("Published", "the paper's own figures; every other column was measured in this run"),
         (
             "Penalty",
-            f"penalised values, weight {', '.join(map(number, weights))} on squared violations; the paper states none",
+            f"penalised values, weight {', '.join(map(number, weights))} "
+            "on squared violations; the paper states none",
         ),
         ("Repair", "true values of the feasible runs"),
         ("Seed", str(reproduction.seed)),

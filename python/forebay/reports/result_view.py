@@ -9,7 +9,7 @@ import numpy as np
 from forebay.formatting import amount, counted, number, percent
 from forebay.model.system import System
 from forebay.reports.indices import sites
-from forebay.reports.view import Chart, Table, View
+from forebay.reports.view import Chart, Sheets, Table, View
 from forebay.solvers import methods
 from forebay.solvers.result import Result
 from forebay.solvers.violations import Violation
@@ -59,7 +59,7 @@ def _method(result: Result) -> str:
     work = counted(result.evaluations, "evaluation" if result.seed is not None else "step")
     details = [f"{result.method} ({known.title})", f"{work} in {number(result.seconds, 2)} s"]
     details += [f"seed {result.seed}"] * (result.seed is not None)
-    return ", ".join(details + [_STOPS[result.stop]] if result.stop in _STOPS else details)
+    return ", ".join(filter(None, [*details, _STOPS.get(result.stop)]))
 
 
 def _facts(result: Result) -> list[tuple[str, str]]:
@@ -191,7 +191,10 @@ def _indices(result: Result) -> Table:
         "MAE",
         "Correlation",
     ]
-    note = "A period fails when it delivers less than the target; a plant's target is its capacity. A dash marks an index that is undefined."
+    note = (
+        "A period fails when it delivers less than the target; a plant's target "
+        "is its capacity. A dash marks an index that is undefined."
+    )
     return Table("Performance indices", columns, rows, note, labels=2, brief=False)
 
 
@@ -231,19 +234,18 @@ def view(result: Result) -> View:
         _indices(result),
     ]
     parts += [Chart("River network", result.system.plot), settings_table(result.settings)]
-    sheets = {
+    sheets: Sheets = {
         "schedule.csv": lambda: result.schedule,
         "indices.csv": lambda: result.indices,
         "violations.csv": partial(_violation_sheet, result),
     }
-    save = lambda folder: result.save(folder / "result.json")  # noqa: E731
     return View(
         "result",
         result.system.name,
         result.system,
         _facts(result),
         parts,
-        save,
+        lambda folder: result.save(folder / "result.json"),
         sheets,
         result.diagnosis,
     )

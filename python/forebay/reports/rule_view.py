@@ -20,9 +20,16 @@ if TYPE_CHECKING:
     from forebay.studies.fit_rule import Part, RuleFit
 
 _HOW = {
-    "standard": "Meet each demand, or run each plant at capacity, while water above the minimum lasts.",
-    "hedging": "Below the trigger storage, supply falls in a straight line to the share for an empty reservoir.",
-    "rule-curve": "Release the water above the target, as far as the demands and plants can use it.",
+    "standard": (
+        "Meet each demand, or run each plant at capacity, while water above the minimum lasts."
+    ),
+    "hedging": (
+        "Below the trigger storage, supply falls in a straight "
+        "line to the share for an empty reservoir."
+    ),
+    "rule-curve": (
+        "Release the water above the target, as far as the demands and plants can use it."
+    ),
 }
 _SHARES = {
     "time_reliability": "Time reliability",
@@ -63,10 +70,14 @@ def _scores(fit: "RuleFit", parts: dict[str, "Part"]) -> Table:
     note = "Perfect foresight knows every inflow in advance, which no rule can."
     if any(charge for part in parts.values() for charge in part.end_charges.values()):
         charges = "; ".join(
-            f"{name}: rule {number(p.end_charges['rule'], 4)}, standard {number(p.end_charges['standard'], 4)}"
+            f"{name}: rule {number(p.end_charges['rule'], 4)}, "
+            f"standard {number(p.end_charges['standard'], 4)}"
             for name, p in parts.items()
         )
-        note += f" Water missing from the final storage is charged at the most it could earn ({charges})."
+        note += (
+            " Water missing from the final storage is charged "
+            f"at the most it could earn ({charges})."
+        )
     title = headed(f"Objective: {aim(fit.system)}", objective_unit(fit.system))
     return Table(
         title,

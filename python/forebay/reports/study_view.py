@@ -153,7 +153,8 @@ def _parts(study: "Study", summary: "pd.DataFrame") -> list[Table | Chart]:
             Chart(
                 "Convergence",
                 study.plot,
-                "The median run, in the band from the worst run to the best. Under repair a curve starts once every run is feasible.",
+                "The median run, in the band from the worst run to the best. Under "
+                "repair a curve starts once every run is feasible.",
             )
         )
     return [
@@ -163,7 +164,8 @@ def _parts(study: "Study", summary: "pd.DataFrame") -> list[Table | Chart]:
             first,
             study.ranking(),
             _RANKING,
-            "Compromise programming: the distance from the best mean, best run, deviation and share feasible.",
+            "Compromise programming: the distance from the best "
+            "mean, best run, deviation and share feasible.",
             brief=not varied,
         ),
         Table(
@@ -218,4 +220,4 @@ def view(study: "Study") -> View:
         sheets |= {"agreement.csv": lambda: study.agreement, "indices.csv": lambda: study.indices}
     return View(
         "study", title, system, _facts(study), _parts(study, summary), study._save, sheets, alerts
-    )  # type: ignore[arg-type]
+    )

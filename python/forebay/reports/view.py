@@ -7,11 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from forebay import files
-from forebay.model.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from forebay.model.system import System
+
+Sheets = dict[str, Callable[[], "pd.DataFrame"]]
+"""The CSV files of a report, each made only when it is written."""
 
 _DATA_LABELS = {
     "published": "Published data.",
@@ -43,13 +47,13 @@ class Chart:
 class View:
     kind: str
     title: str
-    system: System | None
+    system: "System | None"
     facts: Sequence[tuple[str, str]]
     """What matters most, first."""
     parts: Sequence[Table | Chart]
     save: Callable[[Path], object]
     """Writes the JSON, and whatever else is not a table, into a folder."""
-    sheets: dict[str, Callable[[], "pd.DataFrame"]] = field(default_factory=dict)
+    sheets: Sheets = field(default_factory=dict)
     alerts: Sequence[str] = ()
 
     @property
@@ -80,7 +84,7 @@ class View:
         return files.write_atomically(place / "report.html", as_html(self, whole=True))
 
 
-def data_label(system: System | None) -> str:
+def data_label(system: "System | None") -> str:
     return _DATA_LABELS.get(system.data or "", "") if system else ""
 
 
@@ -95,5 +99,5 @@ def as_csv(table: "pd.DataFrame") -> bytes:
     texts = {
         name: table[name].map(_as_text) for name in table.columns if table[name].dtype.kind == "O"
     }
-    safe = table.assign(**texts).rename(columns=_as_text)  # type: ignore[arg-type]
+    safe = table.assign(**texts).rename(columns=_as_text)
     return safe.to_csv(index=False, lineterminator="\n").encode("utf-8-sig")

@@ -100,7 +100,8 @@ class Rule:
         for name in self.reservoirs:
             if name not in system.reservoirs:
                 raise InputError(
-                    f"the rule's reservoir '{name}' is not in the system. {choices(name, system.reservoirs, 'It has')}"
+                    f"the rule's reservoir '{name}' is not in the system. "
+                    f"{choices(name, system.reservoirs, 'It has')}"
                 )
         if self.reservoirs and bool(self.volume_unit) != bool(system._units.volume):
             raise InputError("of the rule and the system, only one has a unit of volume")
@@ -138,7 +139,8 @@ class Rule:
         water that arrives after a delay counts as inflow.
         """
         system = load(system)
-        period, changes = _period_at(system, when), {}
+        period = _period_at(system, when)
+        changes: dict[tuple[str, ...], float] = {}
         for name in (*storage, *inflow):
             one_of("reservoir", name, system.reservoirs)
         for reservoir in system._network.reservoirs:
@@ -153,7 +155,7 @@ class Rule:
             }
             if name in storage and reservoir.storage.max.any():
                 volume = real(f"the storage of {name}", storage[name], 0, LARGEST)
-                changes |= storage_change(system, name, "initial", volume)  # type: ignore[arg-type]
+                changes |= storage_change(system, name, "initial", volume)
         today = window(system, period, period + 1).replace(changes)
         return self.apply(today, period % self.cycle + 1 if self.cycle else 1)
 

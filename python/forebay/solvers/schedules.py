@@ -44,7 +44,8 @@ def _from_array(system: System, values: Any, names: list[str], what: str) -> Flo
     shape = (len(names), system.periods)
     if array.shape not in (shape, (shape[0] * shape[1],)):
         raise InputError(
-            f"{what} must have the shape {shape}, a row for each of {', '.join(names[:8])}, not {array.shape}"
+            f"{what} must have the shape {shape}, a row for each "
+            f"of {', '.join(names[:8])}, not {array.shape}"
         )
     rows = [
         _flows(system, row, f"{what} of {n}")

@@ -75,7 +75,10 @@ def _sentence(system: System, group: list[Violation]) -> str:
     if len(group) == 1:
         text += f" by {size} in {at}."
     else:
-        text += f" in {counted(len(group), 'period')} ({_when(system, periods)}), by up to {size} in {at}."
+        text += (
+            f" in {counted(len(group), 'period')} "
+            f"({_when(system, periods)}), by up to {size} in {at}."
+        )
     amounts, places = np.array([violation.amount for violation in group]), np.array(periods) - 1
     if limit == "firm_power":
         return f"{text} That is {amount(amounts @ network.hours[places] / 1000, 'GWh')} in all."

@@ -203,7 +203,7 @@ def _assess(record: _Record, rule: Rule, report: Report) -> Part:
         known = ending_at_least(trace, targets)
         results["foresight"].append(
             solve(known, progress=lambda *_, n=done: report(n, len(record.traces)))
-        )  # type: ignore[misc]
+        )
     scores = {name: record.score(results[name]) for name in POLICIES}
     foresight = scores["foresight"][0] if all(r.feasible for r in results["foresight"]) else None
     charges = {name: scores[name][1] for name in ("rule", "standard")}
@@ -265,7 +265,8 @@ def fit_rule(
         seen = len(set(seasons_of(system, cycle)[:train].tolist()))
         if seen < (cycle or 12) and FAMILIES[family]:
             raise InputError(
-                f"train: {train} periods cover {seen} of the {cycle or 12} seasons; a rule needs them all"
+                f"train: {train} periods cover {seen} of the "
+                f"{cycle or 12} seasons; a rule needs them all"
             )
     search = Search.checked(
         methods.find(method, "search"), parameters, seed, evaluations, time_limit

@@ -44,7 +44,7 @@ def representatives(costs: Floats, count: int) -> list[int]:
     from scipy.spatial.distance import cdist
 
     points = scaled(costs)
-    labels = cut_tree(linkage(points, "average"), n_clusters=count).ravel()
+    labels = cut_tree(linkage(points, "average"), n_clusters=[count]).ravel()
     clusters = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     return sorted(int(c[cdist(points[c], points[c]).sum(axis=1).argmin()]) for c in clusters)
 

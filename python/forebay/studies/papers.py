@@ -41,7 +41,7 @@ _NO_BUDGET = "The budget is our choice."
 
 # The papers' GA crosses arithmetically, with one weight for a whole child.
 _HERD = {"population": 50, "inertia_start": 0.9, "inertia_end": 0.9}
-_KRILL = {
+_KRILL: dict[str, dict[str, Any]] = {
     "ga": {"blend": 0},
     "krill": _HERD | {"crossover": False},
     "ga-krill": _HERD | {"blend": 0},

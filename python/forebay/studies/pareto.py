@@ -37,7 +37,7 @@ _TOLERANCE_ALONG_THE_FRONT = 1e-4
 
 
 def _signs(system: System) -> Floats:
-    return np.sign([term.cost for term in system._network.terms])
+    return np.array([np.sign(term.cost) for term in system._network.terms])
 
 
 def _costs(system: System, points: Sequence[Result]) -> Floats:
@@ -264,6 +264,7 @@ def pareto(
     chosen = methods.registry()["auto"] if method == "auto" else methods.find(method, "front")
     count = None if points is None else whole("points", points, 2, 2000)
     found: list[Result] = []
+    settings: dict[str, Any]
     interrupted = False
     try:
         with reporting(progress, "Points" if method == "auto" else "Evaluations") as report:

@@ -120,7 +120,8 @@ def reproduce(
             replace(e, runs=min(e.runs, _QUICK_RUNS), evaluations=_QUICK_EVALUATIONS)
             for e in experiments
         ]
-    seed, loaded, findings = seed_or_drawn(seed), cache(load), []
+    seed, loaded = seed_or_drawn(seed), cache(load)
+    findings: list[Finding] = []
     with reporting(progress, "Experiments") as report:
         for experiment in experiments:
             system = loaded(experiment.subject) if experiment.subject in cases() else None

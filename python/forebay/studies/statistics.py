@@ -41,7 +41,7 @@ def agreement(found: Floats, optimal: Floats) -> dict[str, float]:
     centred, optimal_centred = x - mean(x), o - mean(o)
     return {
         "r2": _ratio(
-            (centred @ optimal_centred) ** 2, (centred**2).sum() * (optimal_centred**2).sum()
+            float(centred @ optimal_centred) ** 2, (centred**2).sum() * (optimal_centred**2).sum()
         ),
         "rmse": math.sqrt(_ratio(squares, len(x))),
         "mae": mean(np.abs(error)),

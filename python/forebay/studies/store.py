@@ -43,7 +43,8 @@ class Store:
         target = design.target
         if isinstance(target, Function) and callable(target.function):
             raise InputError(
-                "a study of a Python function cannot be stored, since it could not be resumed safely"
+                "a study of a Python function cannot be stored, "
+                "since it could not be resumed safely"
             )
         files.claim_folder(self.folder, "study")
         if self.index.exists():

@@ -189,7 +189,7 @@ class Study(Reportable):
 
     @property
     def agreement(self) -> pd.DataFrame:
-        """How closely each label's releases follow the default solver's, as a mean over its runs."""
+        """How closely each label's releases follow the default solver's, as a mean of its runs."""
         if (reference := self._reference) is None:
             return self._by_label({})
         rows = {}
@@ -280,7 +280,10 @@ class Study(Reportable):
         return dict(files.plain(content | rows | {"tests": self.tests.to_dict("records")}))
 
     def __repr__(self) -> str:
-        return f"<Study of {self._design.target.name!r}: {len(self._answers)} runs of {len(self._groups)} labels>"
+        return (
+            f"<Study of {self._design.target.name!r}: {len(self._answers)} "
+            f"runs of {len(self._groups)} labels>"
+        )
 
 
 def load_study(folder: files.PathLike) -> Study:

@@ -50,7 +50,8 @@ def checked_settings(
     given = {key: value for key, value in settings.items() if key != "method"}
     if fixed := given.keys() & {"seed", "evaluations", "time_limit"}:
         raise InputError(
-            f"{fixed.pop()} cannot be set here: a study's runs have equal budgets and seeds of their own"
+            f"{fixed.pop()} cannot be set here: a study's runs "
+            "have equal budgets and seeds of their own"
         )
     if method.kind == "solver":
         return {"method": method.name, **methods.checked_parameters(method, given)}

@@ -32,18 +32,15 @@ impl Algorithm for AntColony {
     fn step(&mut self, run: &mut Run) {
         let (archive, guides) = (&self.archive, &self.guides);
         let spread = self.spread / (archive.len() - 1) as f64;
-        run.breed(
-            &mut self.ants,
-            |turn, x| {
-                let guide = &archive[guides.spin(turn.random)].x;
-                x.fill(0.0);
-                for other in archive {
-                    rowwise!(mut [x], [other = other.x, guide], [] => x = x + (other - guide).abs());
-                }
-                let noise = turn.random.normals(x.len());
+        run.breed(&mut self.ants, |turn, x| {
+            let guide = &archive[guides.spin(turn.random)].x;
+            x.fill(0.0);
+            for other in archive {
+                rowwise!(mut [x], [other = other.x, guide], [] => x = x + (other - guide).abs());
+            }
+            let noise = turn.random.normals(x.len());
             rowwise!(mut [x], [guide, noise], [spread] => x = guide + spread * x * noise);
-            },
-        );
+        });
         let last = self.archive.len() - 1;
         for ant in &mut self.ants {
             let place = self.archive.partition_point(|member| member.cost <= ant.cost);

@@ -6,7 +6,12 @@ pub const METHOD: Method = Method {
     source: "Karaboga 2005",
     parameters: &[
         population(25, 2),
-        real("patience", 1.0, [0.0, 1e3], "failures before a source is left, in population x variables"),
+        real(
+            "patience",
+            1.0,
+            [0.0, 1e3],
+            "failures before a source is left, in population x variables",
+        ),
     ],
     start: |settings, run| {
         let size = settings.count("population");

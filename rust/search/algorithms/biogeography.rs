@@ -33,30 +33,27 @@ impl Algorithm for Biogeography {
     fn step(&mut self, run: &mut Run) {
         let (habitats, mutation, bounds) = (&self.habitats, self.mutation, run.bounds);
         let size = habitats.len();
-        run.breed(
-            &mut self.next,
-            move |turn, x| {
-                let immigration = (turn.index + 1) as f64 / (size + 1) as f64;
-                let n = x.len();
-                let [migrates, donor, mutates, value] = turn.random.vectors(n);
-                // Emigration falls linearly with rank, so its roulette has a closed form. It
-                // counts from the worst habitat.
-                rowwise!(
-                    mut [donor],
-                    [migrates],
-                    [immigration, size = size as f64, own = (size - 1 - turn.index) as f64] => {
-                        let drawn = (donor * size * (size + 1.0) + 0.25).sqrt() - 0.5;
-                        donor = migrates.if_less(immigration, drawn, own);
-                    }
-                );
-                for j in 0..n {
-                    x[j] = habitats[size - 1 - donor[j] as u32 as usize].x[j];
-                    if mutates[j] < mutation {
-                        x[j] = bounds.at(j, value[j]);
-                    }
+        run.breed(&mut self.next, move |turn, x| {
+            let immigration = (turn.index + 1) as f64 / (size + 1) as f64;
+            let n = x.len();
+            let [migrates, donor, mutates, value] = turn.random.vectors(n);
+            // Emigration falls linearly with rank, so its roulette has a closed form. It
+            // counts from the worst habitat.
+            rowwise!(
+                mut [donor],
+                [migrates],
+                [immigration, size = size as f64, own = (size - 1 - turn.index) as f64] => {
+                    let drawn = (donor * size * (size + 1.0) + 0.25).sqrt() - 0.5;
+                    donor = migrates.if_less(immigration, drawn, own);
                 }
-            },
-        );
+            );
+            for j in 0..n {
+                x[j] = habitats[size - 1 - donor[j] as u32 as usize].x[j];
+                if mutates[j] < mutation {
+                    x[j] = bounds.at(j, value[j]);
+                }
+            }
+        });
         succeed(&mut self.habitats, &mut self.next, self.elites);
     }
 }

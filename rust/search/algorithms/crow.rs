@@ -6,7 +6,12 @@ pub const METHOD: Method = Method {
     source: "Askarzadeh 2016",
     parameters: &[
         population(150, 2),
-        real("flight_length", 2.0, [0.0, 10.0], "longest flight, in distances to the followed cache"),
+        real(
+            "flight_length",
+            2.0,
+            [0.0, 10.0],
+            "longest flight, in distances to the followed cache",
+        ),
         share("awareness", 0.3, "chance that the followed crow notices and misleads"),
         switch("clip", true, "clip a flight that leaves the box; false refuses it, as published"),
     ],
@@ -38,20 +43,20 @@ struct Crow {
 impl Algorithm for Crow {
     fn step(&mut self, run: &mut Run) {
         self.movers.clear();
-        
-                for (index, crow) in self.crows.iter().enumerate() {
-                    let flight = &mut self.flights[self.movers.len()].x;
-                    let cache = &self.memories[run.random.index(self.crows.len())].x;
-                    if run.random.uniform() >= self.awareness {
-                        flight.copy_from_slice(&crow.x);
-                        add_pull(flight, run.random.uniform() * self.flight_length, cache, &crow.x);
-                    } else {
-                        run.random.scatter(run.bounds, flight);
-                    }
-                    if self.clip || run.bounds.contains(flight) {
-                        self.movers.push(index);
-                    }
-                }
+
+        for (index, crow) in self.crows.iter().enumerate() {
+            let flight = &mut self.flights[self.movers.len()].x;
+            let cache = &self.memories[run.random.index(self.crows.len())].x;
+            if run.random.uniform() >= self.awareness {
+                flight.copy_from_slice(&crow.x);
+                add_pull(flight, run.random.uniform() * self.flight_length, cache, &crow.x);
+            } else {
+                run.random.scatter(run.bounds, flight);
+            }
+            if self.clip || run.bounds.contains(flight) {
+                self.movers.push(index);
+            }
+        }
         run.evaluate(&mut self.flights[..self.movers.len()]);
         for (&index, flight) in self.movers.iter().zip(&mut self.flights) {
             remember(&mut self.memories[index], flight);

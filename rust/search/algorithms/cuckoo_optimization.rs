@@ -110,9 +110,14 @@ impl Cuckoo {
                 let society = birds.iter().zip(&self.societies).filter(|bird| *bird.1 == k);
                 centre.cost = f64::MAX;
                 for (seen, (bird, _)) in society.enumerate() {
-                    let blend = |mean: f64, value: f64| (mean * seen as f64 + value) / (seen + 1) as f64;
+                    let blend =
+                        |mean: f64, value: f64| (mean * seen as f64 + value) / (seen + 1) as f64;
                     centre.cost = blend(centre.cost, bird.cost);
-                    centre.x.iter_mut().zip(bird.x.iter()).for_each(|(mean, &x)| *mean = blend(*mean, x));
+                    centre
+                        .x
+                        .iter_mut()
+                        .zip(bird.x.iter())
+                        .for_each(|(mean, &x)| *mean = blend(*mean, x));
                 }
             }
         }
@@ -127,12 +132,9 @@ impl Algorithm for Cuckoo {
         let goal = self.choose_goal();
         self.goal.clone_from(&self.birds[goal]);
         let (goal, motion, last) = (&self.goal.x, self.motion, self.living - 1);
-        run.breed(
-            &mut self.birds[..self.living],
-            |turn, x| match turn.index == last {
-                true => x.copy_from_slice(turn.best),
-                false => approach(x, goal, motion, turn.random),
-            },
-        );
+        run.breed(&mut self.birds[..self.living], |turn, x| match turn.index == last {
+            true => x.copy_from_slice(turn.best),
+            false => approach(x, goal, motion, turn.random),
+        });
     }
 }

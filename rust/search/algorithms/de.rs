@@ -29,14 +29,15 @@ struct De {
 impl Algorithm for De {
     fn step(&mut self, run: &mut Run) {
         let (members, weight, crossover) = (&self.members, self.weight, self.crossover);
-        run.breed(
-            &mut self.trials,
-            move |turn, x| {
-                let [a, b, c] = turn.random.others(members.len(), turn.index).map(|k| &members[k].x);
-                rowwise!(mut [x], [a, b, c], [weight] => x = a + weight * (b - c));
-                cross(x, &members[turn.index].x, crossover, turn.random);
-            },
-        );
+        let (lower, upper) = (&run.bounds.lower[..], &run.bounds.upper[..]);
+        run.breed(&mut self.trials, move |turn, x| {
+            let [a, b, c] = turn.random.others(members.len(), turn.index).map(|k| &members[k].x);
+            let (draws, own) = (crossover_draws(x.len(), turn.random), &members[turn.index].x);
+            rowwise!(mut [x], [own, a, b, c, draws, lower, upper], [weight, crossover] => {
+                x = draws.if_less(crossover, (a + weight * (b - c)).max(lower).min(upper), own)
+            });
+            Inside
+        });
         for (member, trial) in self.members.iter_mut().zip(&mut self.trials) {
             if trial.cost <= member.cost {
                 std::mem::swap(member, trial);

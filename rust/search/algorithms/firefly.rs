@@ -45,23 +45,20 @@ impl Algorithm for Firefly {
         }
         let (places, costs) = (&self.places, &self.costs);
         let least = self.flies[best_index(&self.flies)].cost;
-        run.breed(
-            &mut self.flies,
-            move |turn, x| {
-                let (n, own) = (x.len(), turn.index);
-                x.copy_from_slice(&places[own]);
-                for (other, place) in places.iter().enumerate() {
-                    // The brightest follows only itself, which leaves the random step.
-                    if costs[other] < costs[own] || (other == own && costs[own] == least) {
-                        let pull = attraction * (-absorption * squared_distance(place, x)).exp();
-                        let [noise] = turn.random.vectors(n);
-                        rowwise!(mut [x], [place, noise], [pull, randomness] => {
-                            x = x + pull * (place - x) + randomness * (noise - 0.5)
-                        });
-                    }
+        run.breed(&mut self.flies, move |turn, x| {
+            let (n, own) = (x.len(), turn.index);
+            x.copy_from_slice(&places[own]);
+            for (other, place) in places.iter().enumerate() {
+                // The brightest follows only itself, which leaves the random step.
+                if costs[other] < costs[own] || (other == own && costs[own] == least) {
+                    let pull = attraction * (-absorption * squared_distance(place, x)).exp();
+                    let [noise] = turn.random.vectors(n);
+                    rowwise!(mut [x], [place, noise], [pull, randomness] => {
+                        x = x + pull * (place - x) + randomness * (noise - 0.5)
+                    });
                 }
-                rowwise!(mut [x], [width], [] => x = x * width);
-            },
-        );
+            }
+            rowwise!(mut [x], [width], [] => x = x * width);
+        });
     }
 }

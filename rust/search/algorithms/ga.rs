@@ -1,6 +1,7 @@
 use super::prelude::*;
 
-pub const BLEND: Parameter = share("blend", 0.5, "how far a gene may land beyond its parents; 0 is arithmetic crossover");
+pub const BLEND: Parameter =
+    share("blend", 0.5, "how far a gene may land beyond its parents; 0 is arithmetic crossover");
 
 pub const METHOD: Method = Method {
     name: "ga",
@@ -15,7 +16,10 @@ pub const METHOD: Method = Method {
     ],
     start: |settings, run| {
         let (elites, blend) = (settings.count("elites"), settings.real("blend"));
-        let plan = Plan::Chance { crossover: settings.real("crossover"), mutation: settings.real("mutation") };
+        let plan = Plan::Chance {
+            crossover: settings.real("crossover"),
+            mutation: settings.real("mutation"),
+        };
         Box::new(Ga::new(run, settings.count("population"), elites, blend, plan))
     },
 };
@@ -23,9 +27,14 @@ pub const METHOD: Method = Method {
 /// Which children are crossed and which are mutated.
 #[derive(Clone, Copy)]
 pub enum Plan {
-    Chance { crossover: f64, mutation: f64 },
+    Chance {
+        crossover: f64,
+        mutation: f64,
+    },
     /// The first `crossed` children are crossed, and the others mutated.
-    Quota { crossed: usize },
+    Quota {
+        crossed: usize,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -71,32 +80,29 @@ impl Algorithm for Ga {
             self.couples.push(Couple { parents, crossed, mix: run.random.uniform() });
         }
         let couples = &self.couples;
-        run.breed(
-            &mut self.children,
-            move |turn, x| {
-                let (Couple { parents, crossed, mix }, n) = (couples[turn.index / 2], x.len());
-                let a = &members[parents[turn.index % 2]].x[..n];
-                let b = &members[parents[1 - turn.index % 2]].x[..n];
-                if !crossed {
-                    x.copy_from_slice(a);
-                } else if blend == 0.0 {
-                    rowwise!(mut [x], [a, b], [mix] => x = b + mix * (a - b));
-                } else {
-                    let [mixes] = turn.random.vectors(n);
-                    rowwise!(mut [x], [a, b, mixes], [blend] => {
-                        x = b + (mixes * (blend * 2.0 + 1.0) - blend) * (a - b)
-                    });
-                }
-                let mutated = match plan {
-                    Plan::Chance { mutation, .. } => turn.random.uniform() < mutation,
-                    Plan::Quota { .. } => !crossed,
-                };
-                if mutated {
-                    let gene = turn.random.index(n);
-                    x[gene] = bounds.at(gene, turn.random.uniform());
-                }
-            },
-        );
+        run.breed(&mut self.children, move |turn, x| {
+            let (Couple { parents, crossed, mix }, n) = (couples[turn.index / 2], x.len());
+            let a = &members[parents[turn.index % 2]].x[..n];
+            let b = &members[parents[1 - turn.index % 2]].x[..n];
+            if !crossed {
+                x.copy_from_slice(a);
+            } else if blend == 0.0 {
+                rowwise!(mut [x], [a, b], [mix] => x = b + mix * (a - b));
+            } else {
+                let [mixes] = turn.random.vectors(n);
+                rowwise!(mut [x], [a, b, mixes], [blend] => {
+                    x = b + (mixes * (blend * 2.0 + 1.0) - blend) * (a - b)
+                });
+            }
+            let mutated = match plan {
+                Plan::Chance { mutation, .. } => turn.random.uniform() < mutation,
+                Plan::Quota { .. } => !crossed,
+            };
+            if mutated {
+                let gene = turn.random.index(n);
+                x[gene] = bounds.at(gene, turn.random.uniform());
+            }
+        });
         self.members[self.elites..].swap_with_slice(&mut self.children);
     }
 }

@@ -3,11 +3,11 @@ use super::krill::{self, Krill};
 use super::prelude::*;
 
 const OWN: &[Parameter] = &[
-        population(50, 4),
-        share("ga_share", 0.5, "share of the budget that the GA phase gets"),
-        real("elite_share", 0.1, [0.0, 0.5], "share of the population carried over (Pe)"),
-        share("crossed_share", 0.7, "share replaced by crossover (Pc); the rest are mutated"),
-        ga::BLEND,
+    population(50, 4),
+    share("ga_share", 0.5, "share of the budget that the GA phase gets"),
+    real("elite_share", 0.1, [0.0, 0.5], "share of the population carried over (Pe)"),
+    share("crossed_share", 0.7, "share replaced by crossover (Pc); the rest are mutated"),
+    ga::BLEND,
 ];
 
 pub const METHOD: Method = Method {
@@ -41,7 +41,9 @@ impl Algorithm for GaKrill {
         }
         match &mut self.ga {
             Some(ga) => ga.step(run),
-            None => self.krill.advance(run, (progress - self.handover) / (1.0 - self.handover + TINY)),
+            None => {
+                self.krill.advance(run, (progress - self.handover) / (1.0 - self.handover + TINY))
+            }
         }
     }
 }

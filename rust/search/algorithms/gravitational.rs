@@ -50,24 +50,20 @@ impl Algorithm for Gravitational {
         let heaviest = &self.order[..size - ((size - 1) as f64 * progress).round() as usize];
         let gravity = self.gravity * (-self.decay * progress).exp();
         let (places, masses) = (&self.places, &self.masses);
-        run.breed_with(
-            &mut self.bodies,
-            &mut self.velocities,
-            move |turn, x, velocity| {
-                let n = x.len();
-                let own = &places[turn.index];
-                let [kept] = turn.random.vectors(n);
-                rowwise!(mut [velocity], [kept], [] => velocity = velocity * kept);
-                for &other in heaviest {
-                    let place = &places[other];
-                    let force = gravity * masses[other] / (distance(place, own) + 1e-200);
-                    let [shares] = turn.random.vectors(n);
-                    rowwise!(mut [velocity], [shares, place, own], [force] => {
-                        velocity = velocity + force * shares * (place - own)
-                    });
-                }
-                rowwise!(mut [x], [velocity, width], [] => x = x + velocity * width);
-            },
-        );
+        run.breed_with(&mut self.bodies, &mut self.velocities, move |turn, x, velocity| {
+            let n = x.len();
+            let own = &places[turn.index];
+            let [kept] = turn.random.vectors(n);
+            rowwise!(mut [velocity], [kept], [] => velocity = velocity * kept);
+            for &other in heaviest {
+                let place = &places[other];
+                let force = gravity * masses[other] / (distance(place, own) + 1e-200);
+                let [shares] = turn.random.vectors(n);
+                rowwise!(mut [velocity], [shares, place, own], [force] => {
+                    velocity = velocity + force * shares * (place - own)
+                });
+            }
+            rowwise!(mut [x], [velocity, width], [] => x = x + velocity * width);
+        });
     }
 }

@@ -34,24 +34,21 @@ impl Algorithm for Harmony {
     fn step(&mut self, run: &mut Run) {
         let Harmony { memory_rate, pitch_rate, bandwidth, .. } = *self;
         let (memory, bounds) = (&self.memory, run.bounds);
-        run.breed(
-            &mut self.harmonies,
-            move |turn, x| {
-                let n = x.len();
-                let [donor, source, value] = turn.random.vectors(n);
-                (0..n).for_each(|j| x[j] = memory[pick(donor[j], memory.len())].x[j]);
-                // One draw settles both chances: the lowest part of "remembered" is adjusted.
-                rowwise!(
-                    mut [x],
-                    [source, value, lower = bounds.lower, width = bounds.width],
-                    [memory_rate, pitch_rate, bandwidth] => {
-                        let adjusted = x + bandwidth * width * (value * 2.0 - 1.0);
-                        let remembered = source.if_less(memory_rate * pitch_rate, adjusted, x);
-                        x = source.if_less(memory_rate, remembered, lower + value * width);
-                    }
-                );
-            },
-        );
+        run.breed(&mut self.harmonies, move |turn, x| {
+            let n = x.len();
+            let [donor, source, value] = turn.random.vectors(n);
+            (0..n).for_each(|j| x[j] = memory[pick(donor[j], memory.len())].x[j]);
+            // One draw settles both chances: the lowest part of "remembered" is adjusted.
+            rowwise!(
+                mut [x],
+                [source, value, lower = bounds.lower, width = bounds.width],
+                [memory_rate, pitch_rate, bandwidth] => {
+                    let adjusted = x + bandwidth * width * (value * 2.0 - 1.0);
+                    let remembered = source.if_less(memory_rate * pitch_rate, adjusted, x);
+                    x = source.if_less(memory_rate, remembered, lower + value * width);
+                }
+            );
+        });
         for harmony in &mut self.harmonies {
             let worst = worst_index(&self.memory);
             keep_better(&mut self.memory[worst], harmony);

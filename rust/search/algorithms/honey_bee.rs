@@ -7,8 +7,13 @@ pub const METHOD: Method = Method {
     parameters: &[
         population(50, 2),
         count("store", 20, [1, MOST_MEMBERS], "drones that the queen can mate with"),
-        real("speed_min", 1.0, [1e-12, 1e12], "speed at which a flight ends, in units of the objective")
-            .up_to("speed_max", 1.0),
+        real(
+            "speed_min",
+            1.0,
+            [1e-12, 1e12],
+            "speed at which a flight ends, in units of the objective",
+        )
+        .up_to("speed_max", 1.0),
         real("speed_max", 1e6, [1e-12, 1e12], "greatest speed at the start of a flight"),
         real("speed_decay", 0.981, [0.0, 0.9999], "factor on the speed at each encounter"),
         share("nursing", 0.1, "deviation of a worker's trial at the start, as a share of the box"),
@@ -47,7 +52,8 @@ impl HoneyBee {
         self.store.clear();
         while self.store.len() < self.capacity && speed > slowest {
             let drone = random.index(self.drones.len());
-            if random.uniform() < (-(self.queen.cost - self.drones[drone].cost).abs() / speed).exp() {
+            if random.uniform() < (-(self.queen.cost - self.drones[drone].cost).abs() / speed).exp()
+            {
                 self.store.push(drone);
             }
             speed *= self.speed_decay;
@@ -62,13 +68,10 @@ impl Algorithm for HoneyBee {
     fn step(&mut self, run: &mut Run) {
         self.fly(&mut run.random);
         let (queen, drones, store, bounds) = (&self.queen.x, &self.drones, &self.store, run.bounds);
-        run.breed(
-            &mut self.broods,
-            |turn, x| {
-                x.copy_from_slice(queen);
-                approach(x, &drones[store[turn.random.index(store.len())]].x, 1.0, turn.random);
-            },
-        );
+        run.breed(&mut self.broods, |turn, x| {
+            x.copy_from_slice(queen);
+            approach(x, &drones[store[turn.random.index(store.len())]].x, 1.0, turn.random);
+        });
         // The old drones are spent, so the workers' trials take their place.
         let (broods, nursing) = (&self.broods, self.nursing * (1.0 - run.progress()));
         run.breed(&mut self.drones, |turn, x| {

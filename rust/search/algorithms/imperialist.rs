@@ -7,7 +7,12 @@ pub const METHOD: Method = Method {
     parameters: &[
         population(200, 4),
         count("empires", 8, [1, MOST_MEMBERS], "empires at the start").up_to("population", 0.5),
-        real("assimilation", 2.0, [0.0, 10.0], "longest move, in distances to the imperialist (beta)"),
+        real(
+            "assimilation",
+            2.0,
+            [0.0, 10.0],
+            "longest move, in distances to the imperialist (beta)",
+        ),
         share("revolution", 0.3, "share of colonies redrawn at the start"),
         share("revolution_decay", 0.99, "factor on that share at each iteration"),
         share("colony_weight", 0.02, "weight of the colonies in an empire's cost (xi)"),
@@ -61,7 +66,8 @@ impl Imperialist {
         self.revolts.resize(self.colonies.len(), false);
         for (empire, &size) in self.sizes.iter().enumerate() {
             let (mut wanted, mut left) = ((self.revolution * size as f64).round() as usize, size);
-            for (revolt, _) in self.revolts.iter_mut().zip(&self.owners).filter(|c| *c.1 == empire) {
+            for (revolt, _) in self.revolts.iter_mut().zip(&self.owners).filter(|c| *c.1 == empire)
+            {
                 *revolt = random.index(left) < wanted;
                 (wanted, left) = (wanted - usize::from(*revolt), left - 1);
             }
@@ -80,7 +86,8 @@ impl Imperialist {
         let sum = totals.iter().map(|total| totals[weakest] - total).sum::<f64>() + TINY;
         let bids = empires.map(|k| ((totals[weakest] - totals[k]) / sum - random.uniform(), k));
         let winner = bids.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(weakest, |bid| bid.1);
-        let by_cost = |&a: &usize, &b: &usize| self.colonies[a].cost.total_cmp(&self.colonies[b].cost);
+        let by_cost =
+            |&a: &usize, &b: &usize| self.colonies[a].cost.total_cmp(&self.colonies[b].cost);
         let Some(prize) = self.colonies_of(weakest).max_by(by_cost) else { return };
         self.owners[prize] = winner;
         self.sizes[winner] += 1;
@@ -100,16 +107,14 @@ impl Algorithm for Imperialist {
         self.choose_revolts(&mut run.random);
         let (rulers, owners, revolts) = (&self.rulers, &self.owners, &self.revolts);
         let (bounds, assimilation) = (run.bounds, self.assimilation);
-        run.breed(
-            &mut self.colonies,
-            |turn, x| match revolts[turn.index] {
-                true => turn.random.scatter(bounds, x),
-                false => approach(x, &rulers[owners[turn.index]].x, assimilation, turn.random),
-            },
-        );
+        run.breed(&mut self.colonies, |turn, x| match revolts[turn.index] {
+            true => turn.random.scatter(bounds, x),
+            false => approach(x, &rulers[owners[turn.index]].x, assimilation, turn.random),
+        });
         for empire in 0..self.rulers.len() {
             let cost = |colony: &usize| self.colonies[*colony].cost;
-            if let Some(best) = self.colonies_of(empire).min_by(|a, b| cost(a).total_cmp(&cost(b))) {
+            if let Some(best) = self.colonies_of(empire).min_by(|a, b| cost(a).total_cmp(&cost(b)))
+            {
                 keep_better(&mut self.rulers[empire], &mut self.colonies[best]);
             }
         }

@@ -1,12 +1,12 @@
 use super::prelude::*;
 
 pub const MOTION: &[Parameter] = &[
-        share("induced_speed", 0.01, "greatest speed induced by other krill (Nmax)"),
-        share("foraging_speed", 0.02, "foraging speed (Vf)"),
-        share("diffusion_speed", 0.005, "greatest random speed (Dmax)"),
-        share("inertia_start", 0.9, "inertia of both motions at the start"),
-        share("inertia_end", 0.1, "inertia of both motions at the end"),
-        real("time_step", 0.5, [0.0, 2.0], "time step, as a share of the summed box widths (Ct)"),
+    share("induced_speed", 0.01, "greatest speed induced by other krill (Nmax)"),
+    share("foraging_speed", 0.02, "foraging speed (Vf)"),
+    share("diffusion_speed", 0.005, "greatest random speed (Dmax)"),
+    share("inertia_start", 0.9, "inertia of both motions at the start"),
+    share("inertia_end", 0.1, "inertia of both motions at the end"),
+    real("time_step", 0.5, [0.0, 2.0], "time step, as a share of the summed box widths (Ct)"),
 ];
 
 const GENETICS: &[Parameter] = &[
@@ -21,7 +21,8 @@ pub const METHOD: Method = Method {
     parameters: &joined::<9>(&[&[population(25, 3)], MOTION, GENETICS]),
     start: |settings, run| {
         let mut krill = Krill::new(settings, run);
-        (krill.crossover, krill.mutation) = (settings.switch("crossover"), settings.switch("mutation"));
+        (krill.crossover, krill.mutation) =
+            (settings.switch("crossover"), settings.switch("mutation"));
         krill.adopt(run.populate(settings.count("population")));
         Box::new(krill)
     },
@@ -51,7 +52,8 @@ impl Krill {
     /// A herd without genetic operators, and as yet without members: see [`Krill::adopt`].
     pub fn new(settings: &Settings, run: &Run) -> Self {
         Krill {
-            speeds: ["induced_speed", "foraging_speed", "diffusion_speed"].map(|p| settings.real(p)),
+            speeds: ["induced_speed", "foraging_speed", "diffusion_speed"]
+                .map(|p| settings.real(p)),
             inertia: [settings.real("inertia_start"), settings.real("inertia_end")],
             time_step: settings.real("time_step") * run.bounds.width.iter().sum::<f64>(),
             crossover: false,
@@ -67,7 +69,8 @@ impl Krill {
     pub fn adopt(&mut self, herd: Vec<Member>) {
         let rest = Row::zeros(self.food.x.len());
         let distances = vec![0.0; herd.len()];
-        self.motions = vec![Motion { induced: rest.clone(), foraging: rest, distances }; herd.len()];
+        self.motions =
+            vec![Motion { induced: rest.clone(), foraging: rest, distances }; herd.len()];
         (self.moved, self.memories) = (herd.clone(), herd.clone());
         self.herd = herd;
     }
@@ -77,7 +80,8 @@ impl Krill {
         self.food.x.fill(0.0);
         for krill in &self.herd {
             // Relative to the best member's weight, so that a tiny cost cannot overflow.
-            let weight = if least > 0.0 { least / krill.cost } else { 1.0 / (krill.cost - least + 1.0) };
+            let weight =
+                if least > 0.0 { least / krill.cost } else { 1.0 / (krill.cost - least + 1.0) };
             total += weight;
             rowwise!(mut [food = self.food.x], [x = krill.x], [weight] => food = food + weight * x);
         }
@@ -89,64 +93,62 @@ impl Krill {
     pub fn advance(&mut self, run: &mut Run, progress: f64) {
         let (least, worst) = cost_range(&self.herd);
         self.find_food(run, least);
-        let Krill { speeds: [induced, foraging, diffusion], time_step, crossover, mutation, .. } = *self;
+        let Krill {
+            speeds: [induced, foraging, diffusion], time_step, crossover, mutation, ..
+        } = *self;
         let inertia = self.inertia[0] + (self.inertia[1] - self.inertia[0]) * progress;
         let (herd, memories, food) = (&self.herd, &self.memories, &self.food);
         let best_cost = run.best.cost;
         let spread = worst - best_cost + TINY;
-        run.breed_with(
-            &mut self.moved,
-            &mut self.motions,
-            |turn, x, motion| {
-                let (own, random, n) = (&herd[turn.index], turn.random, x.len());
-                let advantage = |cost: f64| ((own.cost - cost) / spread).clamp(-1.0, 1.0);
-                rowwise!(mut [a = motion.induced, b = motion.foraging], [], [inertia] => {
-                    (a, b) = (a * inertia, b * inertia)
-                });
+        run.breed_with(&mut self.moved, &mut self.motions, |turn, x, motion| {
+            let (own, random, n) = (&herd[turn.index], turn.random, x.len());
+            let advantage = |cost: f64| ((own.cost - cost) / spread).clamp(-1.0, 1.0);
+            rowwise!(mut [a = motion.induced, b = motion.foraging], [], [inertia] => {
+                (a, b) = (a * inertia, b * inertia)
+            });
 
-                for (apart, other) in motion.distances.iter_mut().zip(herd) {
-                    *apart = distance(&other.x, &own.x);
+            for (apart, other) in motion.distances.iter_mut().zip(herd) {
+                *apart = distance(&other.x, &own.x);
+            }
+            let sensing = motion.distances.iter().sum::<f64>() / (5 * herd.len()) as f64;
+            for (&apart, other) in motion.distances.iter().zip(herd) {
+                if apart < sensing {
+                    let scale = induced * advantage(other.cost) / (apart + TINY);
+                    add_pull(&mut motion.induced, scale, &other.x, &own.x);
                 }
-                let sensing = motion.distances.iter().sum::<f64>() / (5 * herd.len()) as f64;
-                for (&apart, other) in motion.distances.iter().zip(herd) {
-                    if apart < sensing {
-                        let scale = induced * advantage(other.cost) / (apart + TINY);
-                        add_pull(&mut motion.induced, scale, &other.x, &own.x);
-                    }
-                }
-                let memory = &memories[turn.index];
-                for (forages, speed, goal, cost) in [
-                    (false, induced * 2.0 * (random.uniform() + progress), turn.best, best_cost),
-                    (true, foraging * 2.0 * (1.0 - progress), &food.x, food.cost),
-                    (true, foraging, &memory.x, memory.cost),
-                ] {
-                    let out = if forages { &mut motion.foraging } else { &mut motion.induced };
-                    let scale = speed * advantage(cost) / (distance(goal, &own.x) + TINY);
-                    add_pull(out, scale, goal, &own.x);
-                }
+            }
+            let memory = &memories[turn.index];
+            for (forages, speed, goal, cost) in [
+                (false, induced * 2.0 * (random.uniform() + progress), turn.best, best_cost),
+                (true, foraging * 2.0 * (1.0 - progress), &food.x, food.cost),
+                (true, foraging, &memory.x, memory.cost),
+            ] {
+                let out = if forages { &mut motion.foraging } else { &mut motion.induced };
+                let scale = speed * advantage(cost) / (distance(goal, &own.x) + TINY);
+                add_pull(out, scale, goal, &own.x);
+            }
 
-                x.copy_from_slice(&own.x);
-                let lag = advantage(best_cost);
-                for j in 0..if crossover || mutation { n } else { 0 } {
-                    if crossover && random.uniform() < 0.2 * lag {
-                        let [other] = random.others(herd.len(), turn.index);
-                        x[j] = herd[other].x[j];
-                    }
-                    if mutation && lag > 0.0 && random.uniform() * lag < 0.05 {
-                        let [a, b] = random.others(herd.len(), turn.index);
-                        x[j] = turn.best[j] + random.uniform() * (herd[a].x[j] - herd[b].x[j]);
-                    }
+            x.copy_from_slice(&own.x);
+            let lag = advantage(best_cost);
+            for j in 0..if crossover || mutation { n } else { 0 } {
+                if crossover && random.uniform() < 0.2 * lag {
+                    let [other] = random.others(herd.len(), turn.index);
+                    x[j] = herd[other].x[j];
                 }
-                let [noise] = random.vectors(n);
-                rowwise!(
-                    mut [x],
-                    [noise, induced = motion.induced, foraging = motion.foraging],
-                    [time_step, drift = diffusion * (1.0 - progress)] => {
-                        x = x + time_step * (induced + foraging + drift * (noise * 2.0 - 1.0))
-                    }
-                );
-            },
-        );
+                if mutation && lag > 0.0 && random.uniform() * lag < 0.05 {
+                    let [a, b] = random.others(herd.len(), turn.index);
+                    x[j] = turn.best[j] + random.uniform() * (herd[a].x[j] - herd[b].x[j]);
+                }
+            }
+            let [noise] = random.vectors(n);
+            rowwise!(
+                mut [x],
+                [noise, induced = motion.induced, foraging = motion.foraging],
+                [time_step, drift = diffusion * (1.0 - progress)] => {
+                    x = x + time_step * (induced + foraging + drift * (noise * 2.0 - 1.0))
+                }
+            );
+        });
         std::mem::swap(&mut self.herd, &mut self.moved);
         for (memory, krill) in self.memories.iter_mut().zip(&self.herd) {
             remember(memory, krill);

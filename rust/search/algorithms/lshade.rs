@@ -63,43 +63,43 @@ impl Algorithm for LShade {
 
         let leaders = ((self.best_share * size as f64).round() as usize).max(2);
         let (members, archive, memory) = (&self.members, &self.archive, &self.memory);
-        let (bounds, midpoint) = (run.bounds, self.midpoint);
-        run.breed_with(
-            &mut self.trials,
-            &mut self.rates,
-            |turn, x, rates| {
-                let random = turn.random;
-                let slot = memory[random.index(memory.len())];
-                rates.weight = loop {
-                    let weight = slot.weight + 0.1 * random.cauchy();
-                    if weight > 0.0 {
-                        break weight.min(1.0);
-                    }
-                };
-                rates.crossover = (slot.crossover + 0.1 * random.normal()).clamp(0.0, 1.0);
-                let [a] = random.others(size, turn.index);
-                let b = loop {
-                    let [b] = random.others(size + archive.len(), turn.index);
-                    if b != a {
-                        break members.get(b).unwrap_or_else(|| &archive[b - size]);
-                    }
-                };
-                let (own, leader) = (&members[turn.index].x, &members[random.index(leaders)].x);
-                rowwise!(mut [x], [own, leader, a = members[a].x, b = b.x], [weight = rates.weight] => {
-                    x = own + weight * (leader - own + a - b)
-                });
-                cross(x, own, rates.crossover, random);
-                if midpoint {
-                    for j in 0..x.len() {
-                        let inside = x[j].clamp(bounds.lower[j], bounds.upper[j]);
-                        x[j] = if inside == x[j] { inside } else { 0.5 * (inside + own[j]) };
-                    }
+        let (lower, upper) = (&run.bounds.lower[..], &run.bounds.upper[..]);
+        let retreat = if self.midpoint { 0.5 } else { 0.0 };
+        run.breed_with(&mut self.trials, &mut self.rates, |turn, x, rates| {
+            let random = turn.random;
+            let slot = memory[random.index(memory.len())];
+            rates.weight = loop {
+                let weight = slot.weight + 0.1 * random.cauchy();
+                if weight > 0.0 {
+                    break weight.min(1.0);
                 }
-            },
-        );
+            };
+            rates.crossover = (slot.crossover + 0.1 * random.normal()).clamp(0.0, 1.0);
+            let [a] = random.others(size, turn.index);
+            let b = loop {
+                let [b] = random.others(size + archive.len(), turn.index);
+                if b != a {
+                    break members.get(b).unwrap_or_else(|| &archive[b - size]);
+                }
+            };
+            let (own, leader) = (&members[turn.index].x, &members[random.index(leaders)].x);
+            let draws = crossover_draws(x.len(), random);
+            rowwise!(
+                mut [x],
+                [own, leader, a = members[a].x, b = b.x, draws, lower, upper],
+                [weight = rates.weight, crossover = rates.crossover, retreat] => {
+                    let mutant = own + weight * (leader - own + a - b);
+                    let clipped = mutant.max(lower).min(upper);
+                    let back = clipped + retreat * (own - clipped);
+                    x = draws.if_less(crossover, clipped.if_equal(mutant, mutant, back), own);
+                }
+            );
+            Inside
+        });
 
         let (mut gains, mut weights, mut squares, mut crossovers) = (0.0, 0.0, 0.0, 0.0);
-        for ((member, trial), rates) in self.members.iter_mut().zip(&mut self.trials).zip(&self.rates)
+        for ((member, trial), rates) in
+            self.members.iter_mut().zip(&mut self.trials).zip(&self.rates)
         {
             let gain = member.cost - trial.cost;
             if gain > 0.0 {

@@ -10,8 +10,8 @@ mod prelude {
     pub use crate::search::method::*;
     pub use crate::search::operators::*;
     pub use crate::search::problem::Member;
-    pub use crate::search::random::{Random, normal_from, pick};
-    pub use crate::search::run::Run;
+    pub use crate::search::random::{Random, normals_from, pick};
+    pub use crate::search::run::{Inside, Run};
 }
 
 macro_rules! registry {

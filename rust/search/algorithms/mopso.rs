@@ -50,9 +50,13 @@ impl Mopso {
         let mut keys = vec![Vec::new(); self.archive.len()];
         for objective in 0..self.archive.iter().map(|m| m.objectives.len()).min().unwrap_or(0) {
             let values = || self.archive.iter().map(|member| member.objectives[objective]);
-            let (low, high) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
+            let (low, high) =
+                (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
             for (key, value) in keys.iter_mut().zip(values()) {
-                key.push(pick((value - low) / (high - low + TINY), self.divisions).min(self.divisions - 1));
+                key.push(
+                    pick((value - low) / (high - low + TINY), self.divisions)
+                        .min(self.divisions - 1),
+                );
             }
         }
         let mut order: Vec<usize> = (0..keys.len()).collect();
@@ -63,7 +67,9 @@ impl Mopso {
     /// Adds the non-dominated particles to the archive, and thins its fullest cells.
     fn file(&mut self, random: &mut Random) {
         for particle in &self.particles {
-            let twin = |kept: &Member| kept.cost == particle.cost && kept.objectives == particle.objectives;
+            let twin = |kept: &Member| {
+                kept.cost == particle.cost && kept.objectives == particle.objectives
+            };
             if !self.archive.iter().any(|kept| dominates(kept, particle) || twin(kept)) {
                 self.archive.retain(|kept| !dominates(particle, kept));
                 self.archive.push(particle.clone());
@@ -116,7 +122,9 @@ impl Algorithm for Mopso {
         );
         self.file(&mut run.random);
         for (memory, particle) in self.memories.iter_mut().zip(&self.particles) {
-            if dominates(particle, memory) || (!dominates(memory, particle) && run.random.uniform() < 0.5) {
+            if dominates(particle, memory)
+                || (!dominates(memory, particle) && run.random.uniform() < 0.5)
+            {
                 memory.clone_from(particle);
             }
         }

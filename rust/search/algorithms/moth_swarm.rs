@@ -2,7 +2,7 @@ use std::f64::consts::TAU;
 
 use super::prelude::*;
 use crate::lanes::Real;
-use crate::lanes::elementary::{exponential, logarithm};
+use crate::lanes::elementary::{exponential, logarithm, versine};
 
 pub const METHOD: Method = Method {
     name: "moth-swarm",
@@ -23,6 +23,7 @@ pub const METHOD: Method = Method {
             trials: run.blank(settings.count("pathfinders")),
             brightest: run.best.clone(),
             moments: [(); 2].map(|()| Row::zeros(run.dimensions())),
+            crossing: Vec::new(),
             lights: Roulette::default(),
         })
     },
@@ -36,18 +37,31 @@ struct MothSwarm {
     brightest: Member,
     /// Room for the pathfinders' mean and variation in each coordinate.
     moments: [Row; 2],
+    /// The coordinates that the pathfinders mutate.
+    crossing: Vec<usize>,
     lights: Roulette,
 }
 
-/// Mantegna's Levy step of index 1.5, in the author's scaling, from four uniform numbers.
+/// Mantegna's Levy step of index 1.5 in the author's scaling, `|a| / |b|^(2/3)` for two normal
+/// numbers. These are the cosine and sine of Box and Muller's pair, which saves half the work.
 #[inline(always)]
-fn levy<R: Real>([a, b, c, d]: [R; 4]) -> R {
-    let divisor = exponential(logarithm(normal_from(c, d).abs() + TINY) * (-2.0 / 3.0));
-    normal_from(a, b).abs() * divisor * (0.01 * 0.696_575)
+fn levy<R: Real>(size: R, angle: R) -> R {
+    let one = size.splat(1.0);
+    let sine = (versine::<6, R>(angle) * 0.5).at_least(1e-30);
+    let (cosine, radius) = ((one - sine).abs(), logarithm(one - size).abs() * 2.0);
+    // With those three squared, this is the step's sixth power.
+    let raised = radius * cosine * cosine * cosine / (sine * sine);
+    exponential(logarithm(raised + TINY) * (1.0 / 6.0)) * (0.01 * 0.696_575)
 }
 
 /// Mutates the pathfinders in the coordinates where they differ least.
-fn scout(run: &mut Run, pathfinders: &mut [Member], trials: &mut [Member], [mean, variation]: &mut [Row; 2]) {
+fn scout(
+    run: &mut Run,
+    pathfinders: &mut [Member],
+    trials: &mut [Member],
+    [mean, variation]: &mut [Row; 2],
+    crossing: &mut Vec<usize>,
+) {
     let count = pathfinders.len();
     mean.fill(0.0);
     variation.fill(0.0);
@@ -59,6 +73,8 @@ fn scout(run: &mut Run, pathfinders: &mut [Member], trials: &mut [Member], [mean
     }
     rowwise!(mut [variation], [mean], [] => variation = variation.sqrt() / (mean.abs() + 1e-200));
     let threshold = variation.iter().sum::<f64>() / variation.len() as f64;
+    crossing.clear();
+    crossing.extend((0..variation.len()).filter(|&j| variation[j] <= threshold));
     run.breed(trials, |turn, x| {
         let random = turn.random;
         let donors: [usize; 5] = if count >= 6 {
@@ -67,17 +83,14 @@ fn scout(run: &mut Run, pathfinders: &mut [Member], trials: &mut [Member], [mean
             let [a, b, c] = random.others(count, turn.index);
             [a, b, c, a, a]
         };
-        let [base, donors @ ..] = donors.map(|k| &pathfinders[k].x);
-        x.copy_from_slice(base);
-        for pair in donors.chunks(2).take(1 + usize::from(count >= 6)) {
-            let [a, b, c, d] = random.vectors(x.len());
-            rowwise!(mut [x], [plus = pair[0], minus = pair[1], a, b, c, d], [] => {
-                x = x + levy([a, b, c, d]) * (plus - minus)
-            });
+        let [base, a, b, c, d] = donors.map(|k| &pathfinders[k].x);
+        // Steps are made only for the coordinates that use them.
+        let [steps, angles] = random.vectors(2 * crossing.len());
+        rowwise!(mut [steps], [angles], [] => steps = levy(steps, angles));
+        x.copy_from_slice(&pathfinders[turn.index].x);
+        for (&j, step) in crossing.iter().zip(steps.chunks(2)) {
+            x[j] = base[j] + step[0] * (a[j] - b[j]) + step[1] * (c[j] - d[j]);
         }
-        rowwise!(mut [x], [own = pathfinders[turn.index].x, variation], [threshold] => {
-            x = threshold.if_less(variation, own, x)
-        });
     });
     for (moth, trial) in pathfinders.iter_mut().zip(trials) {
         keep_better(moth, trial);
@@ -90,20 +103,17 @@ impl Algorithm for MothSwarm {
         let (swarm, saved) = self.moths.split_at_mut(size);
         saved.clone_from_slice(swarm);
         let (pathfinders, others) = swarm.split_at_mut(self.trials.len());
-        scout(run, pathfinders, &mut self.trials, &mut self.moments);
+        scout(run, pathfinders, &mut self.trials, &mut self.moments, &mut self.crossing);
         self.lights.load(pathfinders.iter().map(|moth| fitness(moth.cost)));
         let (lights, count) = (&self.lights, pathfinders.len());
 
         let prospectors = (others.len() as f64 * (1.0 - progress)).round() as usize;
-        run.breed(
-            &mut others[..prospectors],
-            |turn, x| {
-                let light = &pathfinders[lights.spin(turn.random)].x;
-                let angle = 1.0 - (2.0 + progress) * turn.random.uniform();
-                let spiral = angle.exp() * (TAU * angle).cos();
-                rowwise!(mut [x], [light], [spiral] => x = light + (light - x).abs() * spiral);
-            },
-        );
+        run.breed(&mut others[..prospectors], |turn, x| {
+            let light = &pathfinders[lights.spin(turn.random)].x;
+            let angle = 1.0 - (2.0 + progress) * turn.random.uniform();
+            let spiral = angle.exp() * (TAU * angle).cos();
+            rowwise!(mut [x], [light], [spiral] => x = light + (light - x).abs() * spiral);
+        });
         self.brightest.clone_from(&swarm[best_index(swarm)]);
 
         let (leading, onlookers) = swarm.split_at_mut(count + prospectors);
@@ -116,11 +126,12 @@ impl Algorithm for MothSwarm {
                 let (best, lower, upper) = (&best[..n], &bounds.lower[..n], &bounds.upper[..n]);
                 if turn.index < walkers {
                     let (toward, away) = (random.normal(), random.normal());
-                    let [a, b, c, d, own_share, best_share] = random.vectors(n);
-                rowwise!(mut [x], [best, lower, upper, a, b, c, d, own_share, best_share], [shrink, toward, away] => {
-                    let walk = shrink * (x - best).abs() * normal_from(a, b);
+                    let [a, b, own_share, best_share] = random.vectors(n);
+                rowwise!(mut [x], [best, lower, upper, a, b, own_share, best_share], [shrink, toward, away] => {
+                    let [first, second] = normals_from(a, b);
+                    let walk = shrink * (x - best).abs() * first;
                     let to = best + walk + toward * best - away * x;
-                    let redrawn = x + (own_share * x - best_share * best).abs() * normal_from(c, d);
+                    let redrawn = x + (own_share * x - best_share * best).abs() * second;
                     x = to.if_less(lower, redrawn, upper.if_less(to, redrawn, to));
                 });
                 } else {
@@ -151,3 +162,12 @@ impl Algorithm for MothSwarm {
     }
 }
 
+#[test]
+fn levy_steps_are_mantegnas() {
+    for (size, angle) in [(0.3, 0.1), (0.9, 0.45), (0.01, 0.8)] {
+        // Half the angle: the step depends only on the squares of its sine and cosine.
+        let [a, b]: [f64; 2] = normals_from(size, angle / 2.0);
+        let plain = 0.01 * 0.696_575 * a.abs() / b.abs().powf(2.0 / 3.0);
+        assert!((levy(size, angle) / plain - 1.0).abs() < 1e-4);
+    }
+}

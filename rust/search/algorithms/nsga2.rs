@@ -17,7 +17,8 @@ pub const METHOD: Method = Method {
         let mut nsga = Nsga2 {
             crossover: settings.real("crossover"),
             mutation: settings.real("mutations") / run.dimensions() as f64,
-            exponents: ["crossover_index", "mutation_index"].map(|p| 1.0 / (settings.real(p) + 1.0)),
+            exponents: ["crossover_index", "mutation_index"]
+                .map(|p| 1.0 / (settings.real(p) + 1.0)),
             members: run.populate(size),
             size,
         };

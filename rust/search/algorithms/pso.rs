@@ -1,12 +1,12 @@
 use super::prelude::*;
 
 pub const FLIGHT: &[Parameter] = &[
-        real("inertia_start", 0.9, [0.0, 2.0], "inertia weight at the start"),
-        real("inertia_end", 0.4, [0.0, 2.0], "inertia weight at the end"),
-        real("cognitive", 2.0, [0.0, 10.0], "pull to a particle's own best (c1)"),
-        real("social", 2.0, [0.0, 10.0], "pull to the swarm's best (c2)"),
-        share("constriction", 1.0, "factor on the whole velocity"),
-        share("speed_limit", 0.2, "greatest step, as a share of the box"),
+    real("inertia_start", 0.9, [0.0, 2.0], "inertia weight at the start"),
+    real("inertia_end", 0.4, [0.0, 2.0], "inertia weight at the end"),
+    real("cognitive", 2.0, [0.0, 10.0], "pull to a particle's own best (c1)"),
+    real("social", 2.0, [0.0, 10.0], "pull to the swarm's best (c2)"),
+    share("constriction", 1.0, "factor on the whole velocity"),
+    share("speed_limit", 0.2, "greatest step, as a share of the box"),
 ];
 
 pub const METHOD: Method = Method {
@@ -77,6 +77,7 @@ impl Algorithm for Pso {
                     velocity = x.if_equal(moved, speed, zero);
                 }
             );
+            Inside
         });
         for (memory, particle) in self.memories.iter_mut().zip(&self.particles) {
             remember(memory, particle);

@@ -68,7 +68,7 @@ impl Algorithm for Shark {
             rowwise!(mut [x], [own = shark.x, velocity], [] => x = own + velocity);
             if turn.index > 0 {
                 bounds.clip(x);
-rowwise!(mut [x], [], [turn = turn.random.signed()] => x = x + turn * x);
+                rowwise!(mut [x], [], [turn = turn.random.signed()] => x = x + turn * x);
             }
         });
         let best = best_index(&self.moves);

@@ -11,8 +11,18 @@ pub const METHOD: Method = Method {
         count("groups", 5, [1, MOST_MEMBERS], "most groups (MG)").up_to("population", 0.5),
         share("perturbation_start", 0.1, "chance that a coordinate is left alone, at the start"),
         share("perturbation_end", 0.4, "chance that a coordinate is left alone, at the end"),
-        real("global_patience", 1.0, [0.0, 1e3], "stalled iterations before a split, in populations"),
-        real("local_patience", 1.0, [0.0, 1e3], "the same before a group moves, in population x variables"),
+        real(
+            "global_patience",
+            1.0,
+            [0.0, 1e3],
+            "stalled iterations before a split, in populations",
+        ),
+        real(
+            "local_patience",
+            1.0,
+            [0.0, 1e3],
+            "the same before a group moves, in population x variables",
+        ),
     ],
     start: |settings, run| {
         let size = settings.count("population");

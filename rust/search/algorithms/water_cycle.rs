@@ -6,10 +6,15 @@ pub const METHOD: Method = Method {
     source: "Eskandar, Sadollah, Bahreininejad and Hamdi 2012",
     parameters: &[
         population(50, 4),
-        count("rivers", 4, [1, MOST_MEMBERS], "rivers, counting the sea (Nsr)").up_to("population", 0.5),
+        count("rivers", 4, [1, MOST_MEMBERS], "rivers, counting the sea (Nsr)")
+            .up_to("population", 0.5),
         real("reach", 2.0, [0.0, 10.0], "longest move, in distances to the river or sea (C)"),
         share("rain", 0.1, "chance that a river's streams evaporate"),
-        share("nearness", 1e-16, "distance to the sea that evaporates, as a share of the box (dmax)"),
+        share(
+            "nearness",
+            1e-16,
+            "distance to the sea that evaporates, as a share of the box (dmax)",
+        ),
     ],
     start: |settings, run| {
         let mut rivers = run.populate(settings.count("population"));
@@ -42,10 +47,7 @@ struct WaterCycle {
 
 /// Moves `water` towards `goal`, and lets it take the goal's place if it ends better.
 fn flow(run: &mut Run, water: &mut Member, goal: &mut Member, reach: f64) {
-    run.breed(
-        std::slice::from_mut(water),
-        |turn, x| approach(x, &goal.x, reach, turn.random),
-    );
+    run.breed(std::slice::from_mut(water), |turn, x| approach(x, &goal.x, reach, turn.random));
     keep_better(goal, water);
 }
 

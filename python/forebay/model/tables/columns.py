@@ -1,6 +1,7 @@
 """Reading a series from a sheet: finding its dates, or else taking its rows in order."""
 
 import datetime
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -14,7 +15,7 @@ from forebay.model.tables import numbers
 from forebay.model.tables.alignment import Aggregation, Record, align
 from forebay.model.tables.dates import Reading, looks_like_date, month_from_name, read_dates
 from forebay.model.tables.sheets import Cell, Sheet, folded
-from forebay.model.values import Dated, SeriesFile
+from forebay.model.values import LARGEST, Dated, SeriesFile
 
 _ROLES = {
     "year": r"year|yr|yyyy|jahr|a[nñ]o|ann[eé]e|anno|jaar|年份?",
@@ -152,14 +153,16 @@ def _row_order(sheet: Sheet, taken: int, horizon: Horizon) -> list[int]:
     if counts is None or (len(set(counts)) < 0.9 * len(counts)):
         if sheet.blank_rows and len(rows) != horizon.periods:
             raise InputError(
-                f"row {sheet.blank_rows[0]} is empty, and without dates it could be a missing period"
+                f"row {sheet.blank_rows[0]} is empty, and without "
+                "dates it could be a missing period"
             )
         return rows
     rows.sort(key=counts.__getitem__)
-    for before, after in zip(rows[: horizon.periods - 1], rows[1:], strict=False):
+    for before, after in itertools.pairwise(rows[: horizon.periods]):
         if counts[after] != counts[before] + 1:
             raise InputError(
-                f"its periods are numbered {counts[before]} in row {sheet.numbers[before]} and then "
+                f"its periods are numbered {counts[before]} in "
+                f"row {sheet.numbers[before]} and then "
                 f"{counts[after]} in row {sheet.numbers[after]}: one is missing or repeated"
             )
     return rows
@@ -244,7 +247,7 @@ def read_dated(series: Dated, horizon: Horizon, how: Aggregation) -> tuple[Float
     if not len(series.values):
         raise InputError("the series is empty")
     record = Record(
-        np.where(np.abs(series.values) <= numbers.LARGEST, series.values, np.nan),
+        np.where(np.abs(series.values) <= LARGEST, series.values, np.nan),
         lambda row: f"entry {row + 1}",
         lambda row: f"entry {row + 1} is {series.values[row]}",
     )

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
 
@@ -79,9 +80,27 @@ def _decimal_mark(sheet: Sheet, texts: list[str]) -> str:
     )
 
 
+def _plain_numbers(cells: list[Cell]) -> Floats | None:
+    """The usual column at a stroke: all text such as -12.5, with a point that leaves no doubt."""
+    if set(map(type, cells)) != {str}:
+        return None
+    joined = "\n".join(cast("list[str]", cells))
+    if re.search(r"[^0-9.\n-]", joined) or (
+        "." in joined and not re.search(r"\.(?!\d{3}\b)", joined)
+    ):
+        return None
+    try:
+        values = np.array(cells, dtype=np.float64)
+    except ValueError:
+        return None
+    return values if np.abs(values).max() <= LARGEST else None
+
+
 def read_numbers(sheet: Sheet, place: int, decimal: str | None) -> Floats:
     """The column's numbers, with NaN for any cell that is not one."""
     cells = sheet.column(place)
+    if decimal != "," and (plain := _plain_numbers(cells)) is not None:
+        return plain
     texts = [_cleaned(cell) if isinstance(cell, str) else "" for cell in cells]
     mark = decimal or _decimal_mark(sheet, texts)
 

@@ -126,9 +126,10 @@ def _assemble(
 ) -> Sheet:
     sheet = Sheet(origin, rows[place], [], [], delimiter, [])
     for number, row in zip(numbers[place + 1 :], rows[place + 1 :], strict=True):
-        if all(map(is_blank, row)):
+        first = row[0].strip() if row and isinstance(row[0], str) else ""
+        if not first and all(map(is_blank, row)):
             sheet.blank_rows.append(number)
-        elif not (isinstance(row[0], str) and re.match(r"\s*#(\s|#|$|[a-z]|[A-Z][a-z])", row[0])):
+        elif not (first[:1] == "#" and re.match(r"#(\s|#|$|[a-z]|[A-Z][a-z])", first)):
             sheet.rows.append(row)
             sheet.numbers.append(number)
     while sheet.rows and _is_footer(sheet.rows[-1], _width(sheet.header)):
@@ -155,6 +156,8 @@ def _check_widths(sheet: Sheet) -> None:
     named = max(k for k, cell in enumerate(sheet.header) if not is_blank(cell)) + 1
     widest = max(map(len, sheet.rows))
     for number, row in zip(sheet.numbers, sheet.rows, strict=True):
+        if len(row) == named == widest:
+            continue
         extra = [str(cell) for cell in row[named:] if not is_blank(cell)]
         spills = extra and (len(row) > len(sheet.header) or extra[0].strip()[0].isdigit())
         if spills or (sheet.delimiter == " " and len(row) < widest):
@@ -171,11 +174,12 @@ def _from_text(text: str, origin: str, name: str) -> Sheet | Row:
     delimiters = [stated[1]] if stated else ["\t", ";", ",", "|", _NO_DELIMITER, " "]
     best: tuple[int, str, int] | None = None
     likely: Row = []
+    top = "\n".join(text.split("\n", 2 * _HEADER_SEARCH)[: 2 * _HEADER_SEARCH])
     for delimiter in delimiters:
         # Spaces part columns only as a last resort, since names and dates hold them too.
         if delimiter == " " and best:
             break
-        head = [row for _, row in itertools.islice(_split(text, delimiter), _HEADER_SEARCH)]
+        head = [row for _, row in itertools.islice(_split(top, delimiter), _HEADER_SEARCH)]
         place = _header_place(head, name)
         if place is not None and (best is None or len(head[place]) > best[0]):
             best = (len(head[place]), delimiter, place)

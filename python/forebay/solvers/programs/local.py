@@ -112,7 +112,7 @@ class _LocalSearch:
             self.descender.descend(self.aim(limits, best, 0.0), best, 0.02, self.tolerance)
 
     def nearest(self, start: Trajectory) -> None:
-        """Breaks the limits as little as it can, then does its best within the limits so widened."""
+        """Breaks the limits as little as it can, then does its best within them so widened."""
         structure, descender = self.structure, self.descender
         point = start
         for reach in (None, 0.0)[: 1 + self.ranged.any()]:
@@ -133,19 +133,17 @@ class _LocalSearch:
             self.aim(limits, descender.best, 0.0), descender.best, 0.2, self.tolerance
         )
 
+    def _usual_restarts(self) -> int:
+        if self.structure.nonlinearity((1.0, 2.0, 3.0)) is None:
+            return 0  # It is convex.
+        network = self.structure.network
+        size = network.periods * (len(network.reservoirs) + len(network.outlets))
+        descents = 5 if self.ranged.any() else 1
+        return min(_RESTART_WORK // (size * descents + 500), _MOST_RESTARTS)
+
     def run(self, restarts: int | None) -> None:
-        structure, network = self.structure, self.structure.network
-        limits, starts = structure.limits, self.starts()
-        if restarts is None:
-            size = network.periods * (len(network.reservoirs) + len(network.outlets))
-            convex = structure.nonlinearity((1.0, 2.0, 3.0)) is None
-            restarts = (
-                0
-                if convex
-                else min(
-                    _RESTART_WORK // (size * (1 + 4 * self.ranged.any()) + 500), _MOST_RESTARTS
-                )
-            )
+        limits, starts = self.structure.limits, self.starts()
+        restarts = self._usual_restarts() if restarts is None else restarts
         first, share = next(starts)
         if self.improve(limits, first, share, _ROUGH if restarts else self.tolerance):
             for _ in range(restarts):

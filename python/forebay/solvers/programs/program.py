@@ -1,6 +1,6 @@
 """A linear program built from arrays, in the units of the problem, and solved by HiGHS."""
 
-import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,15 +47,14 @@ def _run(highs: Any, rows: int) -> None:
     if rows < _SHORT_RUN_ROWS:
         highs.run()
         return
-    done = threading.Event()
-    threading.Thread(target=lambda: (highs.run(), done.set())).start()
-    try:
-        while not done.wait(0.1):
-            pass
-    except KeyboardInterrupt:
-        highs.setOptionValue("time_limit", 0.0)
-        done.wait()
-        raise
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(highs.run)
+        try:
+            while not wait([running], 0.1).done:
+                pass
+        except KeyboardInterrupt:
+            highs.setOptionValue("time_limit", 0.0)
+            raise
 
 
 class Program:
@@ -115,7 +114,7 @@ class Program:
         lower, upper, column_unit = np.concatenate(self._columns, axis=1)
         row_lower, row_upper, row_unit = np.concatenate(self._rows, axis=1)
         starts, rows, values = self._matrix(column_unit, row_unit)
-        highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
+        highs: Any = highspy.Highs()
         settings = {
             "output_flag": False,
             "primal_feasibility_tolerance": 1e-9,

@@ -115,7 +115,8 @@ class Structure:
 
     def running(self, head: Floats, margin: Floats | float = 0.0) -> Flags:
         """Where a plant's head is within `margin` of the range in which it runs."""
-        return (head >= self.min_head - margin) & (head <= self.max_head + margin) & (head > 0)
+        within = (head >= self.min_head - margin) & (head <= self.max_head + margin)
+        return np.asarray(within & (head > 0))
 
     @cached_property
     def proportional(self) -> tuple[Flags, Floats, Floats]:

@@ -59,11 +59,11 @@ class Water:
             high[:, -1:] = np.minimum(high[:, -1:], limits.ending.high)
         initial = np.array([[reservoir.initial] for reservoir in reservoirs])
         low, high = np.hstack([initial, low]), np.hstack([initial, high])
-        self.storage = program.columns(*(np.clip(side, low, high) for side in storage_box), unit)
+        low, high = (np.clip(side, low, high) for side in storage_box)
+        self.storage = program.columns(low, high, unit)
         least, most = limits.release.low * (not elastic), structure.proportional[2]
-        self.releases = program.columns(
-            *(np.clip(side, least, most) for side in release_box), structure.release_unit
-        )
+        least, most = (np.clip(side, least, most) for side in release_box)
+        self.releases = program.columns(least, most, structure.release_unit)
         self.spill = program.columns(np.zeros_like(loss.low), np.where(spillway, np.inf, 0.0), unit)
 
         self.balance = self._balance(loss)

@@ -1,0 +1,112 @@
+"""The methods, the simulator and the threads, against themselves."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import forebay as fb
+from examples import case
+
+
+def seconds(system, method, **settings):
+    return lambda: fb.solve(system, method, **{"seed": 1, "threads": 1} | settings).seconds
+
+
+@pytest.mark.parametrize(
+    "method", [method.name for method in fb.methods() if method.kind == "search"]
+)
+def test_each_method(race, record, method):
+    system = fb.load("four-reservoir")
+    times = race(5, repair=seconds(system, method), penalty=seconds(system, method, penalty=60))
+    share = (
+        fb.compare(system, [method], runs=10, seed=1).summary["mean"][method]
+        / fb.solve(system).objective
+    )
+    row = {f"{mode}_ns": 1e9 * time / 50_000 for mode, time in times.items()}
+    record(
+        "Each method on four-reservoir, 50,000 evaluations",
+        method=method,
+        **row,
+        mean_of_optimum=f"{share:.2%}",
+    )
+
+
+@pytest.mark.parametrize("name", ["four-reservoir", "ten-reservoir"])
+def test_moth_swarm_at_the_published_size(race, record, name):
+    run = partial(
+        seconds, fb.load(name), "moth-swarm", population=100, pathfinders=20, evaluations=100_000
+    )
+    record(
+        "Moth swarm, 100 moths for 1,000 iterations: seconds",
+        case=name,
+        **race(9, repair=run(), penalty=run(penalty=60)),
+    )
+
+
+@pytest.mark.parametrize("name", ["four-reservoir", "wujiang-dry"])
+def test_lanes_and_repair(race, record, name):
+    system, count = fb.load(name), 2048
+    network = system._network
+    most = np.array([outlet.release.max for outlet in network.outlets])
+    batch = np.random.default_rng(1).random((count, *most.shape)) * most
+    # Crows that only scatter cost next to nothing beside the scoring of their points.
+    search = partial(seconds, system, "crow", awareness=1, population=128, evaluations=count * 10)
+    times = race(
+        41,
+        one_lane=lambda: network.river.evaluate(batch, None, 2.0, 1, one_lane=True),
+        lanes=lambda: network.river.evaluate(batch, None, 2.0, 1),
+        plain=lambda: search(penalty=1)() / 10,
+        repair=lambda: search()() / 10,
+    )
+    ns = {mode: 1e9 * time / count for mode, time in times.items()}
+    repaired = ns["lanes"] + ns["repair"] - ns["plain"]
+    record(
+        "The simulator: nanoseconds a schedule",
+        case=name,
+        one_lane=ns["one_lane"],
+        in_lanes=ns["lanes"],
+        gain=ns["one_lane"] / ns["lanes"],
+        with_repair=repaired,
+        repair_ratio=repaired / ns["lanes"],
+    )
+
+
+@pytest.mark.parametrize(
+    ("title", "name", "call"),
+    [
+        (
+            "a study of 20 runs",
+            "wujiang-dry",
+            partial(fb.compare, methods=["de", "pso"], runs=10, evaluations=100_000),
+        ),
+        (
+            "a study of 4 runs",
+            "brazil-120",
+            partial(fb.compare, methods=["de"], runs=4, evaluations=10_000),
+        ),
+        ("one lshade search", "brazil-120", partial(fb.solve, method="lshade")),
+        (
+            "one pso search, 100 particles",
+            "brazil-120",
+            partial(fb.solve, method="pso", population=100, evaluations=30_000),
+        ),
+        ("one lshade search", "four-reservoir", partial(fb.solve, method="lshade")),
+        ("one lshade search", "wujiang-dry", partial(fb.solve, method="lshade")),
+        ("one lshade search", "bhadra", partial(fb.solve, method="lshade")),
+    ],
+)
+def test_two_threads(race, record, title, name, call):
+    run = partial(call, case(name), seed=1)
+    times = race(
+        7 if "study" in title or "brazil" in name else 41,
+        one=partial(run, threads=1),
+        two=partial(run, threads=2),
+    )
+    record(
+        "Two threads against one: seconds",
+        work=title,
+        case=name,
+        **times,
+        speed_up=times["one"] / times["two"],
+    )

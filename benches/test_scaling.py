@@ -1,0 +1,58 @@
+"""Start-up, and reading and simulating long records."""
+
+import subprocess
+import sys
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import forebay as fb
+from examples import dam
+
+
+def test_start_up(race, record):
+    def run(*arguments):
+        return partial(
+            subprocess.run, [sys.executable, *arguments], check=True, capture_output=True
+        )
+
+    times = race(
+        9,
+        bare=run("-c", "pass"),
+        importing=run("-c", "import forebay"),
+        solving=run("-m", "forebay", "solve", "four-reservoir"),
+    )
+    record(
+        "Start-up: seconds",
+        python_alone=times["bare"],
+        import_forebay=times["importing"],
+        forebay_solve_four_reservoir=times["solving"],
+    )
+
+
+def test_reading_and_simulating(race, record, tmp_path):
+    def job(periods):
+        hours = pd.date_range("1900-01-01", periods=periods, freq="h", name="date")
+        pd.Series(
+            np.random.default_rng(1).uniform(0, 200, periods).round(2), hours, name="flow"
+        ).to_csv(tmp_path / f"{periods}.csv")
+        time, inflow = (
+            {"start": "1900-01-01", "step": "hour", "periods": periods},
+            {"file": tmp_path / f"{periods}.csv", "column": "flow"},
+        )
+        return lambda: fb.simulate(dam(time, inflow=inflow), {"A": 90})
+
+    jobs = {str(periods): job(periods) for periods in (3_000, 30_000, 300_000)}
+    for periods, seconds in race(3, **jobs).items():
+        tracemalloc.start()
+        jobs[periods]()
+        megabytes = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+        record(
+            "Reading an hourly table and simulating",
+            periods=f"{int(periods):,}",
+            seconds=seconds,
+            peak_Python_MB=megabytes,
+        )
