@@ -3,8 +3,10 @@
 import codecs
 import itertools
 import json
+import locale
 import math
 import os
+import re
 import secrets
 import tomllib
 import warnings
@@ -68,16 +70,28 @@ def tidy_text(text: str) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a\x00")
 
 
-def _decode_by_guess(data: bytes, path: Path) -> str:
+def _likely_encoding(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
+    as_utf8 = data.decode(errors="replace")
+    if 2 * as_utf8.count("\ufffd") < sum(not letter.isascii() for letter in as_utf8):
+        return "utf-8"  # With a stray byte or two.
+    if codecs.lookup(locale.getencoding()).name not in ("utf-8", "ascii"):
+        return locale.getencoding()  # On Windows, what the user's editor saves in.
     # Western text has its accents among plain letters; other scripts come in runs.
     foreign = [byte > 127 for byte in data]
-    in_runs = sum(a and b for a, b in itertools.pairwise(foreign))
-    best = from_bytes(data).best() if in_runs > sum(foreign) / 3 else None
-    encoding = best.encoding if best else "cp1252"
+    if sum(a and b for a, b in itertools.pairwise(foreign)) <= sum(foreign) / 3:
+        return "cp1252"
+    words = b" ".join(re.findall(rb"[\x80-\xff][^\"'\n]*", data))
+    best = from_bytes(words, cp_isolation=["cp1251", "gb18030", "cp932", "cp949", "cp1256"]).best()
+    return best.encoding if best else "cp1252"
+
+
+def _decode_by_guess(data: bytes, path: Path) -> str:
+    encoding = _likely_encoding(data)
     warnings.warn(
-        f"{path} is not UTF-8 and was read as {encoding}. If names look wrong, save it as UTF-8.",
+        f"{path} is not valid UTF-8 and was read as {encoding}. "
+        "If names look wrong, save it as UTF-8.",
         InputWarning,
         stacklevel=2,
     )

@@ -7,7 +7,22 @@ from typer import Argument
 
 import forebay as fb
 from forebay.cli import options
-from forebay.cli.output import deliver, loaded
+from forebay.cli.output import deliver, loaded, say
+
+
+_SLOW_BOUND = 10_000
+"""Reservoir-periods beyond which the bound takes long enough to say so."""
+
+
+def with_bound(result: "fb.Result") -> "fb.Result":
+    """Works the bound out now, so that Ctrl-C in the course of it loses nothing."""
+    if result.system.periods * len(result.system.reservoirs) > _SLOW_BOUND:
+        say("Working out the bound. Ctrl-C shows the schedule without it.")
+    try:
+        _ = result.bound
+    except KeyboardInterrupt:
+        raise fb.Interrupted(result) from None
+    return result
 
 
 def solve(
@@ -35,7 +50,7 @@ def solve(
     )
     river = loaded(system)
     deliver(
-        lambda: fb.solve(river, method, progress=True, **given),
+        lambda: with_bound(fb.solve(river, method, progress=True, **given)),
         lambda result: result.feasible,
         "result",
         as_json,
@@ -52,5 +67,9 @@ def simulate(
     """Run a given schedule and report the limits that it breaks."""
     river = loaded(system)
     deliver(
-        lambda: fb.simulate(river, schedule), lambda result: result.feasible, "result", as_json, out
+        lambda: with_bound(fb.simulate(river, schedule)),
+        lambda result: result.feasible,
+        "result",
+        as_json,
+        out,
     )

@@ -84,7 +84,13 @@ def blank(height: float, width: float = 10.0) -> Figure:
 def panels(titles: Sequence[str], label: str, wide: bool = False) -> tuple[Figure, list[Axes]]:
     """A small plot for each title, up to `MOST_PANELS`. `wide` ones suit a long record."""
     count = max(min(len(titles), MOST_PANELS), 1)
-    columns = 1 if count == 1 or (wide and count <= 4) else 2 if wide or count in (2, 4) else 3
+    columns = (
+        1
+        if count == 1 or (wide and count <= 4)
+        else 2
+        if count in (2, 4) or (wide and count <= 20)
+        else 3
+    )
     rows = math.ceil(count / columns)
     figure = blank(0.7 + rows * (2.7 if count == 1 else 1.9 if rows < 4 else 1.45))
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
@@ -135,7 +141,7 @@ class Timeline:
         self.block = math.ceil(system.periods / _MOST_STEPS)
         self.cuts = np.append(np.arange(0, system.periods, self.block), system.periods)
         self.edges: Floats = every[self.cuts]
-        self.long = system.periods > 150
+        self.long = system.periods > 60
 
     def means(self, values: Floats) -> Floats:
         return np.asarray(np.add.reduceat(values, self.cuts[:-1], axis=-1) / np.diff(self.cuts))

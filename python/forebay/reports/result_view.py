@@ -57,7 +57,7 @@ def _method(result: Result) -> str:
     if known is None:
         return result.method
     work = counted(result.evaluations, "evaluation" if result.seed is not None else "step")
-    details = [f"{result.method} ({known.title})", f"{work} in {number(result.seconds, 2)} s"]
+    details = [f"{result.method}: {known.title}", f"{work} in {number(result.seconds, 2)} s"]
     details += [f"seed {result.seed}"] * (result.seed is not None)
     return ", ".join(filter(None, [*details, _STOPS.get(result.stop)]))
 
@@ -174,7 +174,7 @@ def _indices(result: Result) -> Table:
             [
                 site.name,
                 headed(site.kind, site.unit),
-                *map(percent, shares),
+                *(percent(share, 4) for share in shares),
                 *sizes,
                 number(correlation, 3),
             ]

@@ -70,7 +70,7 @@ def _scores(fit: "RuleFit", parts: dict[str, "Part"]) -> Table:
     note = "Perfect foresight knows every inflow in advance, which no rule can."
     if any(charge for part in parts.values() for charge in part.end_charges.values()):
         charges = "; ".join(
-            f"{name}: rule {number(p.end_charges['rule'], 4)}, "
+            f"{name}: rule {number(round(p.end_charges['rule'], 9), 4)}, "
             f"standard {number(p.end_charges['standard'], 4)}"
             for name, p in parts.items()
         )

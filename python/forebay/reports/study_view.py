@@ -36,9 +36,9 @@ _DETAIL: Columns = {
 }
 _RANKING: Columns = {
     "rank": ("Rank", str),
-    "p1": ("p = 1", _short),
-    "p2": ("p = 2", _short),
-    "pinf": ("p = infinity", _short),
+    "p1": ("p = 1", "{:.3f}".format),
+    "p2": ("p = 2", "{:.3f}".format),
+    "pinf": ("p = infinity", "{:.3f}".format),
 }
 _AGREEMENT: Columns = {
     name: (title, _short)

@@ -41,9 +41,8 @@ def _signs(system: System) -> Floats:
 
 
 def _costs(system: System, points: Sequence[Result]) -> Floats:
-    return np.array([point.terms for point in points]).reshape(-1, len(_signs(system))) * _signs(
-        system
-    )
+    terms = np.array([point.terms for point in points]).reshape(-1, len(_signs(system)))
+    return np.asarray(terms * _signs(system))
 
 
 @dataclass(frozen=True)

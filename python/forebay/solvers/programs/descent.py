@@ -16,6 +16,9 @@ from forebay.solvers.trajectory import Trajectory
 
 _MOST_STEPS = 300
 _SMALLEST_SHARE = 1e-9
+_SPREAD = 0.02
+"""No variable is held to less than this part of the fastest one's move, or it would block those
+that must move with it."""
 
 
 class _Shares:
@@ -33,11 +36,16 @@ class _Shares:
     def follow(self, step: Floats) -> None:
         pressed = np.abs(step) > 0.9 * self.shares * self.spans
         turn = step * self.last
-        self.shares *= np.where(turn < 0, 0.5, np.where(pressed & (turn > 0), 2.0, 1.0))
+        self.shares *= np.where(turn < 0, 0.5, np.where(pressed & (turn > 0), 1.5, 1.0))
+        self.shares = np.maximum(self.shares, _SPREAD * self.shares.max(where=pressed, initial=0.0))
         self.last = np.where(np.abs(step) > _SMALLEST_SHARE * self.spans, step, self.last)
 
-    def scale(self, factor: float) -> None:
-        self.shares = np.maximum(np.minimum(self.shares, 1.0) * factor, _SMALLEST_SHARE)
+    def narrow(self, step: Floats, factor: float) -> None:
+        """Holds every variable under `factor` of the longest move in `step`. Those that were
+        already slower are not to blame, and are left as they are."""
+        taken = np.divide(np.abs(step), self.spans, out=np.zeros_like(step), where=self.spans > 0)
+        longest = min(taken.max(initial=0.0), 1.0) or self.shares.max(initial=0.0)
+        self.shares = np.minimum(self.shares, max(factor * longest, _SMALLEST_SHARE))
 
 
 @dataclass
@@ -152,9 +160,13 @@ class Descender:
                 ]
                 top = np.maximum(deficit.target * deficit.per_unit, 1e-300)
                 widths[k] = np.clip(2 * np.abs(ends[1] - ends[0]) / top, widths[k] / 4, 0.5)
+            steps = {
+                storage: trial.storage - point.storage,
+                releases: trial.releases - point.releases,
+            }
             if gain > 0 or mends:
-                storage.follow(trial.storage - point.storage)
-                releases.follow(trial.releases - point.releases)
+                for shares, step in steps.items():
+                    shares.follow(step)
                 point, moved = trial, True
             if mends and promised > enough and gain > 0.25 * promised:
                 continue
@@ -166,8 +178,8 @@ class Descender:
             if gain < 0.25 * promised or settled:
                 if storage.shares.max() <= _SMALLEST_SHARE:
                     break
-                for shares in (storage, releases):
-                    shares.scale(0.5 if gain > 0 and not settled else 0.25)
+                for shares, step in steps.items():
+                    shares.narrow(step, 0.5 if gain > 0 and not settled else 0.25)
         return point
 
     def _is_clean(

@@ -9,20 +9,24 @@ import numpy as np
 from forebay import _core
 from forebay.model.network import Floats
 from forebay.progress import Report
-from forebay.solvers import dynamic
+from forebay.solvers import dynamic, methods
 from forebay.solvers.programs.descent import Descender
 from forebay.solvers.programs.limits import Limits
 from forebay.solvers.programs.linearisation import Aim, head_range
 from forebay.solvers.programs.program import OutOfTimeError
 from forebay.solvers.programs.structure import Structure
 from forebay.solvers.programs.water import breach_prices
+from forebay.solvers.search import Search, run_search
 from forebay.solvers.trajectory import Plan, Trajectory
 
 _ROUGH = 1e-4
 """The tolerance of a descent that only has to show where it leads."""
+_TELLING = 1e-5
+"""The tolerance that tells one local optimum from another."""
 _RESTART_WORK = 4_000
 """Restarts are added by default while their reservoir- and outlet-periods stay under this."""
-_MOST_RESTARTS = 4
+_MOST_RESTARTS = 3
+_MOST_SEARCHED = 300
 
 
 class _LocalSearch:
@@ -107,6 +111,22 @@ class _LocalSearch:
             )
         return True
 
+    def _try_a_search(self, limits: Limits, tolerance: float) -> None:
+        """Where costs jump or bend the wrong way, a short search can find a valley that no slope
+        leads to. It is of use only among few variables."""
+        structure = self.structure
+        concave = any(deficit.exponent < 1 for deficit in structure.deficits)
+        problem = _core.Problem.repairing(structure.network.river, False, False)
+        rugged = self.ranged.any() or concave or (structure.power_cost > 0).any()
+        if not rugged or problem.dimensions > _MOST_SEARCHED:
+            return
+        search = Search.checked(methods.registry()["lshade"], {}, seed=0, evaluations=None)
+        found, interrupted = run_search(problem, search, 1, lambda done, total: None)
+        if interrupted:
+            raise KeyboardInterrupt
+        start = Trajectory(**problem.trajectory(found.x))
+        self.descender.descend(self.aim(limits, start, 0.0), start, 0.05, tolerance)
+
     def polish(self, limits: Limits) -> None:
         if (best := self.descender.best) is not None:
             self.descender.descend(self.aim(limits, best, 0.0), best, 0.02, self.tolerance)
@@ -145,10 +165,12 @@ class _LocalSearch:
         limits, starts = self.structure.limits, self.starts()
         restarts = self._usual_restarts() if restarts is None else restarts
         first, share = next(starts)
-        if self.improve(limits, first, share, _ROUGH if restarts else self.tolerance):
+        tolerance = max(self.tolerance, _TELLING) if restarts else self.tolerance
+        if self.improve(limits, first, share, tolerance):
             for _ in range(restarts):
-                self.improve(limits, *next(starts), _ROUGH)
+                self.improve(limits, *next(starts), tolerance)
             if restarts:
+                self._try_a_search(limits, tolerance)
                 self.polish(limits)
         if self.descender.best is None:
             self.nearest(self.descender.latest or first)
