@@ -9,7 +9,6 @@ import forebay as fb
 from forebay.cli import options
 from forebay.cli.output import deliver, loaded, say
 
-
 _SLOW_BOUND = 10_000
 """Reservoir-periods beyond which the bound takes long enough to say so."""
 

@@ -108,7 +108,7 @@ def _table(finding: "Finding") -> Table:
 def _runs(reproduction: "Reproduction") -> pd.DataFrame:
     tables = {
         (finding.experiment.title, mode): study.runs
-        for finding in reproduction.findings
+        for finding in reproduction._findings
         for mode, study in finding.studies.items()
     }
     return pd.concat(tables, names=["experiment", "mode"])
@@ -118,7 +118,7 @@ def view(reproduction: "Reproduction") -> View:
     content = reproduction.to_dict()
     weights = {
         run.settings["penalty"]
-        for f in reproduction.findings
+        for f in reproduction._findings
         if "penalty" in f.studies
         for run in f.studies["penalty"].results
     }
@@ -137,7 +137,7 @@ def view(reproduction: "Reproduction") -> View:
         content["citation"],
         None,
         facts,
-        list(map(_table, reproduction.findings)),
+        list(map(_table, reproduction._findings)),
         lambda folder: files.write_json(folder / "reproduction.json", "reproduction", content),
         {"runs.csv": lambda: _runs(reproduction)},
         ["A quick run: fewer runs and smaller budgets than the paper's."] * reproduction.quick,

@@ -57,7 +57,7 @@ class Reproduction(Reportable):
     paper: str
     quick: bool
     seed: int
-    findings: list[Finding]
+    _findings: list[Finding]
 
     def to_dict(self) -> dict[str, Any]:
         """What `forebay reproduce --json` prints."""
@@ -68,7 +68,9 @@ class Reproduction(Reportable):
             "seed": self.seed,
         }
         return dict(
-            files.plain(content | {"experiments": [finding.to_dict() for finding in self.findings]})
+            files.plain(
+                content | {"experiments": [finding.to_dict() for finding in self._findings]}
+            )
         )
 
     def _view(self) -> "View":
@@ -77,7 +79,7 @@ class Reproduction(Reportable):
         return view(self)
 
     def __repr__(self) -> str:
-        return f"<Reproduction of {self.paper}: {len(self.findings)} experiments>"
+        return f"<Reproduction of {self.paper}: {len(self._findings)} experiments>"
 
 
 def _run(experiment: Experiment, system: System | None, **shared: Any) -> Finding:

@@ -1,0 +1,38 @@
+"""Files that users have stored go on loading. Those in stored/ are never to be written again."""
+
+import json
+
+import pytest
+from pytest import approx
+
+import forebay as fb
+from examples import ROOT
+
+FORMAT_1 = ROOT / "tests" / "stored" / "format-1"
+
+
+def test_format_1():
+    assert fb.solve(FORMAT_1 / "system.toml").objective == approx(551.80027, rel=1e-5)
+    assert fb.load_result(FORMAT_1).objective == approx(75.093765)
+    assert fb.load_front(FORMAT_1).points[1].terms == approx((71.944333, 0.21026175))
+    assert fb.load_study(FORMAT_1 / "study").runs["objective"].tolist() == approx(
+        [59.877298, 20.668025, 75.093765]
+    )
+    assert fb.load_study(FORMAT_1 / "function-study").best.objective == approx(31.368225)
+    assert fb.load_rule(FORMAT_1).apply(FORMAT_1 / "system.toml").objective == approx(524.21958)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"format": 2}, "has format 2"),
+        ({"kind": "front"}, "not a result"),
+        ({"releases": {}}, "none given"),
+        ({"history": "x"}, "damaged"),
+    ],
+)
+def test_a_newer_or_damaged_file_is_refused_by_name(tmp_path, change, words):
+    saved = json.loads((FORMAT_1 / "result.json").read_text())
+    (tmp_path / "r.json").write_text(json.dumps(saved | change))
+    with pytest.raises(fb.InputError, match=f"r.json: .*{words}"):
+        fb.load_result(tmp_path / "r.json")
