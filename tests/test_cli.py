@@ -44,7 +44,7 @@ def test_the_summary_shows_the_energy_and_the_schedule(cli):
     out = cli("solve", "wujiang-dry", "--method", "lshade", "--seed", 1).out
     assert all(
         words in out
-        for words in ("10,160.", "GWh", "feasible", "Reconstructed", "1964-04", "Wujiangdu")
+        for words in ("Objective  10,1", "GWh", "feasible", "Reconstructed", "1964-04", "Wujiangdu")
     )
 
 

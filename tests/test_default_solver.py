@@ -264,3 +264,34 @@ def test_a_search_that_finds_nothing_does_not_claim_a_proof():
 def test_a_time_limit_returns_what_there_is():
     result = fb.solve("bhadra", time_limit=1e-6)
     assert (result.stop, result.feasible) == ("time_limit", True)
+
+
+def test_a_proof_of_infeasibility_allows_for_the_tolerance():
+    def status(final):
+        system = pond(inflow=0, storage={"initial": 100, "max": 200, "final": final})
+        return fb.simulate(system, {"A": 1}).status
+
+    assert (status(100.000005), status(100.001)) == ("infeasible", "proven infeasible")
+
+
+def test_a_quadratic_program_that_cycles_is_handed_on():
+    system = dam(
+        {"start": "2022-01-01", "step": "month", "periods": 12},
+        inflow=[61, 78, 88, 88, 78, 61, 40, 22, 12, 12, 22, 40],
+        storage={"initial": 400, "min": 100, "max": 600, "final_min": 400},
+        outlets={"out": {"max": 80, "plant": {"capacity": 60, "efficiency": 0.9, "head": 80}}},
+    ).replace(
+        {
+            "objective.maximize": ["energy", {"term": "supply_deficit", "weight": -10}],
+            "reservoirs.B": {
+                "outflow": {"min": 5},
+                "outlets": {"canal": {"to": "outside", "demand": list(range(1, 13))}},
+            },
+            **{
+                f"reservoirs.A.{key}": value
+                for key, value in {"downstream": "B", "delay": 1, "in_transit": 50}.items()
+            },
+        }
+    )
+    result = fb.solve(system)
+    assert (result.status, result.objective) == ("optimal", approx(309.2834, abs=1e-4))

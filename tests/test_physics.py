@@ -160,3 +160,10 @@ def test_a_nan_in_a_batch_spoils_only_its_own_schedule():
 def test_a_faulty_schedule_is_refused(releases, words):
     with pytest.raises(fb.InputError, match=words):
         fb.simulate(pond(), releases)
+
+
+def test_a_huge_number_for_no_limit_loosens_nothing():
+    roomy = pond(inflow=[1, 0, 0], storage={"initial": 0, "max": 1e9})
+    assert not fb.simulate(roomy, {"A": 2}).feasible
+    wide = pond(outlets={"out": {"min": 2, "max": 1e9, "benefit": 1}})
+    assert not fb.simulate(wide, {"A": [1, 2, 2]}).feasible

@@ -134,6 +134,14 @@ def test_a_saved_rule_gives_todays_release_and_runs_on_another_record(fit, tmp_p
         "--json",
     )
     assert today.json["releases"]["Karun4"]["turbines"] == approx([row["release_turbines"]])
+    assert (
+        str(
+            rule.release("karun4", "2031-02-10", {"Karun4": 2000}, {"Karun4": 1})
+            .storage.index[1]
+            .date()
+        )
+        == "2031-03-01"
+    )
     in_ml = fb.Rule(
         rule.family,
         {"Karun4": {"target": 1e3 * np.array(rule.reservoirs["Karun4"]["target"])}},

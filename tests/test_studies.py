@@ -288,3 +288,36 @@ def test_a_quick_reproduction(cli, paper, tmp_path):
     assert ("Illustrative data" in finished.out) == (paper in ("ehteram-2017", "yaseen-2019"))
     assert ("mopso" in finished.out) == (paper == "yaseen-2019")
     assert set(pd.read_csv(tmp_path / "runs.csv")["evaluations"]) == {5000}
+
+
+def test_infeasible_runs_rank_by_penalised_value_only_under_one_weight():
+    small = {"runs": 6, "evaluations": 5000, "seed": 1}
+    weights = fb.sweep("four-reservoir", "de", {"penalty": [1, 1000]}, **small)
+    assert (
+        weights.tests["better"].tolist() == weights.ranking().index[:1].tolist() == ["penalty=1000"]
+    )
+    alike = fb.compare("four-reservoir", ["de", "firefly"], penalty=60, **small)
+    assert alike.ranking()["rank"].to_dict() == {
+        alike.summary["penalized_mean"].idxmax(): 1,
+        alike.summary["penalized_mean"].idxmin(): 2,
+    }
+
+
+def test_the_settings_of_a_run_on_a_function_repeat_it():
+    study = fb.compare("mccormick", ["de"], shift=0.1, runs=1, evaluations=3000, seed=1)
+    assert np.array_equal(fb.minimize("mccormick", **study.best.settings).x, study.best.x)
+    assert study.summary["success_rate"]["de"] == 1
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"methods": None},
+        {"methods": [("de", {})]},
+        {"executor": 2},
+        {"methods": ["auto"], "nonsense": 1},
+    ],
+)
+def test_faulty_arguments_are_refused(keywords):
+    with pytest.raises(fb.InputError):
+        fb.compare(**STUDY | keywords)

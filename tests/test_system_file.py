@@ -324,3 +324,15 @@ def test_a_system_beyond_the_limits_is_refused_before_it_is_built():
 )
 def test_the_implausible_is_warned_of(keys, words):
     assert any(words in warning for warning in fb.check(dam(**keys)).warnings)
+
+
+def test_the_dates_of_a_series_are_never_dropped():
+    other_year = pd.Series(
+        [1, 2, 3], pd.date_range("2015-01-01", periods=3, freq="MS"), dtype=object
+    )
+    with pytest.raises(fb.InputError, match="outside the horizon"):
+        dam(inflow=other_year)
+    with pytest.raises(fb.InputError, match="outside the horizon"):
+        fb.simulate(dam(), {"A": other_year})
+    with pytest.warns(fb.InputWarning, match="reservoirs.A.inflow is a list without dates"):
+        dam(inflow=[1, 2, 3]).replace({"time.start": "2020-07-01"})

@@ -1,5 +1,6 @@
 """Tables as people save them: each reads as the clean one does, or is refused with the cause."""
 
+import calendar
 import datetime
 
 import openpyxl
@@ -82,6 +83,12 @@ def table(dates=ISO, values=VALUES, header="date,flow", separator=","):
         table(["2020,Jan", ",Feb", ",Mar"], header="Year,Month,flow"),
         table(["2019-12-01", *ISO, "2020-04-01"], ["n/a", *VALUES, ""]),
         table([3, 2, 1], VALUES[::-1], "period,flow"),
+        table(
+            ["1,Mar", "2,Jan", "3,Feb", *(f"0,{m}" for m in calendar.month_abbr[4:]), ",Annual"],
+            [3, *VALUES[:2], *[0] * 10],
+            "No,Name,flow",
+        ),
+        table(header="date,flow\n,Cumecs"),
         "flow\n1234,5\n20,25\n3\n99\n",
         table(
             ["Oct", "Nov", "Dec", "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep"],
@@ -142,6 +149,12 @@ def test_encodings(read, encoding, column):
         ("flow\n1\n\n3\n4\n5\n", "row 3 is empty"),
         ("name,flow\na,1\nb,2\nTotal,3\n", "2 rows for 3 periods"),
         ("", "no header"),
+        (table(values=[1, -9999, 3]), "row 3.*a code for a missing value"),
+        (table(["2019M12", "2020M01", "2020M02"]), "2019M12"),
+        (table(["2019-W52", "2020-W01", "2020-W02"], header="when,flow"), "not known"),
+        (table([2019120100, 2020010100, 2020020100], header="mess,flow"), "not known"),
+        (table([1, 2, 3], header="day,flow"), "counts days, but the time step is month"),
+        (table(["Feb", "Mar", "Apr"], header="name,flow"), "neither the twelve months"),
     ],
 )
 def test_a_faulty_table_is_refused_with_the_place_and_the_cause(read, text, words):
@@ -218,3 +231,43 @@ def test_a_curve_from_a_table(tmp_path):
     (tmp_path / "curve.csv").write_text("level,storage\n100,0\n120,500\n130,400\n150,900\n")
     with pytest.raises(fb.InputError, match="400 follows 500"):
         dam(level_curve={"file": tmp_path / "curve.csv", "x": "storage", "y": "level"})
+
+
+@pytest.mark.parametrize(
+    "column", ["Q (CFS)", "Q_cfs", "Q [ft³/s]", "Q (acre-feet)", "Q (Ml/d)", "Q (l/s)", "Q MCM"]
+)
+def test_a_column_in_another_unit_is_refused(read, column):
+    with pytest.raises(fb.InputError, match="but the system has it in m3/s"):
+        read(table(header=f"date,{column}"), column=column)
+
+
+def test_a_curve_checks_its_units_and_may_stand_beside_a_longer_one(tmp_path):
+    (tmp_path / "c.csv").write_text("S (hm3),H (m),H (ft),Q\n0,1,3,5\n1000,2,6,6\n,,,7\n")
+    curve = {"file": tmp_path / "c.csv", "x": "S (hm3)"}
+    assert dam(level_curve=curve | {"y": "H (m)"}).to_dict()["reservoirs"]["A"]["level_curve"] == {
+        "points": [[0, 1], [1000, 2]]
+    }
+    with pytest.raises(fb.InputError, match="is in ft"):
+        dam(level_curve=curve | {"y": "H (ft)"})
+
+
+@pytest.mark.parametrize(
+    ("step", "header", "labels"),
+    [
+        ("hour", "Date,Hour Ending", [f"2020-01-01,{hour}" for hour in (1, 2, 3)]),
+        ("hour", "Date,Time", [f"2020-01-01,{hour:02}00" for hour in range(3)]),
+        ("dekad", "Year,Month,Dekad", ["2020,Jan,I", ",,II", ",,III"]),
+    ],
+)
+def test_times_in_several_columns(read, step, header, labels):
+    assert read(
+        table(labels, header=f"{header},flow"), {"start": "2020-01-01", "step": step, "periods": 3}
+    ) == approx(VALUES)
+
+
+def test_seasons_counted_from_one_are_not_taken_to_start_with_the_horizon(read):
+    with pytest.raises(fb.InputError, match="New Year or the first period"):
+        read(
+            table(range(1, 37), range(36), "dekad,flow"),
+            {"start": "2020-07-01", "step": "dekad", "periods": 3},
+        )

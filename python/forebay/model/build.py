@@ -76,12 +76,15 @@ class _Builder:
                 (*place, "tailwater"), "needs the reservoir's level_curve; or give a fixed head"
             )
         kilowatts = plant.coefficient or _GRAVITY * (plant.efficiency or 0)
-        metres = units.LEVELS.get(self.resolver.units.level, 1.0)
+        stated = self.resolver.units
+        metres = units.LEVELS.get(stated.level, 1.0)
         return Plant(
             capacity=plant.capacity,
             coefficient=kilowatts * metres / 1000 / plant.plant_factor,
             head=plant.head,
-            tailwater=self.resolver.curve((*place, "tailwater"), plant.tailwater),
+            tailwater=self.resolver.curve(
+                (*place, "tailwater"), plant.tailwater, (stated.flow, stated.level)
+            ),
             head_loss=plant.head_loss,
             min_head=plant.min_head or 0.0,
             max_head=plant.max_head or math.inf,
@@ -124,7 +127,7 @@ class _Builder:
         def read(key: str) -> tuple[Floats, Floats]:
             """As written, and as a volume."""
             value = getattr(stated, key)
-            unit = "" if by_level else self.resolver.units.volume
+            unit = self.resolver.units.level if by_level else self.resolver.units.volume
             series = self.resolver.series(
                 (*place, key), value, how="last", unit=unit, signed=by_level
             )
@@ -160,9 +163,13 @@ class _Builder:
 
     def reservoir(self, name: str) -> Reservoir:
         place, resolver = ("reservoirs", name), self.resolver
-        reservoir = self.document.reservoirs[name]
-        level_curve = resolver.curve((*place, "level_curve"), reservoir.level_curve)
-        area_curve = resolver.curve((*place, "area_curve"), reservoir.area_curve)
+        reservoir, stated = self.document.reservoirs[name], resolver.units
+        level_curve = resolver.curve(
+            (*place, "level_curve"), reservoir.level_curve, (stated.volume, stated.level)
+        )
+        area_curve = resolver.curve(
+            (*place, "area_curve"), reservoir.area_curve, (stated.volume, stated.area)
+        )
         initial, storage, ending = self.storage(place, reservoir, level_curve)
         for key, curve in (("level_curve", level_curve), ("area_curve", area_curve)):
             if curve and (np.abs(curve.value(np.array([initial, storage.max.max()]))) > 1e12).any():
@@ -172,7 +179,11 @@ class _Builder:
             if area_curve is None:
                 self.complain((*place, "evaporation"), "needs an area_curve")
             depth = resolver.series(
-                (*place, "evaporation"), reservoir.evaporation, how="sum", signed=True
+                (*place, "evaporation"),
+                reservoir.evaporation,
+                how="sum",
+                unit=stated.evaporation,
+                signed=True,
             )
             evaporation = depth * resolver.units.volume_per_depth_and_area
         if reservoir.in_transit and not reservoir.delay:
@@ -251,6 +262,37 @@ class _Builder:
         return Limit(least, np.full_like(least, math.inf), _tolerance(least))
 
 
+def _with_sound_tolerances(
+    reservoirs: tuple[Reservoir, ...],
+    outlets: tuple[Outlet, ...],
+    order: tuple[int, ...],
+    resolver: Resolver,
+) -> tuple[tuple[Reservoir, ...], tuple[Outlet, ...]]:
+    """A huge number that stands for no limit must not loosen the minimum beside it, so no limit
+    counts as larger than all the water that there is. Nor, in m3, may rounding alone break the
+    limits of a pond that a great river runs through."""
+    water = sum(abs(r.initial) + np.abs(r.inflow).sum() for r in reservoirs)
+    as_flow = water / resolver.volume_per_flow.min()
+    floors = _ROUNDING * resolver.horizon.periods * gathered(reservoirs, outlets, order)
+
+    def sound(limit: Limit, most: float, floor: float = 0.0) -> Limit:
+        return replace(
+            limit, tolerance=max(min(limit.tolerance, TOLERANCE * max(most, 1.0)), floor)
+        )
+
+    return (
+        tuple(
+            replace(
+                r,
+                storage=sound(r.storage, water, floor),
+                outflow=r.outflow and sound(r.outflow, as_flow),
+            )
+            for r, floor in zip(reservoirs, floors, strict=True)
+        ),
+        tuple(replace(outlet, release=sound(outlet.release, as_flow)) for outlet in outlets),
+    )
+
+
 def build(document: Document, resolver: Resolver, complete: bool) -> Network:
     """The network, which is sound only if the resolver has noted no problem. A document that is
     not `complete` has had faulty parts taken out, and their absence is not reported."""
@@ -261,12 +303,7 @@ def build(document: Document, resolver: Resolver, complete: bool) -> Network:
             arriving = stated.in_transit * resolver.volume_per_flow[: reservoir.delay]
             reservoirs[reservoir.downstream].inflow[: reservoir.delay] += arriving
     outlets, order = tuple(builder.outlets), builder.order(reservoirs)
-    # In m3, rounding alone could break the limits of a pond that a great river runs through.
-    floors = _ROUNDING * horizon.periods * gathered(reservoirs, outlets, order)
-    reservoirs = tuple(
-        replace(r, storage=replace(r.storage, tolerance=max(r.storage.tolerance, floor)))
-        for r, floor in zip(reservoirs, floors, strict=True)
-    )
+    reservoirs, outlets = _with_sound_tolerances(reservoirs, outlets, order, resolver)
     return Network(
         periods=horizon.periods,
         reservoirs=reservoirs,

@@ -4,7 +4,7 @@ Water is in volumes per period and heights are in the file's level unit. Rust re
 by attribute name.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -111,6 +111,33 @@ class Network:
     def throughput(self) -> Floats:
         """Each reservoir's mean inflow, counting everything upstream of it."""
         return gathered(self.reservoirs, self.outlets, self.order)
+
+    def loosened(self) -> "Network":
+        """The same with every limit widened by its tolerance."""
+
+        def wider(limit: Limit, unit: Floats | float = 1.0, least: float = 0.0) -> Limit:
+            slack = limit.tolerance * unit
+            return replace(limit, min=np.maximum(limit.min - slack, least), max=limit.max + slack)
+
+        flow = self.volume_per_flow
+        reservoirs = tuple(
+            replace(
+                r,
+                storage=wider(r.storage, least=-np.inf),
+                ending=(r.ending[0] - r.storage.tolerance, r.ending[1] + r.storage.tolerance),
+                outflow=r.outflow and wider(r.outflow, flow),
+            )
+            for r in self.reservoirs
+        )
+        outlets = tuple(
+            replace(outlet, release=wider(outlet.release, flow)) for outlet in self.outlets
+        )
+        return replace(
+            self,
+            reservoirs=reservoirs,
+            outlets=outlets,
+            firm_power=self.firm_power and wider(self.firm_power),
+        )
 
     def label(self, outlet: Outlet) -> str:
         """A short name for an outlet: its reservoir's, if it is the only one there."""

@@ -11,7 +11,7 @@ from forebay.model import values
 from forebay.model.horizon import Horizon
 from forebay.model.network import Floats
 from forebay.model.schema import Place, key_path
-from forebay.model.tables import columns, numbers, sheets
+from forebay.model.tables import columns, labels, numbers, sheets
 from forebay.model.tables.alignment import Aggregation
 from forebay.model.units import Units
 
@@ -103,14 +103,25 @@ class Resolver:
                 place, f"min ({low[first]:g}) is above max ({high[first]:g}){self.when(wrong)}"
             )
 
-    def curve(self, place: Place, value: values.CurveValue | None) -> _core.Curve | None:
+    def _points(self, spec: values.CurveFile, units: tuple[str, str]) -> list[list[float]]:
+        sheet, names = self._sheet(spec, spec.y), (spec.x, spec.y)
+        for name, unit in zip(names, units, strict=True):
+            labels.check_unit(sheet, sheet.find(name), unit)
+        # A longer curve may stand beside this one.
+        cells = zip(*(sheet.column(sheet.find(name)) for name in names), strict=True)
+        rows = max(
+            (k for k, pair in enumerate(cells, 1) if not all(map(sheets.is_blank, pair))), default=0
+        )
+        return values.rising_points(
+            *(numbers.complete_numbers(sheet, name, spec.decimal, rows) for name in names)
+        )
+
+    def curve(
+        self, place: Place, value: values.CurveValue | None, units: tuple[str, str]
+    ) -> _core.Curve | None:
         if isinstance(value, values.CurveFile):
             try:
-                sheet = self._sheet(value, value.y)
-                x, y = (
-                    numbers.complete_numbers(sheet, n, value.decimal) for n in (value.x, value.y)
-                )
-                points = values.rising_points(x, y)
+                points = self._points(value, units)
             except ValueError as error:
                 self.complain(
                     place, error if isinstance(error, InputError) else f"{value.file}: {error}"

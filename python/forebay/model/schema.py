@@ -17,6 +17,7 @@ FORMAT = 1
 MOST_PERIODS = 1_000_000
 MOST_RESERVOIRS = 2_000
 MOST_SITE_PERIODS = 20_000_000
+SERIES_KEYS = {"inflow", "evaporation", "min", "max", "benefit", "demand", "price", "firm_power"}
 
 
 def _among(valid: Collection[str], what: str) -> AfterValidator:

@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import tomllib
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from forebay import files
-from forebay.errors import InputError, choices
+from forebay.errors import InputError, InputWarning, choices
 from forebay.model import schema, values
 from forebay.model.build import build, frame
 from forebay.model.horizon import Horizon
@@ -76,6 +77,21 @@ def _as_floats(value: Any) -> Any:
     if isinstance(value, list):
         return [_as_floats(item) for item in value]
     return float(value) if type(value) is int else value
+
+
+def _shared_lists(old: Mapping[str, Any], new: Mapping[str, Any], path: str = "") -> list[str]:
+    """The series by period that a change has left as they were."""
+    found = []
+    for key, value in new.items():
+        if isinstance(value, Mapping) and isinstance(old.get(key), Mapping):
+            found += _shared_lists(old[key], value, f"{path}{key}.")
+        elif (
+            key in schema.SERIES_KEYS
+            and isinstance(value, list | np.ndarray)
+            and value is old.get(key)
+        ):
+            found.append(f"{path}{key}")
+    return found
 
 
 def _place(key: object) -> tuple[str, ...]:
@@ -203,6 +219,13 @@ class System:
             afresh |= place[0] in ("time", "units") or place[-1] in values.SeriesFile.model_fields
         changed = System._made(source if afresh else inlined, self._folder)
         changed._source = source
+        moved = changed._horizon.start != self._horizon.start
+        if moved and (kept := _shared_lists(self._source, source)):
+            warnings.warn(
+                f"{kept[0]} is a list without dates, so it is not moved with time.start",
+                InputWarning,
+                stacklevel=2,
+            )
         return changed
 
     def save(self, path: files.PathLike) -> Path:

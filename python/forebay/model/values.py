@@ -4,6 +4,7 @@ import datetime
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -93,8 +94,10 @@ class Dated:
 def from_pandas(series: Any) -> Dated | Floats:
     """A private copy of a pandas series, so that later changes to it cannot reach a system."""
     index = series.index
-    if series.dtype.kind not in "iuf":
-        return np.array(series.tolist(), dtype=object)
+    if series.dtype.kind not in "iuf" and any(
+        isinstance(v, bool) or not isinstance(v, Real | None) for v in series
+    ):
+        return np.array(series.tolist(), dtype=object)  # For the check to say which is no number.
     values = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     if index.nlevels == 1 and index.dtype.kind in "iu":
         return np.asarray(values)

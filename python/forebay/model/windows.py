@@ -5,27 +5,28 @@ from typing import Any
 
 import numpy as np
 
+from forebay.model.schema import SERIES_KEYS
 from forebay.model.system import System
-
-_SERIES = {"inflow", "evaporation", "min", "max", "benefit", "demand", "price", "firm_power"}
 
 
 def _cut(section: Mapping[str, Any], periods: slice) -> dict[str, Any]:
     def part(key: str, value: Any) -> Any:
         if isinstance(value, Mapping):
             return _cut(value, periods)
-        return value[periods] if key in _SERIES and isinstance(value, list | np.ndarray) else value
+        return (
+            value[periods] if key in SERIES_KEYS and isinstance(value, list | np.ndarray) else value
+        )
 
     return {key: part(key, value) for key, value in section.items()}
 
 
-def window(system: System, first: int, stop: int) -> System:
+def window(system: System, first: int, stop: int, start: np.datetime64 | None = None) -> System:
     """Periods `first` up to `stop`, counted from 0, starting from the system's initial storage.
-    A final storage is left out: see `ending_at_least`."""
+    They begin at `start`, if it is given. A final storage is left out: see `ending_at_least`."""
     document = _cut(system._inlined, slice(first, stop))
     document["time"]["periods"] = stop - first
     if system._horizon.edges is not None:
-        document["time"]["start"] = str(system._horizon.edges[first])
+        document["time"]["start"] = str(system._horizon.edges[first] if start is None else start)
     for reservoir in document["reservoirs"].values():
         for key in ("final", "final_min"):
             reservoir.get("storage", reservoir.get("level", {})).pop(key, None)

@@ -32,6 +32,7 @@ _SUMMARY: Columns = {
 _DETAIL: Columns = {
     "cv": ("Coefficient of variation", _short),
     "evaluations_to_success": ("Mean evaluations to success", _short),
+    "violation": ("Mean of the largest violation", _short),
     "penalized_best": ("Best penalised", number),
 }
 _RANKING: Columns = {
@@ -164,8 +165,8 @@ def _parts(study: "Study", summary: "pd.DataFrame") -> list[Table | Chart]:
             first,
             study.ranking(),
             _RANKING,
-            "Compromise programming: the distance from the best "
-            "mean, best run, deviation and share feasible.",
+            "Compromise programming: the distance from the "
+            f"best {', '.join(study._usual_criteria())}.",
             brief=not varied,
         ),
         Table(

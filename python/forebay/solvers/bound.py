@@ -49,7 +49,9 @@ def least_cost(network: Network, hurry: bool = False) -> float:
     if network not in _known:
         if hurry and network.periods * len(network.reservoirs) > _QUICK_SIZE:
             return -math.inf
-        _known[network] = _worked_out(network)
+        least = _worked_out(network)
+        # A proof that nothing is feasible must allow for the tolerances.
+        _known[network] = least if least < math.inf else _worked_out(network.loosened())
     return _known[network]
 
 

@@ -19,7 +19,9 @@ from forebay.solvers.search import Outcome, Search, run_search
 if TYPE_CHECKING:
     import pandas as pd
 
+FUNCTION_KEYS = ("dimensions", "bounds", "shift", "vectorized")
 _USUAL_DIMENSIONS = 30
+_SYMMETRIC = ("six-hump-camel", "dekkers-aarts")
 
 
 @cache
@@ -86,17 +88,30 @@ class Function:
         if moved.shape not in ((), (count,)):
             raise InputError(f"shift must be one number, or {count} of them")
         moved = np.broadcast_to(moved, count)
-        inside = ((box[:, 0] <= at + moved) & (at + moved <= box[:, 1])).all()
+        minimisers = np.outer([1, -1] if function in _SYMMETRIC else [1], at) + moved
+        inside = ((box[:, 0] <= minimisers) & (minimisers <= box[:, 1])).all(axis=1).any()
         if moved.any() and not inside:
             raise InputError(f"that shift takes the optimum of {function} outside its bounds")
-        # McCormick's function falls lower outside its usual box.
-        known = inside and (function != "mccormick" or np.array_equal(box - moved[:, None], usual))
+        # McCormick's function falls lower where x + y is under about -5.4.
+        known = inside and (function != "mccormick" or (box[:, 0] - moved).sum() > -5.3)
         return cls(function, box.tolist(), moved.tolist(), False, least if known else None)
 
     @property
     def name(self) -> str:
         function = self.function
         return function if isinstance(function, str) else getattr(function, "__name__", "function")
+
+    def keywords(self) -> dict[str, Any]:
+        """What `minimize` needs, beside the function itself, to search this very problem."""
+        if not isinstance(self.function, str):
+            return {"bounds": self.bounds, "vectorized": self.vectorized}
+        usual = Function.checked(self.function, len(self.bounds))
+        changed = {
+            key: getattr(self, key)
+            for key in ("bounds", "shift")
+            if getattr(self, key) != getattr(usual, key)
+        }
+        return {"dimensions": len(self.bounds)} | changed
 
     def problem(self) -> _core.Problem:
         if isinstance(self.function, str):
@@ -135,7 +150,14 @@ class Minimum:
     @classmethod
     def _of(cls, function: Function, search: Search, found: Outcome) -> "Minimum":
         run = search.method, search.seed, found.evaluations, found.seconds, found.stop
-        return cls(found.x, found.cost, function.optimum, *run, search.settings(), found.history)
+        return cls(
+            found.x,
+            found.cost,
+            function.optimum,
+            *run,
+            search.settings() | function.keywords(),
+            found.history,
+        )
 
     @property
     def history(self) -> "pd.Series[float]":

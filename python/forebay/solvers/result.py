@@ -143,7 +143,10 @@ class Result(Reportable):
         """ "optimal" (proven), "feasible", "proven infeasible" (no schedule exists), "none found"
         (one may exist), or "infeasible" for a given schedule that breaks a limit."""
         if self.feasible:
-            return "optimal" if self.gap is not None and self.gap <= 1e-7 else "feasible"
+            proven = self.bound is not None and math.isclose(
+                self.objective, self.bound, rel_tol=1e-7, abs_tol=1e-12
+            )
+            return "optimal" if proven else "feasible"
         if self._least_cost == math.inf:
             return "proven infeasible"
         return "infeasible" if self._origin.stop == "given" else "none found"

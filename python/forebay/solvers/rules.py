@@ -2,6 +2,7 @@
 
 import datetime
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,9 +12,9 @@ import numpy as np
 
 from forebay import files
 from forebay.arguments import one_of, real, whole
-from forebay.errors import InputError, choices
+from forebay.errors import InputError, InputWarning, choices
 from forebay.model import units
-from forebay.model.horizon import MONTH_NAMES, month_number
+from forebay.model.horizon import MONTH_NAMES, month_number, step_seconds
 from forebay.model.network import Indices
 from forebay.model.system import System, SystemLike, load
 from forebay.model.values import LARGEST
@@ -139,7 +140,7 @@ class Rule:
         water that arrives after a delay counts as inflow.
         """
         system = load(system)
-        period = _period_at(system, when)
+        period, start = _period_at(system, when, self.cycle)
         changes: dict[tuple[str, ...], float] = {}
         for name in (*storage, *inflow):
             one_of("reservoir", name, system.reservoirs)
@@ -155,8 +156,14 @@ class Rule:
             }
             if name in storage and reservoir.storage.max.any():
                 volume = real(f"the storage of {name}", storage[name], 0, LARGEST)
+                if not reservoir.storage.min.min() <= volume <= reservoir.storage.max.max():
+                    warnings.warn(
+                        (f"the storage of {name}, {volume:g}, is outside its limits"),
+                        InputWarning,
+                        stacklevel=2,
+                    )
                 changes |= storage_change(system, name, "initial", volume)
-        today = window(system, period, period + 1).replace(changes)
+        today = window(system, period, period + 1, start).replace(changes)
         return self.apply(today, period % self.cycle + 1 if self.cycle else 1)
 
     def to_dict(self) -> dict[str, Any]:
@@ -184,24 +191,34 @@ class Rule:
         return plot_rule(self, None if system is None else load(system))
 
 
-def _period_at(system: System, when: int | str | datetime.date) -> int:
+def _period_at(
+    system: System, when: int | str | datetime.date, cycle: int | None
+) -> tuple[int, np.datetime64 | None]:
+    """The period that stands for `when`, and when it would begin if that is beyond the record."""
     edges = system._horizon.edges
     if not isinstance(when, str | datetime.date):
-        return whole("the period", when, 1, system.periods) - 1
+        return whole("the period", when, 1, system.periods) - 1, None
     if edges is None:
         raise InputError("this system has no calendar, so give the period's number")
     try:
         moment = np.array([when], dtype="datetime64[s]")
     except ValueError:
         raise InputError(f"{when!r} is not a date such as 2030-01-31") from None
-    if not edges[0] <= moment[0] < edges[-1]:
-        month = moment.astype("datetime64[M]")
-        first, last = (month_number(edges[[0, -1]]) - month_number(moment)) // 12
-        moment = (month + 12 * np.arange(first, last + 1)) + (moment - month)
-        moment = moment[(edges[0] <= moment) & (moment < edges[-1])]
-    if not len(moment):
+    if edges[0] <= moment[0] < edges[-1]:
+        return int(np.searchsorted(edges, moment[0], side="right")) - 1, None
+    if cycle and step_seconds(system._horizon.step or ""):
+        step = edges[1] - edges[0]
+        count = int((moment[0] - edges[0]) // step)
+        if alike := range(count % cycle, system.periods, cycle):
+            return alike[-1], edges[0] + count * step
+    month = moment.astype("datetime64[M]")
+    first, last = (month_number(edges[[0, -1]]) - month_number(moment)) // 12
+    others = (month + 12 * np.arange(first, last + 1)) + (moment - month)
+    others = others[(edges[0] <= others) & (others < edges[-1])]
+    if not len(others):
         raise InputError(f"the system has no period at the time of year of {when}")
-    return int(np.searchsorted(edges, moment[-1], side="right")) - 1
+    period = int(np.searchsorted(edges, others[-1], side="right")) - 1
+    return period, moment[0] - (others[-1] - edges[period])
 
 
 def load_rule(path: files.PathLike) -> Rule:

@@ -12,17 +12,21 @@ from forebay import files
 from forebay.errors import InputError, choices
 from forebay.model.network import Floats
 from forebay.model.system import System
-from forebay.model.tables import numbers, sheets
-from forebay.model.values import LARGEST
+from forebay.model.tables import columns, numbers, sheets
+from forebay.model.tables.alignment import Aggregation
+from forebay.model.values import LARGEST, Dated, from_pandas
 from forebay.solvers.frames import release_column
 
 
 def _flows(system: System, values: Any, what: str) -> Floats:
-    if getattr(getattr(values, "index", None), "inferred_type", "") == "datetime64":
-        if len(values) == system.periods and values.index.is_monotonic_decreasing:
-            values = values[::-1]
-        elif not values.index.is_monotonic_increasing:
-            raise InputError(f"{what}: its dates are not in order")
+    if hasattr(values, "to_numpy") and values.ndim == 1 and hasattr(values, "index"):
+        values = from_pandas(values)
+    if isinstance(values, Dated):
+        try:
+            how: Aggregation = "sum" if system._units.flow_is_amount else "mean"
+            values = columns.read_dated(values, system._horizon, how)[0]
+        except InputError as error:
+            raise InputError(f"{what}: {error}") from None
     try:
         flows = np.array(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):

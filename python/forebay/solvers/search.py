@@ -64,6 +64,12 @@ class Search:
             )
 
 
+def check_unused(seed: object, evaluations: object) -> None:
+    """A method that is not a search ignores these, but a wrong one is still a mistake."""
+    seed_or_drawn(seed)
+    whole("evaluations", 1 if evaluations is None else evaluations)
+
+
 def checked_time_limit(seconds: object) -> float | None:
     return None if seconds is None else real("time_limit", seconds, 1e-6, 1e9)
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from forebay import _core
-from forebay.arguments import one_of, real, seed_or_drawn, thread_count, whole
+from forebay.arguments import one_of, real, thread_count
 from forebay.errors import InputError, Interrupted
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, Report, reporting
 from forebay.solvers import dynamic, methods
 from forebay.solvers.result import Origin, Result
-from forebay.solvers.search import Outcome, Search, checked_time_limit, run_search
+from forebay.solvers.search import Outcome, Search, check_unused, checked_time_limit, run_search
 from forebay.solvers.trajectory import Trajectory
 
 DEFAULT_PENALTY = 100.0
@@ -140,9 +140,7 @@ def solve(
         chosen = methods.registry()["lshade"]
 
     if chosen.kind == "solver":
-        # They have no effect here, but a wrong one is still a mistake.
-        seed_or_drawn(seed)
-        whole("evaluations", 1 if evaluations is None else evaluations)
+        check_unused(seed, evaluations)
         with reporting(progress, "Steps") as report:
             result = planned_result(system, method, parameters, time_limit, report)
         interrupted = result.stop == "interrupted"

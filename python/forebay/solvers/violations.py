@@ -63,6 +63,9 @@ def _sentence(system: System, group: list[Violation]) -> str:
     limit, periods = worst.limit, [violation.period for violation in group]
     side = "is above" if limit.endswith("max") else "falls short of"
     text = _WORDS.get(limit, f"the release {side} {limit}")
+    site = next((r for r in network.reservoirs if r.name == worst.reservoir), None)
+    if limit == "storage.min" and site and not site.storage.max.any():
+        text = "more water leaves than arrives, with no storage to draw on (storage.min),"
     text = text if worst.reservoir is None else f"{worst.reservoir}: {text}"
     unit = (
         "MW"

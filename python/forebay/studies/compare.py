@@ -15,21 +15,20 @@ from forebay.model.network import Floats
 from forebay.model.system import SystemLike, load
 from forebay.progress import ProgressOption, reporting
 from forebay.solvers.methods import find
-from forebay.solvers.minimize import Function, built_in_functions
+from forebay.solvers.minimize import FUNCTION_KEYS, Function, built_in_functions
 from forebay.solvers.search import DEFAULT_EVALUATIONS
 from forebay.studies.store import Design, Store
 from forebay.studies.study import Study
 from forebay.studies.trials import Answer, Target, Trial, checked_settings, run_here, run_on
 
 MOST_RUNS = 100_000
-_FUNCTION_KEYS = ("dimensions", "bounds", "shift", "vectorized")
 
 Subject = SystemLike | Callable[[Floats], Any]
 
 
 def _target(subject: Subject, settings: dict[str, Any]) -> Target:
     """Takes a function's own keywords out of `settings`."""
-    options = {key: settings.pop(key) for key in _FUNCTION_KEYS if key in settings}
+    options = {key: settings.pop(key) for key in FUNCTION_KEYS if key in settings}
     if callable(subject) or (isinstance(subject, str) and subject in built_in_functions()):
         return Function.checked(subject, **options)
     if options:
@@ -70,6 +69,10 @@ class _Request:
     def carry_out(self, design: Design) -> Study:
         threads, error = thread_count(self.threads), self.acceptable_error
         error = None if error is None else real("acceptable_error", error, 0)
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError(
+                "executor must be a concurrent.futures executor. For a count, use threads"
+            )
         store = None if self.out is None else Store(self.out)
         if store:
             store.claim(design, error)
@@ -118,7 +121,10 @@ def compare(
     """
     target = _target(system, settings)
     if not isinstance(methods, Mapping):
-        names = [methods] if isinstance(methods, str) else list(methods)
+        listed = (
+            methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
+        )
+        names = [find(name, "search", "solver").name for name in listed]
         if len(set(names)) < len(names):
             raise InputError(
                 "a method is listed twice. To vary its settings, map labels to settings"
@@ -134,6 +140,10 @@ def compare(
             **(settings if method.kind == "search" else {}),
             **own,
         }
+    if settings and all(
+        find(own["method"], "search", "solver").kind == "solver" for own in labelled.values()
+    ):
+        raise InputError(f"{next(iter(settings))} would apply to searches, and none is listed")
     request = _Request(runs, evaluations, seed, threads, executor, out, acceptable_error, progress)
     return request.carry_out(request.design(target, labelled, []))
 

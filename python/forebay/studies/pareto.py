@@ -19,7 +19,7 @@ from forebay.progress import ProgressOption, Report, reporting
 from forebay.reportable import Reportable
 from forebay.solvers import default, methods
 from forebay.solvers.result import Origin, Result
-from forebay.solvers.search import Search, run_search
+from forebay.solvers.search import Search, check_unused, run_search
 from forebay.solvers.solve import Treatment
 from forebay.solvers.trajectory import Trajectory
 from forebay.studies import fronts
@@ -82,7 +82,7 @@ class Front(Reportable):
                 if self.points
                 else 0.0
             )
-        if len(reference) != costs.shape[1]:
+        if np.shape(reference) != costs.shape[1:]:
             raise InputError(f"reference needs a value for each of {', '.join(self.terms)}")
         return fronts.hypervolume(
             costs, np.array([real("reference", v) for v in reference]) * _signs(self.system)
@@ -262,6 +262,8 @@ def pareto(
         )
     chosen = methods.registry()["auto"] if method == "auto" else methods.find(method, "front")
     count = None if points is None else whole("points", points, 2, 2000)
+    treatment = Treatment.checked(variables=variables)
+    check_unused(seed, evaluations)
     found: list[Result] = []
     settings: dict[str, Any]
     interrupted = False
@@ -278,7 +280,6 @@ def pareto(
                 _trace(system, settings, found, report)
             else:
                 search = Search.checked(chosen, parameters, seed, evaluations, time_limit)
-                treatment = Treatment.checked(variables=variables)
                 settings = search.settings() | {"variables": treatment.variables, "points": count}
                 _search(system, search, treatment, found, threads, report)
     except KeyboardInterrupt:

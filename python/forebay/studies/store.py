@@ -47,12 +47,14 @@ class Store:
                 "since it could not be resumed safely"
             )
         files.claim_folder(self.folder, "study")
-        if self.index.exists():
+        # A study that never finished a run leaves nothing to lose.
+        if any(self.folder.glob("runs/*.json")):
+            if not self.index.exists():
+                raise InputError(
+                    ("holds runs but no study.json to say whose. Choose another folder"),
+                    str(self.folder),
+                )
             self._check_same(design)
-        elif any(self.folder.glob("runs/*.json")):
-            raise InputError(
-                "holds runs but no study.json to say whose. Choose another folder", str(self.folder)
-            )
         content: dict[str, Any] = (
             {"system": target.to_dict()}
             if isinstance(target, System)
@@ -94,7 +96,7 @@ class Store:
             if (path := self._run_file(number)).exists():
                 saved = files.read_json(path, "run")
                 with files.restoring(path):
-                    if saved["settings"] != trial.settings:
+                    if not trial.settings.items() <= saved["settings"].items():
                         raise InputError("belongs to another study. Remove it to have it run again")
                     found[number] = unpacked(design.target, saved)
         return found

@@ -38,6 +38,10 @@ def _is_feasible(answer: Answer) -> bool:
     return answer.feasible if isinstance(answer, Result) else not math.isnan(answer.objective)
 
 
+def _violation(result: Result) -> float:
+    return max((abs(excess) for *_, excess in result._trajectory.violations), default=0.0)
+
+
 def history_of(answer: Answer) -> Floats:
     return answer._origin.history if isinstance(answer, Result) else answer._history
 
@@ -102,7 +106,11 @@ class Study(Reportable):
         row = {"label": self._design.trials[number].label, "method": method, "seed": seed}
         row |= {"objective": answer.objective, "feasible": _is_feasible(answer)}
         if isinstance(answer, Result):
-            row |= {"gap": answer.gap, "penalized": answer.penalized}
+            row |= {
+                "gap": answer.gap,
+                "penalized": answer.penalized,
+                "violation": _violation(answer),
+            }
         else:
             row["gap"] = None if answer.optimum is None else answer.objective - answer.optimum
         return row | {"evaluations": answer.evaluations, "seconds": answer.seconds} | settings
@@ -155,20 +163,30 @@ class Study(Reportable):
             }
             row["success_rate"] = math.nan if self.optimum is None else np.isfinite(arrivals).mean()
             row["evaluations_to_success"] = statistics.mean(arrivals)
+            if "violation" in runs:
+                row["violation"] = runs["violation"].mean()
             if "penalized" in runs and runs["penalized"].notna().any():
                 penalized = statistics.spread(runs["penalized"].to_numpy(), self._sign)
                 row |= {"penalized_best": penalized["best"], "penalized_mean": penalized["mean"]}
             rows[str(label)] = row
         return self._by_label(rows)
 
+    @cached_property
+    def _one_penalty(self) -> bool:
+        """Whether all runs were penalised alike, so that their penalised values compare."""
+        terms = {
+            (t.settings.get("penalty"), t.settings.get("penalty_exponent"))
+            for t in self._design.trials
+            if t.searches
+        }
+        return len(terms) == 1 and (None, None) not in terms
+
     def _standing(self, answer: Answer) -> tuple[bool, float]:
         if _is_feasible(answer) or not isinstance(answer, Result):
             return not _is_feasible(answer), float(np.nan_to_num(self._sign * answer.objective))
-        penalized = answer.penalized
-        return (
-            True,
-            answer._trajectory.raised_breaches if penalized is None else self._sign * penalized,
-        )
+        if self._one_penalty and answer.penalized is not None:
+            return True, self._sign * answer.penalized
+        return True, _violation(answer)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -210,20 +228,32 @@ class Study(Reportable):
             rows[label] = pd.concat(tables).mean().to_dict() if tables and len(tables[0]) else {}
         return self._by_label(rows if any(rows.values()) else {})
 
+    def _usual_criteria(self) -> list[str]:
+        if all(map(_is_feasible, self.results)) or not isinstance(self._design.target, System):
+            return ["mean", "best", "std", "feasible"]
+        among_infeasible = (
+            ["penalized_mean", "penalized_best"] if self._one_penalty else ["violation"]
+        )
+        return ["mean", "best", "std", "feasible", *among_infeasible]
+
     def ranking(
         self,
-        by: Sequence[str] = ("mean", "best", "std", "feasible"),
+        by: Sequence[str] | None = None,
         weights: Sequence[float] | None = None,
     ) -> pd.DataFrame:
         """Compromise programming over columns of `summary`, `indices` or, with the prefix
         "agreement_", `agreement`. The distances are for p = 1, 2 and infinity; p = 2 ranks."""
-        names, table = [by] if isinstance(by, str) else list(by), self.summary
+        table = self.summary
+        names = self._usual_criteria() if by is None else [by] if isinstance(by, str) else list(by)
         # A single run has no deviation, and is not to be marked down for that.
         table.loc[(table["runs"] == 1) & (table["feasible"] == 1), ["std", "cv"]] = 0.0
         if not set(names) <= set(table.columns):
             table = table.join([self.indices, self.agreement.add_prefix("agreement_")])
         shares = np.array(
-            [real("a weight", w, 0) for w in ([1.0] * len(names) if weights is None else weights)]
+            [
+                real("a weight", w, 0)
+                for w in ([1.0] * len(names) if weights is None else np.ravel(weights))
+            ]
         )
         if len(shares) != len(names) or not shares.any():
             raise InputError("a ranking needs a weight for each of its columns, not all of them 0")

@@ -12,7 +12,7 @@ from forebay.errors import InputError
 from forebay.model.system import System
 from forebay.progress import Report
 from forebay.solvers import methods
-from forebay.solvers.minimize import Function, Minimum
+from forebay.solvers.minimize import FUNCTION_KEYS, Function, Minimum
 from forebay.solvers.result import Result
 from forebay.solvers.search import Outcome, Search, run_searches
 from forebay.solvers.solve import TREATMENT_KEYS, Treatment, searched_result, solve
@@ -71,7 +71,15 @@ def unpacked(target: Target, record: dict[str, Any]) -> Answer:
     history = np.array(record["history"], dtype=np.float64).reshape(-1, 2)
     x, cost = np.array(record["x"], dtype=np.float64), np.float64(record["objective"]).item()
     found = Outcome(x, cost, [], record["evaluations"], history, record["seconds"], record["stop"])
-    return Minimum._of(target, _parts(target, record["settings"])[0], found)
+    settings = {key: value for key, value in record["settings"].items() if key not in FUNCTION_KEYS}
+    return Minimum._of(target, _parts(target, settings)[0], found)
+
+
+def _problem(target: Target, treatment: Treatment | None) -> _core.Problem:
+    if isinstance(target, Function):
+        return target.problem()
+    assert treatment
+    return treatment.problem(target)
 
 
 def run_here(
@@ -88,8 +96,7 @@ def run_here(
         if trial.searches:
             search, treatment = _parts(target, trial.settings)
             if treatment not in problems:
-                is_system = isinstance(target, System) and treatment
-                problems[treatment] = treatment.problem(target) if is_system else target.problem()  # type: ignore[union-attr,arg-type]
+                problems[treatment] = _problem(target, treatment)
             jobs.append((number, problems[treatment], search, treatment))
         elif isinstance(target, System):
             finished(number, solve(target, **trial.settings))

@@ -21,6 +21,7 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?{mantissa}(?:[eE][+-]?\d+)?", re.ASCII)
 
 
+_MISSING_VALUE_CODES = [-999, -999.9, -999.99, -9999, -9999.9, -99999]
 _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": "", "٫": "."})
 
@@ -113,6 +114,10 @@ def read_numbers(sheet: Sheet, place: int, decimal: str | None) -> Floats:
     return np.where(np.abs(values) <= LARGEST, values, np.nan)
 
 
+def without_codes(values: Floats) -> Floats:
+    return np.where(np.isin(values, _MISSING_VALUE_CODES), np.nan, values)
+
+
 def fault(sheet: Sheet, place: int, row: int) -> str:
     """Why the cell in data row `row` is not a number."""
     cell = sheet.column(place)[row]
@@ -122,15 +127,19 @@ def fault(sheet: Sheet, place: int, row: int) -> str:
     text = _cleaned(str(cell))
     if (value := _value(text, ".") or _value(text, ",")) is None:
         return f"{where} holds '{text[:40]}', which is not a number"
+    if {value, _value(text, ",")} & set(_MISSING_VALUE_CODES):
+        return f"{where} holds {text}, a code for a missing value"
     if abs(value) > LARGEST:
         return f"{where} holds '{text[:40]}', which is larger than {LARGEST:g}"
     return f"{where} holds '{text[:40]}', whose decimal mark is not that of the other cells"
 
 
-def complete_numbers(sheet: Sheet, name: str, decimal: str | None) -> Floats:
-    """The numbers of the column `name`, every one of which must be there."""
+def complete_numbers(
+    sheet: Sheet, name: str, decimal: str | None, rows: int | None = None
+) -> Floats:
+    """The numbers of the column `name`, or of its first `rows`. All must be there."""
     place = sheet.find(name)
-    values = read_numbers(sheet, place, decimal)
+    values = read_numbers(sheet, place, decimal)[:rows]
     if np.isnan(values).any():
         raise InputError(fault(sheet, place, int(np.argmax(np.isnan(values)))), sheet.origin)
     return values

@@ -42,7 +42,8 @@ _CODE_PAGES = [
 ]
 _NO_DELIMITER = "\x1f"
 _SUMMARY = re.compile(
-    r"(grand |annual )?(totals?|sum|summe|suma|somme|gesamt|mean|average|avg|mittel\w*|media|"
+    r"(annual|years?|yearly)$|(grand |annual "
+    r")?(totals?|sum|summe|suma|somme|gesamt|mean|average|avg|mittel\w*|media|"
     r"moyenne|min|max|minimum|maximum|合计|平均)\b.*"
 )
 
@@ -115,10 +116,15 @@ def _is_footer(row: Row, width: int) -> bool:
 
 
 def _is_unit_row(row: Row) -> bool:
-    unit = r"[(\[].*[)\]]|\S*(m[3³2²]|/(s|d|day|period))\S*|cfs|mm|in|m|ft|af|TAF|ML|GL|MCM|MW|ha"
+    unit = (
+        r"[(\[].*[)\]]|\S*(m[3³2²]|/(s|d|day|period))\S*"
+        r"|cfs|cms|cumecs?|cusecs?|mm|in|m|ft|af|TAF|ML|GL|MCM|MW|ha"
+    )
     texts = [str(cell).strip() for cell in row if not is_blank(cell)]
+    if len(texts) > 1 and all(re.fullmatch(r"\d+[sdn]", text) for text in texts):
+        return True  # The column widths of a USGS file.
     no_data = not any(re.match(r"[(\s]*[-+]?[\d.,]", text) for text in texts)
-    return no_data and any(re.fullmatch(unit, text) for text in texts)
+    return no_data and any(re.fullmatch(unit, text, re.IGNORECASE) for text in texts)
 
 
 def _assemble(

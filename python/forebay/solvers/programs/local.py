@@ -112,13 +112,13 @@ class _LocalSearch:
         return True
 
     def _try_a_search(self, limits: Limits, tolerance: float) -> None:
-        """Where costs jump or bend the wrong way, a short search can find a valley that no slope
-        leads to. It is of use only among few variables."""
+        """A short search can find a valley that no slope leads to, above all where costs jump or
+        bend the wrong way. It is of use only among few variables."""
         structure = self.structure
         concave = any(deficit.exponent < 1 for deficit in structure.deficits)
         problem = _core.Problem.repairing(structure.network.river, False, False)
         rugged = self.ranged.any() or concave or (structure.power_cost > 0).any()
-        if not rugged or problem.dimensions > _MOST_SEARCHED:
+        if problem.dimensions > (_MOST_SEARCHED if rugged else _MOST_SEARCHED / 10):
             return
         search = Search.checked(methods.registry()["lshade"], {}, seed=0, evaluations=None)
         found, interrupted = run_search(problem, search, 1, lambda done, total: None)

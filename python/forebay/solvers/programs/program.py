@@ -42,9 +42,9 @@ def _stacked(*parts: Any) -> Floats:
     return block
 
 
-def _run(highs: Any, rows: int) -> None:
+def _run(highs: Any, quick: bool) -> None:
     """HiGHS does not look for Ctrl-C, so a long run goes to a thread of its own."""
-    if rows < _SHORT_RUN_ROWS:
+    if quick:
         highs.run()
         return
     with ThreadPoolExecutor(1) as pool:
@@ -122,6 +122,8 @@ class Program:
             "small_matrix_value": 1e-12,
             # Devex weights cost nothing to set up, which is most of the work after a warm start.
             "simplex_dual_edge_weight_strategy": 1,
+            # The active-set method can cycle for ever where the optimum is degenerate.
+            "qp_iteration_limit": 10 * (self.column_count + self.row_count),
             "time_limit": max(seconds, 1e-9),
         }
         for name, value in (settings | options).items():
@@ -143,7 +145,7 @@ class Program:
             )
         if basis is not None:
             highs.setBasis(basis)
-        _run(highs, self.row_count)
+        _run(highs, quick=self.row_count < _SHORT_RUN_ROWS and not self._squares)
 
         status = highs.getModelStatus()
         if status == _STATUS.kTimeLimit:
