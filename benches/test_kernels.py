@@ -50,26 +50,31 @@ def test_lanes_and_repair(race, record, name):
     network = system._network
     most = np.array([outlet.release.max for outlet in network.outlets])
     batch = np.random.default_rng(1).random((count, *most.shape)) * most
-    # Crows that only scatter cost next to nothing beside the scoring of their points.
-    search = partial(seconds, system, "crow", awareness=1, population=128, evaluations=count * 10)
+    # Crows that only scatter cost the same on any problem, so a trivial one shows their own part.
+    crows = {
+        "method": "crow",
+        "awareness": 1,
+        "population": 128,
+        "evaluations": 10 * count,
+        "threads": 1,
+    }
     times = race(
         41,
         one_lane=lambda: network.river.evaluate(batch, None, 2.0, 1, one_lane=True),
         lanes=lambda: network.river.evaluate(batch, None, 2.0, 1),
-        plain=lambda: search(penalty=1)() / 10,
-        repair=lambda: search()() / 10,
+        own=lambda: fb.minimize("hyper-ellipsoid", dimensions=most.size, **crows).seconds / 10,
+        plain=lambda: fb.solve(system, penalty=1, **crows).seconds / 10,
+        repair=lambda: fb.solve(system, **crows).seconds / 10,
     )
     ns = {mode: 1e9 * time / count for mode, time in times.items()}
-    repaired = ns["lanes"] + ns["repair"] - ns["plain"]
-    record(
-        "The simulator: nanoseconds a schedule",
-        case=name,
-        one_lane=ns["one_lane"],
-        in_lanes=ns["lanes"],
-        gain=ns["one_lane"] / ns["lanes"],
-        with_repair=repaired,
-        repair_ratio=repaired / ns["lanes"],
-    )
+    plain, repaired = ns["plain"] - ns["own"], ns["repair"] - ns["own"]
+    lanes = {
+        "one_lane": ns["one_lane"],
+        "in_lanes": ns["lanes"],
+        "gain": ns["one_lane"] / ns["lanes"],
+    }
+    repair = {"in_a_search": plain, "with_repair": repaired, "ratio": repaired / plain}
+    record("The simulator: nanoseconds a schedule", case=name, **lanes, **repair)
 
 
 @pytest.mark.parametrize(

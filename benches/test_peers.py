@@ -89,7 +89,7 @@ def test_time_to_a_feasible_schedule_near_the_optimum(benchmark, record, name):
     run = PEERS[name][1] if name in PEERS else partial(ours, name.split()[1])
 
     def double_the_budget():
-        for budget in 2000 * 2 ** np.arange(9):
+        for budget in 2000 * 2 ** np.arange(8):
             seconds, spent, releases = run(int(budget), 1)
             result = fb.simulate(peers.SYSTEM, releases)
             if result.feasible and loss(result, BEST_KNOWN["four-reservoir"]) < 1e-3:

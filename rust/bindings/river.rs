@@ -188,9 +188,11 @@ impl River {
             py,
             1,
             progress.as_ref(),
-            |monitor, finished| { found = Some(Programme { river, grid, corridor, precision, monitor }.solve());
- // Any message brings a last call of `progress`, with the full count.
- let _ = finished.send(()); },
+            |monitor, finished| {
+                found = Some(Programme { river, grid, corridor, precision, monitor }.solve());
+                // Any message brings a last call of `progress`, with the full count.
+                let _ = finished.send(());
+            },
             |_, ()| Ok(()),
         )?;
         Ok((trajectory_record(py, found.unwrap_or_default(), river.periods)?, interrupted))

@@ -63,12 +63,10 @@ impl<R: Real> Sharing<R> {
     /// The release that runs `plant` at capacity, from the head that this release itself leaves.
     #[inline(always)]
     fn full_flow(&self, site: &Site<R>, outlet: &Outlet, plant: &Plant, release: R, floor: R) -> R {
-        let (Site { river, reservoir, t, start }, zero) = (*site, release.splat(0.0));
+        let (Site { river, reservoir, stores, t, start }, zero) = (*site, release.splat(0.0));
         let need = zero + plant.capacity / (plant.coefficient * river.cumecs_per_volume[t]);
-        let varies =
-            |curve: &_| reservoir.has_free_storage() || super::curve::Curve::order(curve) > 0;
-        let steps =
-            if matches!(&plant.fall, Fall::ToTailwater(curve) if varies(curve)) { 3 } else { 1 };
+        let varies = matches!(&plant.fall, Fall::ToTailwater(curve) if stores || curve.order() > 0);
+        let steps = if varies { 3 } else { 1 };
         let (start_level, spare) = (reservoir.level_at(start), (self.left - floor).at_least(0.0));
         let (mut wanted, mut head) = (release + self.left - start, zero);
         for _ in 0..steps {
@@ -91,6 +89,7 @@ impl<R: Real> Sharing<R> {
 struct Site<'a, R> {
     river: &'a River,
     reservoir: &'a Reservoir,
+    stores: bool,
     t: usize,
     start: R,
 }
@@ -99,7 +98,7 @@ impl<R: Real> Ruled<'_, R> {
     /// Shares out `water` in order of need, and returns the spill.
     #[inline(always)]
     fn decide(&self, site: Site<R>, first: Option<usize>, water: R, releases: &mut [R]) -> R {
-        let Site { river, reservoir, t, start } = site;
+        let Site { river, reservoir, t, start, .. } = site;
         let (outlets, zero) = (river.outlets_of(reservoir), water.splat(0.0));
         let (min, max) = (zero + reservoir.storage.min[t], zero + reservoir.storage.max[t]);
         let ([least, most], any) = (reservoir.outflow_range(t), zero + f64::INFINITY);
@@ -197,13 +196,14 @@ impl<R: Real> Policy<R> for Ruled<'_, R> {
     #[inline(always)]
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
         let (reservoir, first) = (&river.reservoirs[index], self.rule.starts[index]);
+        let stores = reservoir.has_free_storage();
         course.run(
             reservoir,
             river.outlets_of(reservoir),
             inflow,
             #[inline(always)]
             |t, start, water, releases| {
-                self.decide(Site { river, reservoir, t, start }, first, water, releases)
+                self.decide(Site { river, reservoir, stores, t, start }, first, water, releases)
             },
         );
     }

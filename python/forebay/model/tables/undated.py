@@ -113,10 +113,8 @@ def row_order(sheet: Sheet, taken: int, horizon: Horizon, how: Aggregation) -> l
     if counts is None or len(set(counts)) < 0.9 * len(counts):
         if sheet.blank_rows and len(rows) != horizon.periods:
             raise InputError(
-
-                    f"row {sheet.blank_rows[0]} is empty, and without "
-                    "dates it could be a missing period"
-
+                f"row {sheet.blank_rows[0]} is empty, and without "
+                "dates it could be a missing period"
             )
         return rows
     rows.sort(key=counts.__getitem__)
