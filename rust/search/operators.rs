@@ -10,7 +10,8 @@ pub const TINY: f64 = 1e-300;
 
 /// Sorts best first. Ties keep their order.
 pub fn sort(members: &mut [Member]) {
-    members.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    // No cost is NaN once it has been through the run loop.
+    members.sort_by(|a, b| a.cost.partial_cmp(&b.cost).unwrap_or(std::cmp::Ordering::Equal));
 }
 
 /// Fills `order` with the members' indices, best first.

@@ -4,16 +4,14 @@ import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import typer
 
+import forebay as fb
 from forebay import files
 from forebay.errors import Interrupted
 from forebay.reportable import Reportable
-
-if TYPE_CHECKING:
-    from forebay.model.system import System
 
 FEASIBLE, INFEASIBLE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -30,11 +28,9 @@ def print_json(content: Any) -> None:
     print(json.dumps(content, allow_nan=False))
 
 
-def loaded(name: str) -> "System":
+def loaded(name: str) -> "fb.System":
     """The system, after any warnings about it."""
-    from forebay.model.review import check
-
-    review = check(name)
+    review = fb.check(name)
     for warning in review.warnings[:10]:
         say(f"Warning: {warning}")
     return review.system
@@ -48,6 +44,17 @@ def show(answer: Reportable, as_json: bool, out: Path | None) -> None:
         print(view.text(colour=sys.stdout.isatty()), flush=True)
     if view and out is not None:
         say(f"Report: {view.write(out)}")
+
+
+def _show_partial(partial: object, as_json: bool, out: Path | None) -> None:
+    if isinstance(partial, fb.Result):
+        partial._forgo_slow_bound()
+    if isinstance(partial, Reportable):
+        show(partial, as_json, out)
+    elif isinstance(partial, fb.Rule):
+        print_json({"rule": partial.to_dict()})
+        if out is not None:
+            say(f"Rule, not yet tested: {partial.save(out / 'rule.toml')}")
 
 
 def deliver(
@@ -64,13 +71,7 @@ def deliver(
         answer = work()
     except Interrupted as stop:
         say("Interrupted. This is the best so far.")
-        partial = stop.result
-        if hasattr(partial, "_forgo_slow_bound"):
-            partial._forgo_slow_bound()
-        if isinstance(partial, Reportable):
-            show(partial, as_json, out)
-        elif hasattr(partial, "to_dict"):
-            print_json(partial.to_dict())
+        _show_partial(stop.result, as_json, out)
         raise typer.Exit(INTERRUPTED) from None
     show(answer, as_json, out)
     raise typer.Exit(FEASIBLE if feasible(answer) else INFEASIBLE)

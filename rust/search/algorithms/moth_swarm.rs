@@ -74,7 +74,9 @@ fn scout(
     rowwise!(mut [variation], [mean], [] => variation = variation.sqrt() / (mean.abs() + 1e-200));
     let threshold = variation.iter().sum::<f64>() / variation.len() as f64;
     crossing.clear();
-    crossing.extend((0..variation.len()).filter(|&j| variation[j] <= threshold));
+    // Where all pathfinders agree, as they often do at a bound, a mutation would change nothing.
+    let differ = |j: usize| pathfinders.iter().any(|moth| moth.x[j] != pathfinders[0].x[j]);
+    crossing.extend((0..variation.len()).filter(|&j| variation[j] <= threshold && differ(j)));
     run.breed(trials, |turn, x| {
         let random = turn.random;
         let donors: [usize; 5] = if count >= 6 {
@@ -83,12 +85,12 @@ fn scout(
             let [a, b, c] = random.others(count, turn.index);
             [a, b, c, a, a]
         };
-        let [base, a, b, c, d] = donors.map(|k| &pathfinders[k].x);
+        let [base, a, b, c, d] = donors.map(|k| &pathfinders[k].x[..x.len()]);
         // Steps are made only for the coordinates that use them.
         let [steps, angles] = random.vectors(2 * crossing.len());
         rowwise!(mut [steps], [angles], [] => steps = levy(steps, angles));
         x.copy_from_slice(&pathfinders[turn.index].x);
-        for (&j, step) in crossing.iter().zip(steps.chunks(2)) {
+        for (&j, step) in crossing.iter().zip(steps.as_chunks::<2>().0) {
             x[j] = base[j] + step[0] * (a[j] - b[j]) + step[1] * (c[j] - d[j]);
         }
     });

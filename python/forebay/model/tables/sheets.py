@@ -149,12 +149,13 @@ def _assemble(
     return sheet
 
 
-def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _split(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
     lines = io.StringIO(text)
     stripped = (line.strip() for line in lines) if delimiter == " " else lines
     reader = csv.reader(stripped, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
-        yield reader.line_num, row
+        # Unlike a list, a tuple of text drops out of the garbage collector's rounds.
+        yield reader.line_num, tuple(row)
 
 
 def _check_widths(sheet: Sheet) -> None:

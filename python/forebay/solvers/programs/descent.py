@@ -8,44 +8,16 @@ import numpy as np
 
 from forebay.model.network import Floats
 from forebay.progress import Report
-from forebay.solvers.programs.linearisation import Aim, Linearisation, Region
+from forebay.solvers.programs.linearisation import Aim, Linearisation
 from forebay.solvers.programs.program import OutOfTimeError, Solution
 from forebay.solvers.programs.structure import Structure
+from forebay.solvers.programs.trust import Trust
 from forebay.solvers.programs.water import breach_prices
 from forebay.solvers.trajectory import Trajectory
 
 _MOST_STEPS = 300
-_SMALLEST_SHARE = 1e-9
-_SPREAD = 0.02
-"""No variable is held to less than this part of the fastest one's move, or it would block those
-that must move with it."""
-
-
-class _Shares:
-    """How far each variable may move, as a share of its range. A variable that turns back is near
-    a bend or a peak and is slowed; one that keeps pressing on is let go further."""
-
-    def __init__(self, spans: Floats, shape: tuple[int, ...], share: float) -> None:
-        self.spans = spans
-        self.shares, self.last = np.full(shape, share), np.zeros(shape)
-
-    @property
-    def radius(self) -> Floats:
-        return np.where((self.shares < 1) & (self.spans > 0), self.shares * self.spans, np.inf)
-
-    def follow(self, step: Floats) -> None:
-        pressed = np.abs(step) > 0.9 * self.shares * self.spans
-        turn = step * self.last
-        self.shares *= np.where(turn < 0, 0.5, np.where(pressed & (turn > 0), 1.5, 1.0))
-        self.shares = np.maximum(self.shares, _SPREAD * self.shares.max(where=pressed, initial=0.0))
-        self.last = np.where(np.abs(step) > _SMALLEST_SHARE * self.spans, step, self.last)
-
-    def narrow(self, step: Floats, factor: float) -> None:
-        """Holds every variable under `factor` of the longest move in `step`. Those that were
-        already slower are not to blame, and are left as they are."""
-        taken = np.divide(np.abs(step), self.spans, out=np.zeros_like(step), where=self.spans > 0)
-        longest = min(taken.max(initial=0.0), 1.0) or self.shares.max(initial=0.0)
-        self.shares = np.minimum(self.shares, max(factor * longest, _SMALLEST_SHARE))
+_WITHIN = 0.5
+"""The breach, in tolerances, that still leaves room for the rounding of a change of units."""
 
 
 @dataclass
@@ -74,125 +46,90 @@ class Descender:
         self.report(self.steps, None)
         return solution
 
-    def _merit(self, aim: Aim, point: Trajectory, firm_price: float) -> float:
-        structure = self.structure
-        power = aim.power(structure, point)
-        merit = firm_price * aim.limits.firm_power.excess(power.sum(axis=0)).sum()
-        merit += aim.head_charge(structure, point.head)
-        if not aim.elastic:
-            return float(merit + structure.cost(point.releases, power))
-        prices = breach_prices(structure) | {"firm_power": 0.0}
-        return float(
-            merit
-            + sum(prices[name] * band.excess(x).sum() for name, band, x in aim.limits.pairs(point))
-        )
-
-    def _promise(self, model: Linearisation, solution: Solution, firm_price: float) -> float:
-        """The merit that the program expects, with its own price of firm power replaced."""
-        water, aim = model.water, model.aim
-        power = solution.values[water.power] * water.power_factor
-        short = float(aim.limits.firm_power.excess(power.sum(axis=0)).sum()) * bool(
-            len(model.firm_rows)
-        )
-        return solution.cost + model.fixed_cost + (firm_price - aim.firm_price) * short
-
-    def _note(self, aim: Aim, point: Trajectory) -> bool:
-        """Keeps `point` if it is the best so far, and says whether it is within the limits."""
+    def _note(self, aim: Aim, point: Trajectory) -> None:
         self.latest = point
-        within = max(aim.limits.breaches(point).values()) <= 0.5
+        within = max(aim.limits.breaches(point).values()) <= _WITHIN
         if within and (self.best is None or point.cost < self.best.cost):
             self.best = point
-        return within
 
     def descend(
         self, aim: Aim, point: Trajectory, share: float, tolerance: float
     ) -> Trajectory | None:
         """The local optimum near `point`, or None if the water's limits cannot be kept.
         `share` is how much of its range a storage may cross in the first step."""
-        structure, network = self.structure, self.structure.network
-        # Storage steers everything but the split between the river and the diversions.
-        bends = any(
-            o.plant and o.plant.tailwater and o.plant.tailwater.order for o in network.outlets
-        )
-        diverts = np.array(
-            [bends and not outlet.to_river for outlet in network.outlets], dtype=bool
-        )
-        storage = _Shares(structure.span, point.storage.shape, share)
-        releases = _Shares(
-            structure.reach.release_high * diverts[:, None], point.releases.shape, share
-        )
-        widths = [np.full(deficit.target.shape, min(share, 0.5)) for deficit in structure.deficits]
-        curved = [k for k, d in enumerate(structure.deficits) if d.exponent > 1 and not aim.elastic]
-        floor = 1e-6 if aim.elastic else 1e-3 * structure.cost_unit
-        best_before, moved, freed = self.best, False, False
+        structure, trust = self.structure, Trust(self.structure, aim, point, share)
+        best_before, moved, reopened = self.best, False, False
         self._note(aim, point)
-
         for _ in range(_MOST_STEPS):
-            model = Linearisation(
-                structure, aim, point, Region(storage.radius, releases.radius, widths)
-            )
+            model = Linearisation(structure, aim, point, trust.region)
             solution = self._solve(model)
             if solution is None:
-                if freed or storage.shares.min() >= 1:
+                if reopened or trust.is_open:
                     return point if moved else None
-                storage.shares[:], releases.shares[:], freed = 1.0, 1.0, True
+                trust.open()
+                reopened = True
                 continue
-            trial = Trajectory(**network.river.settle(*model.water.schedule(solution)))
+            trial = Trajectory(**structure.network.river.settle(*model.water.schedule(solution)))
             self._note(aim, trial)
             if self.best is not best_before or self.best is point:
                 self.water_values = -solution.duals[model.water.balance]
 
-            # Firm power is weighed at twice its worth here: more would refuse good steps for the
-            # slight shortfall that curvature leaves.
-            worth = 2 * np.abs(solution.duals[model.firm_rows]).max(initial=0.0)
-            firm_price = min(max(worth, 1e-6 * aim.firm_price), aim.firm_price)
-            merit = self._merit(aim, point, firm_price)
-            gain = merit - self._merit(aim, trial, firm_price)
-            promised = merit - self._promise(model, solution, firm_price)
-            enough = tolerance * max(abs(merit), floor)
-            was, now = (_water_breach(aim, place) for place in (point, trial))
-            mends = not aim.elastic and was > 0.5 and (now < was or not moved)
-
-            for k in curved:
-                deficit = structure.deficits[k]
-                ends = [
-                    deficit.shortfall(p.releases, aim.power(structure, p)) for p in (point, trial)
-                ]
-                top = np.maximum(deficit.target * deficit.per_unit, 1e-300)
-                widths[k] = np.clip(2 * np.abs(ends[1] - ends[0]) / top, widths[k] / 4, 0.5)
-            steps = {
-                storage: trial.storage - point.storage,
-                releases: trial.releases - point.releases,
-            }
-            if gain > 0 or mends:
-                for shares, step in steps.items():
-                    shares.follow(step)
+            size, promised, gain = _weigh(model, solution, trial)
+            was, now = _water_breach(aim, point), _water_breach(aim, trial)
+            mends = not aim.elastic and was > _WITHIN and (now < was or not moved)
+            last, taken = point, gain > 0 or mends
+            trust.follow(last, trial, taken)
+            if taken:
                 point, moved = trial, True
-            if mends and promised > enough and gain > 0.25 * promised:
-                continue
-            settled = abs(promised) <= enough and all(
-                np.mean(widths[k] ** 2) < 10 * tolerance for k in curved
-            )
-            if settled and self._is_clean(aim, point, model, solution):
+            settled = abs(promised) <= tolerance * size and trust.resolves(tolerance)
+            if settled and _is_clean(model, solution, point):
                 break
             if gain < 0.25 * promised or settled:
-                if storage.shares.max() <= _SMALLEST_SHARE:
+                if trust.is_shut:
                     break
-                for shares, step in steps.items():
-                    shares.narrow(step, 0.5 if gain > 0 and not settled else 0.25)
+                trust.narrow(last, trial, 0.5 if gain > 0 and not settled else 0.25)
         return point
 
-    def _is_clean(
-        self, aim: Aim, point: Trajectory, model: Linearisation, solution: Solution
-    ) -> bool:
-        """Whether `point` keeps every limit that the program could keep."""
-        structure, water, firm = self.structure, model.water, aim.limits.firm_power
-        planned = (solution.values[water.power] * water.power_factor).sum(axis=0)
-        shortfalls = [
-            firm.excess(total) for total in (aim.power(structure, point).sum(axis=0), planned)
-        ]
-        keeps_firm = (shortfalls[0] <= 0.5 * firm.tolerance + 2 * shortfalls[1]).all()
-        return bool(keeps_firm) and (aim.elastic or _water_breach(aim, point) <= 0.5)
+
+def _firm_shortfall(aim: Aim, power: Floats) -> Floats:
+    return aim.limits.firm_power.excess(power.sum(axis=0))
+
+
+def _merit(structure: Structure, aim: Aim, point: Trajectory, firm_price: float) -> float:
+    power = aim.power(structure, point)
+    merit = firm_price * _firm_shortfall(aim, power).sum() + aim.head_charge(structure, point.head)
+    if not aim.elastic:
+        return float(merit + structure.cost(point.releases, power))
+    prices = breach_prices(structure) | {"firm_power": 0.0}
+    breaches = (prices[name] * band.excess(x).sum() for name, band, x in aim.limits.pairs(point))
+    return float(merit + sum(breaches))
+
+
+def _weigh(model: Linearisation, solution: Solution, trial: Trajectory) -> tuple[float, ...]:
+    """The size of the merit, the gain that the program promised, and the gain of `trial`."""
+    structure, aim = model.structure, model.aim
+    # Firm power is weighed at twice its worth here: more would refuse good steps for the slight
+    # shortfall that curvature leaves.
+    worth = 2 * np.abs(solution.duals[model.firm_rows]).max(initial=0.0)
+    price = min(max(worth, 1e-6 * aim.firm_price), aim.firm_price)
+    short = (
+        _firm_shortfall(aim, model.water.planned_power(solution)).sum()
+        if len(model.firm_rows)
+        else 0.0
+    )
+    expected = solution.cost + model.fixed_cost + (price - aim.firm_price) * short
+    merit = _merit(structure, aim, model.point, price)
+    size = max(abs(merit), 1e-6 if aim.elastic else 1e-3 * structure.cost_unit)
+    return size, merit - expected, merit - _merit(structure, aim, trial, price)
+
+
+def _is_clean(model: Linearisation, solution: Solution, point: Trajectory) -> bool:
+    """Whether `point` keeps every limit that the program could keep."""
+    aim = model.aim
+    short = _firm_shortfall(aim, aim.power(model.structure, point))
+    planned = _firm_shortfall(aim, model.water.planned_power(solution))
+    keeps_firm = (short <= _WITHIN * aim.limits.firm_power.tolerance + 2 * planned).all()
+    return bool(keeps_firm) and (aim.elastic or _water_breach(aim, point) <= _WITHIN)
 
 
 def _water_breach(aim: Aim, point: Trajectory) -> float:

@@ -29,8 +29,7 @@ class Aim:
     """Whether the aim is to break the limits as little as possible, and not the objective."""
 
     def power(self, structure: Structure, point: Trajectory) -> Floats:
-        raw = structure.when_full.productivity * point.releases * np.nan_to_num(point.head)
-        return np.asarray(np.clip(raw, 0.0, structure.capacity) * self.running)
+        return structure.power_if_running(point.releases, point.head) * self.running
 
     def head_charge(self, structure: Structure, head: Floats) -> float:
         if self.head_price is None:

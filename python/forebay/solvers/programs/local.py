@@ -76,19 +76,13 @@ class _LocalSearch:
         if not reach:
             # A plant that is idle anyway need not hold the level.
             running &= (point.releases > 0) | structure.running(head, -1e-3) | ~self.ranged
-        price: Floats = structure.cost_unit / np.maximum(margin, 1e-3)
-        return Aim(
-            limits,
-            running,
-            self._worth(point) / structure.cost_unit * price if reach else price,
-            self.firm_price,
-        )
+        price = (self._worth(point) if reach else structure.cost_unit) / np.maximum(margin, 1e-3)
+        return Aim(limits, running, price, self.firm_price)
 
     def _worth(self, point: Trajectory) -> Floats:
         """What each plant's power in each period would take off the cost, if it ran."""
         structure = self.structure
-        raw = structure.when_full.productivity * point.releases * np.nan_to_num(point.head)
-        power = np.clip(raw, 0.0, structure.capacity)
+        power = structure.power_if_running(point.releases, point.head)
         worth = np.maximum(-structure.power_cost, 0.0) * power
         for deficit in (deficit for deficit in structure.deficits if deficit.of_power):
             left = deficit.shortfall(point.releases, power) ** deficit.exponent

@@ -185,7 +185,7 @@ def least_cost(structure: Structure) -> float:
         best = max(best, solution.cost)
         delivered = (
             solution.values[water.releases],
-            solution.values[water.power] * water.power_factor,
+            water.planned_power(solution),
         )
         arounds = [deficit.shortfall(*delivered) for deficit in structure.deficits]
         if not relaxation.small and width:

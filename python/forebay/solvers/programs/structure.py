@@ -113,6 +113,10 @@ class Structure:
     def when_full(self) -> Slopes:
         return self.slopes(self.reach.storage_high, self.reach.outflow_low)
 
+    def power_if_running(self, releases: Floats, head: Floats) -> Floats:
+        raw = self.when_full.productivity * releases * np.nan_to_num(head)
+        return np.asarray(np.clip(raw, 0.0, self.capacity))
+
     def running(self, head: Floats, margin: Floats | float = 0.0) -> Flags:
         """Where a plant's head is within `margin` of the range in which it runs."""
         within = (head >= self.min_head - margin) & (head <= self.max_head + margin)

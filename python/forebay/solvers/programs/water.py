@@ -165,6 +165,9 @@ class Water:
         program.charge(pieces, deficit.weight * np.asarray(slopes))
         return pieces
 
+    def planned_power(self, solution: Solution) -> Floats:
+        return solution.values[self.power] * self.power_factor
+
     def schedule(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
         """The storage, releases and spill of a solution."""
         return (
