@@ -16,7 +16,8 @@ def _curve(stated, x):
         xs, ys = np.array(stated["points"], dtype=float).T
         slopes = np.diff(ys) / np.diff(xs)
         bends = (
-            change * pytest.importorskip("casadi").fmax(x - at, 0) for change, at in zip(np.diff(slopes), xs[1:], strict=False)
+            change * pytest.importorskip("casadi").fmax(x - at, 0)
+            for change, at in zip(np.diff(slopes), xs[1:], strict=False)
         )
         return ys[0] + slopes[0] * (x - xs[0]) + sum(bends)
     value = 0 * x

@@ -157,7 +157,7 @@ def sweep(
 def pareto(
     system: options.System,
     method: Annotated[str, Option("--method", "-m", help="auto, nsga2 or mopso.")] = "auto",
-    points: Annotated[int | None, Option(help="Points wanted; 25 for auto by default.")] = None,
+    points: Annotated[int | None, Option(help="Points wanted; 21 for auto by default.")] = None,
     evaluations: options.Evaluations = None,
     time_limit: options.TimeLimit = None,
     seed: options.Seed = None,

@@ -1,9 +1,7 @@
 """The trade-off between the terms of a system's objective."""
 
-import itertools
-import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,16 +11,16 @@ import numpy as np
 from forebay import files
 from forebay.arguments import real, thread_count, whole
 from forebay.errors import InputError, Interrupted
-from forebay.model.network import Floats
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, Report, reporting
 from forebay.reportable import Reportable
-from forebay.solvers import default, methods
+from forebay.solvers import methods
 from forebay.solvers.result import Origin, Result
 from forebay.solvers.search import Search, check_unused, run_search
 from forebay.solvers.solve import Treatment
 from forebay.solvers.trajectory import Trajectory
 from forebay.studies import fronts
+from forebay.studies.tracing import costs_of, signs_of, trace
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,18 +29,7 @@ if TYPE_CHECKING:
     from forebay.reports.view import View
 
 MOST_TERMS = 4
-_DEFAULT_POINTS = 25
-_TOLERANCE_ALONG_THE_FRONT = 1e-4
-"""For every point but that of the system's own weights. It is far finer than their spacing."""
-
-
-def _signs(system: System) -> Floats:
-    return np.array([np.sign(term.cost) for term in system._network.terms])
-
-
-def _costs(system: System, points: Sequence[Result]) -> Floats:
-    terms = np.array([point.terms for point in points]).reshape(-1, len(_signs(system)))
-    return np.asarray(terms * _signs(system))
+_DEFAULT_POINTS = 21
 
 
 @dataclass(frozen=True)
@@ -75,7 +62,7 @@ class Front(Reportable):
     def hypervolume(self, reference: Sequence[float] | None = None) -> float:
         """Up to `reference`, a value for each term. Without one, each term is scaled from 0 at
         its best on this front to 1 at its worst, and the reference is 1.1."""
-        costs = _costs(self.system, self.points)
+        costs = costs_of(self.system, self.points)
         if reference is None:
             return (
                 fronts.hypervolume(fronts.scaled(costs), np.full(costs.shape[1], 1.1))
@@ -85,11 +72,11 @@ class Front(Reportable):
         if np.shape(reference) != costs.shape[1:]:
             raise InputError(f"reference needs a value for each of {', '.join(self.terms)}")
         return fronts.hypervolume(
-            costs, np.array([real("reference", v) for v in reference]) * _signs(self.system)
+            costs, np.array([real("reference", v) for v in reference]) * signs_of(self.system)
         )
 
     def _representatives(self, count: int = 20) -> list[int]:
-        return fronts.representatives(_costs(self.system, self.points), whole("count", count))
+        return fronts.representatives(costs_of(self.system, self.points), whole("count", count))
 
     def reduce(self, count: int = 20) -> "Front":
         """`count` points that stand for the rest, chosen by clustering."""
@@ -99,7 +86,7 @@ class Front(Reportable):
     def _pick(self) -> int | None:
         # Among close neighbours the rates of substitution are mostly noise.
         among = self._representatives()
-        return among[fronts.knee(_costs(self.system, self.points)[among])] if among else None
+        return among[fronts.knee(costs_of(self.system, self.points)[among])] if among else None
 
     @property
     def pick(self) -> Result | None:
@@ -167,58 +154,6 @@ def load_front(path: files.PathLike) -> Front:
         return Front(system, points, saved["settings"], saved["seconds"], nearest)
 
 
-def _weights(system: System, found: list[Result], count: int) -> Iterator[Floats]:
-    """The system's own weights, each term nearly alone, then whatever fills the front in best.
-    `found` has a result for each of the weights given so far."""
-    own = np.abs([term.cost for term in system._network.terms])
-    yield own
-    sizes = np.abs(found[0].terms)
-    sizes = np.where(sizes > 0, sizes, 1.0)
-    # The others keep a little weight, so that an end of the front is not a dominated point.
-    yield from (np.eye(len(own)) + 1e-5) / sizes
-    spans = np.ptp(_costs(system, found), axis=0)
-    spans = np.where(spans > 0, spans, sizes)
-    if len(own) > 2:
-        steps = next(n for n in itertools.count(2) if math.comb(n + len(own) - 1, n) >= count)
-        lattice = (p for p in itertools.product(range(steps), repeat=len(own)) if sum(p) == steps)
-        yield from ((np.array(point) + 1e-5) / spans for point in lattice)
-        return
-    tried = set()
-    for _ in range(3 * count):
-        costs = _costs(system, found)
-        front = costs[fronts.non_dominated(costs)]
-        gaps = [np.abs(b - a) for a, b in itertools.pairwise(front)]
-        gaps = [gap for gap in gaps if tuple(gap) not in tried]
-        if len(front) >= count or not gaps:
-            return
-        # Weights at right angles to the widest gap find the point that bulges furthest into it.
-        widest = max(gaps, key=lambda gap: float(np.hypot(*gap / spans)))
-        tried.add(tuple(widest))
-        yield widest[::-1]
-
-
-def _trace(system: System, settings: dict[str, Any], found: list[Result], report: Report) -> None:
-    network, options = (
-        system._network,
-        {k: v for k, v in settings.items() if k not in ("method", "points")},
-    )
-    for weights in _weights(system, found, settings["points"]):
-        started = time.perf_counter()
-        terms = tuple(
-            replace(t, cost=math.copysign(w, t.cost))
-            for t, w in zip(network.terms, weights, strict=True)
-        )
-        plan = default.optimise(replace(network, terms=terms), **options)
-        options["tolerance"] = max(options["tolerance"], _TOLERANCE_ALONG_THE_FRONT)
-        if plan.stop == "interrupted":
-            raise KeyboardInterrupt
-        origin = Origin(plan.method, {}, plan.steps, time.perf_counter() - started, plan.stop)
-        found.append(Result._of(system, plan.trajectory, origin))
-        report(len(found), None)
-        if not found[0].feasible:
-            return
-
-
 def _search(
     system: System,
     search: Search,
@@ -252,11 +187,11 @@ def pareto(
 ) -> Front:
     """The front of a system whose objective has two to four terms.
 
-    "auto" solves for one set of weights after another until it has `points` (25). "nsga2" and
+    "auto" solves for one set of weights after another until it has `points` (21). "nsga2" and
     "mopso" search under repair, and their front is reduced to `points` if that is given.
     """
     system, started, threads = load(system), time.perf_counter(), thread_count(threads)
-    if not 2 <= len(_signs(system)) <= MOST_TERMS or not _signs(system).all():
+    if not 2 <= len(signs_of(system)) <= MOST_TERMS or not signs_of(system).all():
         raise InputError(
             f"a front needs an objective of 2 to {MOST_TERMS} terms, none with weight 0"
         )
@@ -277,7 +212,7 @@ def pareto(
                     "points": count or _DEFAULT_POINTS,
                     **methods.checked_parameters(chosen, parameters),
                 }
-                _trace(system, settings, found, report)
+                trace(system, settings, found, threads, report)
             else:
                 search = Search.checked(chosen, parameters, seed, evaluations, time_limit)
                 settings = search.settings() | {"variables": treatment.variables, "points": count}
@@ -285,7 +220,7 @@ def pareto(
     except KeyboardInterrupt:
         interrupted = True
     feasible = [result for result in found if result.feasible]
-    kept = tuple(feasible[k] for k in fronts.non_dominated(_costs(system, feasible)))
+    kept = tuple(feasible[k] for k in fronts.non_dominated(costs_of(system, feasible)))
     front = Front(
         system,
         kept,
