@@ -10,7 +10,6 @@ _Parameters = Sequence[tuple[str, float]]
 _RuleLayout = tuple[str, int, Sequence[int | None]]
 
 __all__ = [
-    "LANES",
     "Curve",
     "Problem",
     "River",
@@ -21,7 +20,6 @@ __all__ = [
     "settings",
 ]
 __version__: str
-LANES: int
 
 @final
 class Curve:

@@ -18,6 +18,10 @@ def amount(value: float | None, unit: str, digits: int = 4) -> str:
     return f"{number(value, digits)} {unit}".strip()
 
 
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
 def percent(share: float | None, digits: int = 3) -> str:
     if share is None or math.isnan(share):
         return "-"

@@ -15,7 +15,6 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add("LANES", crate::lanes::lane_count())?;
     module.add_class::<curve::Curve>()?;
     module.add_class::<river::River>()?;
     module.add_class::<problem::Problem>()?;

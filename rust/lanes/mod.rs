@@ -167,15 +167,3 @@ pub trait Task {
     type Output;
     fn run<R: Real>(self, zero: R) -> Self::Output;
 }
-
-/// How many lanes [`widest`] uses here.
-pub fn lane_count() -> usize {
-    struct Count;
-    impl Task for Count {
-        type Output = usize;
-        fn run<R: Real>(self, _: R) -> usize {
-            R::LANES
-        }
-    }
-    widest(Count)
-}

@@ -73,10 +73,6 @@ def literal(name: str, most: int = 40) -> str:
     return (name if len(name) <= most else f"{name[: most - 1]}…").replace("$", r"\$")
 
 
-def with_unit(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit else label
-
-
 def blank(height: float, width: float = 10.0) -> Figure:
     return _Figure(figsize=(width, height), layout="constrained")
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from forebay.arguments import one_of
 from forebay.errors import InputError
+from forebay.formatting import with_unit
 from forebay.model.network import Floats
 from forebay.reports import drawing
 from forebay.reports.drawing import (
@@ -19,8 +20,8 @@ from forebay.reports.drawing import (
     entry,
     panels,
     styled,
-    with_unit,
 )
+from forebay.reports.result_view import plot_kinds
 from forebay.solvers.result import Result
 
 
@@ -197,28 +198,18 @@ def _convergence(result: Result) -> Figure:
     )
 
 
-def available(result: Result) -> dict[str, Callable[[Result], Figure]]:
-    network = result.system._network
-    stores = [reservoir for reservoir in network.reservoirs if reservoir.stores]
-    plots: dict[str, tuple[object, Callable[[Result], Figure]]] = {
-        "storage": (stores, _storage),
-        "level": (any(r.level_curve for r in stores), lambda result: _storage(result, True)),
-        "releases": (True, _releases),
-        "power": (any(outlet.plant for outlet in network.outlets), _power),
-        "water_values": (result._origin.water_values is not None, _water_values),
-        "convergence": (np.isfinite(result._origin.history[:, 1]).any(), _convergence),
-    }
-    return {kind: plot for kind, (applies, plot) in plots.items() if applies}
+_PLOTS: dict[str, Callable[[Result], Figure]] = {
+    "storage": _storage,
+    "level": lambda result: _storage(result, as_level=True),
+    "releases": _releases,
+    "power": _power,
+    "water_values": _water_values,
+    "convergence": _convergence,
+}
 
 
 @styled
 def plot_result(result: Result, kind: str) -> Figure:
-    plots = available(result)
-    if (
-        one_of(
-            "plot", kind, ("storage", "level", "releases", "power", "water_values", "convergence")
-        )
-        not in plots
-    ):
-        raise InputError(f"this result has no {kind} to plot. Choose from: {', '.join(plots)}.")
-    return plots[kind](result)
+    if one_of("plot", kind, _PLOTS) not in (kinds := plot_kinds(result)):
+        raise InputError(f"this result has no {kind} to plot. Choose from: {', '.join(kinds)}.")
+    return _PLOTS[kind](result)

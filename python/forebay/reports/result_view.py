@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from forebay.formatting import amount, counted, number, percent
+from forebay.formatting import amount, counted, number, percent, with_unit
 from forebay.model.system import System
 from forebay.reports.indices import sites
 from forebay.reports.view import Chart, Sheets, Table, View
@@ -46,10 +46,6 @@ def aim(system: System) -> str:
         (f"{number(t.weight)} x " if t.weight != 1 else "") + t.name for t in system._network.terms
     ]
     return f"{system.sense} {' + '.join(terms).replace('+ -', '- ')}"
-
-
-def headed(title: str, unit: str) -> str:
-    return f"{title} ({unit})" if unit else title
 
 
 def _method(result: Result) -> str:
@@ -122,10 +118,12 @@ def _by_site(result: Result) -> Table:
             "Mean power (MW)": number(
                 np.average(power, weights=network.hours) if outlet.plant else None, 4
             ),
-            headed("Shortage", volume): number(None if short is None else round(short, 6), 5),
+            with_unit("Shortage", volume): number(None if short is None else round(short, 6), 5),
             "Demand met": percent(met, 4),
-            headed("Released", volume): number(released.sum(), 5),
-            headed("Spilled", volume): number(round(trajectory.spill[outlet.reservoir].sum(), 6), 5)
+            with_unit("Released", volume): number(released.sum(), 5),
+            with_unit("Spilled", volume): number(
+                round(trajectory.spill[outlet.reservoir].sum(), 6), 5
+            )
             if first
             else "",
         }.items():
@@ -136,7 +134,7 @@ def _by_site(result: Result) -> Table:
 
 def _schedule(result: Result) -> Table:
     system, network = result.system, result.system._network
-    title = headed("Releases by period", system._units.flow)
+    title = with_unit("Releases by period", system._units.flow)
     if system.periods > 36 or len(network.outlets) > 10:
         return Table(title, [], [])
     columns = [
@@ -173,7 +171,7 @@ def _indices(result: Result) -> Table:
         rows.append(
             [
                 site.name,
-                headed(site.kind, site.unit),
+                with_unit(site.kind, site.unit),
                 *(percent(share, 4) for share in shares),
                 *sizes,
                 number(correlation, 3),
@@ -203,18 +201,27 @@ def settings_table(settings: dict[str, object]) -> Table:
     return Table("Settings", ["Setting", "Value"], rows, labels=2, brief=False)
 
 
-def charts(result: Result, suffix: str = "") -> list[Chart]:
-    network, history = result.system._network, result._origin.history
+def plot_kinds(result: Result) -> list[str]:
+    """The plots that this result has something to show in."""
+    network = result.system._network
+    stores = [reservoir for reservoir in network.reservoirs if reservoir.stores]
     applies = {
-        "storage": any(reservoir.stores for reservoir in network.reservoirs),
+        "storage": stores,
+        "level": any(reservoir.level_curve for reservoir in stores),
+        "releases": True,
         "power": any(outlet.plant for outlet in network.outlets),
         "water_values": result._origin.water_values is not None,
-        "convergence": np.isfinite(history[:, 1]).any(),
+        "convergence": np.isfinite(result._origin.history[:, 1]).any(),
     }
+    return [kind for kind, shown in applies.items() if shown]
+
+
+def charts(result: Result, suffix: str = "") -> list[Chart]:
+    kinds = plot_kinds(result)
     return [
         Chart(title + suffix, partial(result.plot, kind), note)
         for kind, (title, note) in _CHARTS.items()
-        if applies.get(kind, True)
+        if kind in kinds
     ]
 
 

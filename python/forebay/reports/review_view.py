@@ -1,9 +1,9 @@
 """What is shown of a checked system."""
 
 from forebay import files
-from forebay.formatting import amount, number
+from forebay.formatting import amount, number, with_unit
 from forebay.model.review import Review
-from forebay.reports.result_view import aim, headed
+from forebay.reports.result_view import aim
 from forebay.reports.view import Chart, Table, View
 
 
@@ -24,8 +24,8 @@ def view(review: Review) -> View:
         [
             "Reservoir",
             "Flows to",
-            headed("Mean local inflow", units.flow),
-            *(headed(f"{word} storage", units.volume) for word in ("Least", "Initial", "Most")),
+            with_unit("Mean local inflow", units.flow),
+            *(with_unit(f"{word} storage", units.volume) for word in ("Least", "Initial", "Most")),
         ],
         [
             [
@@ -43,8 +43,8 @@ def view(review: Review) -> View:
         [
             "Outlet",
             "To",
-            headed("Most flow", units.flow),
-            headed("Mean demand", units.flow),
+            with_unit("Most flow", units.flow),
+            with_unit("Mean demand", units.flow),
             "Plant",
         ],
         [

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from forebay import files
-from forebay.formatting import counted, number, percent
+from forebay.formatting import counted, number, percent, with_unit
 from forebay.reports.indices import sites
-from forebay.reports.result_view import aim, charts, headed, settings_table
+from forebay.reports.result_view import aim, charts, settings_table
 from forebay.reports.view import Chart, Table, View
 from forebay.solvers.result import objective_unit
 from forebay.solvers.rules import Rule
@@ -54,7 +54,7 @@ def rule_tables(rule: Rule) -> Iterator[Table]:
         ]
         columns, title = (
             ["Reservoir", *rule.seasons],
-            headed(titles[key], "" if is_share else rule.volume_unit),
+            with_unit(titles[key], "" if is_share else rule.volume_unit),
         )
         if len(rule.seasons) > 13:
             columns, *rows = map(list, zip(["Season", *rule.seasons], *rows, strict=True))
@@ -78,7 +78,7 @@ def _scores(fit: "RuleFit", parts: dict[str, "Part"]) -> Table:
             " Water missing from the final storage is charged "
             f"at the most it could earn ({charges})."
         )
-    title = headed(f"Objective: {aim(fit.system)}", objective_unit(fit.system))
+    title = with_unit(f"Objective: {aim(fit.system)}", objective_unit(fit.system))
     return Table(
         title,
         ["Part", "Periods", "Rule", "Standard policy", "Perfect foresight"],

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from forebay.arguments import one_of
 from forebay.errors import InputError
+from forebay.formatting import with_unit
 from forebay.model.system import System
 from forebay.reports.drawing import (
     BLUE,
@@ -21,11 +22,11 @@ from forebay.reports.drawing import (
     literal,
     panels,
     styled,
-    with_unit,
 )
 from forebay.reports.result_plots import convergence
 from forebay.solvers.result import Result, objective_unit
 from forebay.solvers.rules import Rule
+from forebay.studies.trials import history_of
 
 if TYPE_CHECKING:
     from forebay.studies.pareto import Front
@@ -43,7 +44,7 @@ def _measure(study: "Study") -> tuple[str, str]:
 
 def _convergence(study: "Study") -> Figure:
     histories = {
-        label: [run._origin.history if isinstance(run, Result) else run._history for run in group]
+        label: [history_of(run) for run in group]
         for label, group in study._groups.items()
         if group[0].seed is not None
     }

@@ -11,7 +11,6 @@ import pandas as pd
 from forebay import files
 from forebay.arguments import one_of, real
 from forebay.errors import InputError
-from forebay.model.network import Floats
 from forebay.model.system import System
 from forebay.reportable import Reportable
 from forebay.solvers.bound import relative_gap
@@ -19,7 +18,7 @@ from forebay.solvers.result import Result
 from forebay.solvers.solve import solve
 from forebay.studies import statistics
 from forebay.studies.store import Design, Store
-from forebay.studies.trials import Answer
+from forebay.studies.trials import Answer, history_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,10 +39,6 @@ def _is_feasible(answer: Answer) -> bool:
 
 def _violation(result: Result) -> float:
     return max((abs(excess) for *_, excess in result._trajectory.violations), default=0.0)
-
-
-def history_of(answer: Answer) -> Floats:
-    return answer._origin.history if isinstance(answer, Result) else answer._history
 
 
 class Study(Reportable):

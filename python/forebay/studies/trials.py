@@ -9,6 +9,7 @@ import numpy as np
 
 from forebay import _core
 from forebay.errors import InputError
+from forebay.model.network import Floats
 from forebay.model.system import System
 from forebay.progress import Report
 from forebay.solvers import methods
@@ -57,6 +58,10 @@ def checked_settings(
         return {"method": method.name, **methods.checked_parameters(method, given)}
     search, treatment = _parts(target, {**settings, "seed": 0, "evaluations": evaluations})
     return search.settings() | (treatment.settings() if treatment else {})
+
+
+def history_of(answer: Answer) -> Floats:
+    return answer._origin.history if isinstance(answer, Result) else answer._history
 
 
 def packed(answer: Answer) -> dict[str, Any]:
