@@ -36,6 +36,11 @@ def _target(subject: Subject, settings: dict[str, Any]) -> Target:
     return load(subject)
 
 
+def _listed(given: object) -> list[Any]:
+    """A lone value, text included, counts as a list of one."""
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 @dataclass(frozen=True)
 class _Request:
     runs: int
@@ -121,10 +126,7 @@ def compare(
     """
     target = _target(system, settings)
     if not isinstance(methods, Mapping):
-        listed = (
-            methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
-        )
-        names = [find(name, "search", "solver").name for name in listed]
+        names = [find(name, "search", "solver").name for name in _listed(methods)]
         if len(set(names)) < len(names):
             raise InputError(
                 "a method is listed twice. To vary its settings, map labels to settings"
@@ -174,11 +176,7 @@ def sweep(
     lists. With `one_at_a_time`, each is varied alone. The rest is as in `compare`."""
     target, grid = _target(system, settings), {}
     for name, listed in values.items() if isinstance(values, Mapping) else ():
-        grid[name] = (
-            list(listed)
-            if isinstance(listed, Iterable) and not isinstance(listed, str)
-            else [listed]
-        )
+        grid[name] = _listed(listed)
         if len({_label({name: value}) for value in grid[name]}) != len(grid[name]):
             raise InputError(f"{name} lists a value twice")
     if not grid or not all(grid.values()):
