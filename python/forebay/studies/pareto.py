@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -82,7 +83,7 @@ class Front(Reportable):
         """`count` points that stand for the rest, chosen by clustering."""
         return replace(self, points=tuple(self.points[k] for k in self._representatives(count)))
 
-    @property
+    @cached_property
     def _pick(self) -> int | None:
         # Among close neighbours the rates of substitution are mostly noise.
         among = self._representatives()
