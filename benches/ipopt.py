@@ -1,6 +1,8 @@
 """A system as a smooth nonlinear program for IPOPT, through casadi.
 
-It ignores head ranges, and has no delays or diversions between reservoirs.
+Variables and rows are scaled by each site's throughput, and the objective by its mean slope, which
+makes IPOPT two to three times as fast on the large cases. The model ignores head ranges, and has no
+diversions between reservoirs.
 """
 
 import time
@@ -30,21 +32,20 @@ class _Program:
     def __init__(self, casadi):
         self.casadi, self.variables, self.rows = casadi, [], []
 
-    def variable(self, low, high, guess):
+    def variable(self, low, high, guess, unit):
         symbol = self.casadi.SX.sym("x", len(low))
-        self.variables.append((symbol, low, high, np.clip(guess, low, high)))
-        return symbol
+        self.variables.append((symbol, low / unit, high / unit, np.clip(guess, low, high) / unit))
+        return symbol * unit
 
-    def require(self, expression, low, high):
-        self.rows.append(
-            (expression, *(np.broadcast_to(side, expression.shape[0]) for side in (low, high)))
-        )
+    def require(self, expression, low, high, unit):
+        sides = (np.broadcast_to(side / unit, expression.shape[0]) for side in (low, high))
+        self.rows.append((expression / unit, *sides))
 
 
 def solve(system):
     """The seconds of IPOPT's solve alone, and its schedule simulated by forebay."""
     casadi = pytest.importorskip("casadi")
-    network, stated, program = system._network, system.to_dict()["reservoirs"], _Program(casadi)
+    network, stated, program = system.compiled, system.to_dict()["reservoirs"], _Program(casadi)
     zeros, cost, total_power = np.zeros(system.periods), 0, 0
     arrivals, releases, spills = [0] * len(stated), {}, {}
     for index in network.order:
@@ -55,16 +56,15 @@ def solve(system):
             reservoir.storage.max.copy(),
         )
         low[-1], high[-1] = max(low[-1], reservoir.ending[0]), min(high[-1], reservoir.ending[1])
-        end = program.variable(low, high, reservoir.initial)
+        unit = network.throughput[index] or 1.0
+        end = program.variable(low, high, reservoir.initial, unit)
         start = casadi.vertcat(reservoir.initial, end[:-1])
         leaving = river = spills[index] = program.variable(
-            zeros, zeros + (np.inf if reservoir.spillway else 0), 0
+            zeros, zeros + (np.inf if reservoir.spillway else 0), 0, unit
         )
         for k in reservoir.outlets:
             outlet = network.outlets[k]
-            releases[k] = program.variable(
-                outlet.release.min, outlet.release.max, network.throughput[index]
-            )
+            releases[k] = program.variable(outlet.release.min, outlet.release.max, unit, unit)
             leaving, river = leaving + releases[k], river + releases[k] * float(outlet.to_river)
         loss = (
             0
@@ -72,12 +72,13 @@ def solve(system):
             else reservoir.evaporation * _curve(keys["area_curve"], start)
         )
         program.require(
-            end - start - arrivals[index] + leaving + loss, reservoir.inflow, reservoir.inflow
+            end - start - arrivals[index] + leaving + loss, reservoir.inflow, reservoir.inflow, unit
         )
         if reservoir.outflow:
-            program.require(river, reservoir.outflow.min, reservoir.outflow.max)
+            program.require(river, reservoir.outflow.min, reservoir.outflow.max, unit)
         if reservoir.downstream is not None:
-            arrivals[reservoir.downstream] += river
+            delay = int(keys.get("delay", 0))
+            arrivals[reservoir.downstream] += casadi.vertcat(zeros[:delay], river)[: len(zeros)]
 
         for k in reservoir.outlets:
             outlet, plant = network.outlets[k], network.outlets[k].plant
@@ -91,7 +92,9 @@ def solve(system):
                     head = (
                         _curve(keys["level_curve"], start) + _curve(keys["level_curve"], end)
                     ) / 2 - tailwater
-                power = program.variable(zeros, zeros + plant.capacity, plant.capacity / 2)
+                power = program.variable(
+                    zeros, zeros + plant.capacity, plant.capacity / 2, plant.capacity
+                )
                 program.require(
                     releases[k]
                     * (plant.coefficient * network.cumecs_per_volume)
@@ -99,40 +102,48 @@ def solve(system):
                     - power,
                     0,
                     np.inf,
+                    plant.capacity,
                 )
                 total_power += power
             for term in network.terms:
-                if term.name == "benefit" and outlet.benefit is not None:
-                    cost += term.cost * casadi.dot(releases[k], outlet.benefit)
-                elif term.name == "energy" and plant:
-                    cost += term.cost * casadi.dot(power, plant.price * network.hours / 1000)
-                elif term.name == "power_deficit" and plant:
-                    cost += term.cost * casadi.sum1((1 - power / plant.capacity) ** term.exponent)
-                elif term.name == "supply_deficit" and outlet.demand is not None:
-                    short = program.variable(zeros, outlet.demand, 0)
-                    program.require(short + releases[k], outlet.demand, np.inf)
-                    scale = term.scale * network.volume_per_flow if term.scale else outlet.demand
-                    cost += term.cost * casadi.sum1((short / scale) ** term.exponent)
-    if network.firm_power:
-        program.require(total_power, network.firm_power.min, np.inf)
+                exponent = term.costs[0].exponent
+                if term.kind == "benefit" and outlet.benefit is not None:
+                    cost += term.signed_weight * casadi.dot(releases[k], outlet.benefit)
+                elif term.kind == "energy" and plant:
+                    cost += term.signed_weight * casadi.dot(
+                        power, plant.price * network.hours / 1000
+                    )
+                elif term.kind == "power_deficit" and plant:
+                    cost += term.signed_weight * casadi.sum1(
+                        (1 - power / plant.capacity) ** exponent
+                    )
+                elif term.kind == "supply_deficit" and outlet.demand is not None:
+                    short = program.variable(zeros, outlet.demand, 0, unit)
+                    program.require(short + releases[k], outlet.demand, np.inf, unit)
+                    (own,) = (c for c in term.costs if c.quantity.places == (k,))
+                    cost += term.signed_weight * casadi.sum1((short * own.per_unit) ** exponent)
+    if network.firm_power is not None:
+        program.require(total_power, network.firm_power, np.inf, network.firm_power.max())
 
     (symbols, *columns), (rows, *sides) = (
         zip(*program.variables, strict=True),
         zip(*program.rows, strict=True),
     )
     x = casadi.vertcat(*symbols)
-    options = {
-        "print_time": False,
-        "ipopt": {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0},
-    }
-    solver = casadi.nlpsol(
-        "ipopt", "ipopt", {"x": x, "f": cost, "g": casadi.vertcat(*rows)}, options
-    )
     given = dict(
         zip(
             ("lbx", "ubx", "x0", "lbg", "ubg"), map(np.concatenate, (*columns, *sides)), strict=True
         )
     )
+    # Half way between the bounds, since a squared shortfall has no slope at its start.
+    middle = np.where(np.isfinite(given["ubx"]), (given["lbx"] + given["ubx"]) / 2, given["x0"])
+    slopes = np.abs(casadi.Function("slopes", [x], [casadi.gradient(cost, x)])(middle).full())
+    problem = {"x": x, "f": cost / slopes[slopes > 0].mean(), "g": casadi.vertcat(*rows)}
+    options = {
+        "print_time": False,
+        "ipopt": {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0},
+    }
+    solver = casadi.nlpsol("ipopt", "ipopt", problem, options)
     started = time.perf_counter()
     found = solver(**given)["x"]
     seconds = time.perf_counter() - started

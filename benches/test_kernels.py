@@ -47,7 +47,7 @@ def test_moth_swarm_at_the_published_size(race, record, name):
 @pytest.mark.parametrize("name", ["four-reservoir", "wujiang-dry"])
 def test_lanes_and_repair(race, record, name):
     system, count = fb.load(name), 2048
-    network = system._network
+    network = system.compiled
     most = np.array([outlet.release.max for outlet in network.outlets])
     batch = np.random.default_rng(1).random((count, *most.shape)) * most
     # Crows that only scatter cost the same on any problem, so a trivial one shows their own part.

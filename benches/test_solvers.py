@@ -1,14 +1,20 @@
 """The default solver beside IPOPT, and the rules beside the default solver."""
 
-import resource
+import json
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import forebay as fb
 import ipopt
-from examples import BEST_KNOWN, case, loss, random_cascade
+from examples import ALLOWED_LOSS, BEST_KNOWN, OUTSIDE, case, loss, random_cascade, random_network
+
+# IPOPT does not converge on the corners of their tables.
+BEYOND_IPOPT = {"nile", "conowingo"}
 
 
 @pytest.mark.parametrize("name", BEST_KNOWN)
@@ -17,34 +23,64 @@ def test_auto_beside_ipopt(race, record, name):
 
     def ours():
         results["ours"] = fb.solve(system)
-        # Before IPOPT runs, which takes more.
-        results.setdefault("megabytes", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
     def theirs():
         seconds, results["ipopt"] = ipopt.solve(system)
         return seconds
 
-    fb.solve("karun4")
-    times, started = (
-        race(1 if name == "brazil-1032" else 3, ours=ours, ipopt=theirs),
-        time.perf_counter(),
-    )
-    result = results["ours"]
+    fb.solve("four-reservoir")
+    rivals = {} if name in BEYOND_IPOPT else {"ipopt": theirs}
+    times = race(1 if name == "brazil-1032" else 7, ours=ours, **rivals)
+    result, started = results["ours"], time.perf_counter()
     gap = result.gap
     record(
         "The default solver beside IPOPT",
         case=name,
         method=result.method,
         objective=f"{result.objective:.8g}",
-        IPOPT=f"{results['ipopt'].objective:.8g}",
+        IPOPT=f"{results['ipopt'].objective:.8g}" if rivals else "",
         seconds=times["ours"],
-        IPOPT_seconds=times["ipopt"],
+        IPOPT_seconds=times.get("ipopt", ""),
+        ratio=times["ipopt"] / times["ours"] if rivals else "",
         gap=f"{gap:.2%}",
         bound_seconds=f"{time.perf_counter() - started:.2f}",
-        peak_MB=results["megabytes"] if name == "brazil-1032" else "",
     )
     assert result.feasible
-    assert loss(result, BEST_KNOWN[name]) < 1e-4
+    assert loss(result, BEST_KNOWN[name]) < ALLOWED_LOSS.get(name, 1e-4)
+
+
+def test_memory_of_the_largest_case(benchmark, record):
+    case("brazil-1032")
+    code = (
+        f"import forebay as fb; fb.solve({str(OUTSIDE / 'brazil-1032.toml')!r}).gap;"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    peak = benchmark.pedantic(subprocess.check_output, ([sys.executable, "-c", code],), rounds=1)
+    record("Solving brazil-1032 and bounding it", peak_MB=int(peak) / 1024)
+
+
+def test_a_front(race, record):
+    record("The front of bhadra", **race(3, seconds=lambda: fb.pareto("bhadra").seconds))
+
+
+def test_random_networks_against_the_first_release(benchmark, record):
+    """first-release.json has what `solve` gave there for each seed, or null if infeasible."""
+    earlier = json.loads((Path(__file__).parent / "first-release.json").read_text())
+    systems = [fb.System(random_network(seed)) for seed in range(len(earlier))]
+    results = benchmark.pedantic(lambda: [fb.solve(system) for system in systems], rounds=1)
+    changes = [
+        (result.objective - value) / max(abs(value), 1e-9) if result.feasible else -np.inf
+        for result, value in zip(results, earlier, strict=True)
+        if value is not None
+    ]
+    worse, better = (int((side * np.array(changes) > 1e-4).sum()) for side in (-1, 1))
+    record(
+        "Random networks: over 0.01% from the first release",
+        systems=len(results),
+        worse=worse,
+        better=better,
+    )
+    assert worse <= len(results) / 100
 
 
 def test_random_networks_against_ipopt(benchmark, record):
@@ -63,18 +99,13 @@ def test_random_networks_against_ipopt(benchmark, record):
     assert max(losses) < 1e-4
 
 
-def test_time_against_the_horizon(race, record):
-    whole, horizons = case("brazil-1032"), [60, 120, 240, 480, 960]
-    systems = {str(periods): whole.replace({"time.periods": periods}) for periods in horizons}
-    times = race(
-        1,
-        **{
-            name: lambda system=system: fb.solve(system, restarts=0)
-            for name, system in systems.items()
-        },
+@pytest.mark.parametrize(("name", "periods"), [("folsom", 767), ("brazil-1032", 103)])
+def test_time_against_the_horizon(race, record, name, periods):
+    short, long = (case(name).replace({"time.periods": n}) for n in (periods, 10 * periods))
+    times = race(5, short=lambda: fb.solve(short).seconds, long=lambda: fb.solve(long).seconds)
+    record(
+        "Ten times the periods: seconds", case=name, **times, ratio=times["long"] / times["short"]
     )
-    exponent = np.polyfit(np.log(horizons), np.log(list(times.values())), 1)[0]
-    record("The default solver on 28 plants: seconds by months", **times, exponent=float(exponent))
 
 
 @pytest.mark.parametrize(

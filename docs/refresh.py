@@ -10,6 +10,8 @@ import sys
 from pathlib import Path
 
 import forebay as fb
+from forebay.reportable import view_of
+from forebay.reports.output import text
 
 DOCS = Path(__file__).parent
 
@@ -36,7 +38,7 @@ def with_methods(page):
 
 def with_reproductions(page):
     def run(match):
-        return f"{match[1]}{fb.reproduce(match[2], progress=True)._view().text(width=118)}\n```"
+        return f"{match[1]}{text(view_of(fb.reproduce(match[2], progress=True)), 118)}\n```"
 
     return re.sub(r"(```text\n\$ forebay reproduce (\S+)\n).*?```", run, page, flags=re.S)
 

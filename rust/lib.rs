@@ -1,4 +1,5 @@
-//! The core of forebay: reservoir simulators (`river`) and population methods (`search`).
+//! The core of forebay: the physics (`river`), the ways to decide releases (`operation`), the
+//! default solver and its bound (`program`), and population methods (`search`).
 
 // Kernels walk several equally long rows at once, which reads best with one index.
 #![allow(clippy::needless_range_loop)]
@@ -6,5 +7,7 @@
 #[cfg(feature = "python")]
 mod bindings;
 pub mod lanes;
+pub mod operation;
+pub mod program;
 pub mod river;
 pub mod search;

@@ -10,7 +10,8 @@ import forebay as fb
 ROOT = Path(__file__).parent.parent
 OUTSIDE = ROOT.parent / "shared" / "outside"
 
-# From a separate implementation: HiGHS for the linear cases, and IPOPT for the others.
+# From separate implementations: HiGHS for the linear cases, and IPOPT or successive linear
+# programming for the others.
 BEST_KNOWN = {
     "four-reservoir-larson": 401.3,
     "four-reservoir": 308.2915,
@@ -19,13 +20,20 @@ BEST_KNOWN = {
     "wujiang-normal": 10523.182,
     "wujiang-dry": 10160.972,
     "karun4": 14.34161,
-    "bhadra": 92.93452,
+    "bhadra": 78.28002,
     "min-river": 14762.090,
     "dez-supply": 4.90957,
     "dez-power": 46.46172,
-    "brazil-120": 792644.22,
-    "brazil-1032": 7518504.46,
+    "brazil-120": 792644.27,
+    "brazil-1032": 7518504.8,
+    "folsom": 337.18336,
+    "nile": 111.76993,
+    "conowingo": 91363727,
 }
+
+
+# How far short of those a local solver may end, where it is more than 0.01%.
+ALLOWED_LOSS = {"bhadra": 1e-3, "nile": 1e-3}
 
 
 def case(name):

@@ -12,9 +12,8 @@ def _calendar(time):
     step, day = time.get("step"), datetime.date.fromisoformat(str(time.get("start", "2000-01-01")))
     for _ in range(time["periods"]):
         in_month = calendar.monthrange(day.year, day.month)[1]
-        days = {"month": in_month, "dekad": 10 if day.day < 21 else in_month - 20, "week": 7}.get(
-            step, 30
-        )
+        named = {"month": in_month, "dekad": 10 if day.day < 21 else in_month - 20, "week": 7}
+        days = (named | {"day": 1, "4h": 1 / 6}).get(step, 30)
         yield days * 86400, day.month
         day += datetime.timedelta(days)
 
@@ -56,7 +55,8 @@ def simulate(document, releases, spill=None):
     """The objective, the storages, and the largest breach of any limit in that limit's unit."""
     reservoirs, periods = document["reservoirs"], document["time"]["periods"]
     (terms,) = document["objective"].values()
-    terms = [{"term": terms}] if isinstance(terms, str) else terms
+    terms = terms if isinstance(terms, list) else [terms]
+    terms = [{"term": term} if isinstance(term, str) else term for term in terms]
     storage = {
         name: [keys.get("storage", {}).get("initial", 0)] for name, keys in reservoirs.items()
     }

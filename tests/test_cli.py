@@ -1,6 +1,7 @@
 """The command line as a program."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -134,3 +135,16 @@ def test_ctrl_c_shows_the_best_schedule_so_far():
         out, err = process.communicate(timeout=60)
     assert (process.returncode, "Traceback" in err) == (130, False)
     assert (json.loads(out)["stop"], json.loads(out)["feasible"]) == ("interrupted", True)
+
+
+def test_output_piped_in_a_windows_code_page_has_plain_rules():
+    command = [sys.executable, "-m", "forebay", "solve", "four-reservoir"]
+    out = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert b"-----" in out
+    assert b"?" not in out
+
+
+@pytest.mark.parametrize("command", ["solve", "simulate", "compare", "pareto", "rule", "check"])
+def test_every_command_has_help(cli, command):
+    finished = cli(command, "--help")
+    assert (finished.status, "--help" in finished.out) == (0, True)

@@ -1,5 +1,6 @@
 """lp, qp, nlp and dp: optima, bounds, water values and diagnoses."""
 
+import _thread
 import re
 
 import numpy as np
@@ -7,11 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
-from scipy.optimize import minimize
+from scipy import sparse
+from scipy.optimize import linprog, minimize
 
 import forebay as fb
 import reference
-from examples import BEST_KNOWN, case, dam, loss, pond, random_cascade, random_network
+from examples import ALLOWED_LOSS, BEST_KNOWN, case, dam, loss, pond, random_cascade, random_network
 
 LINEAR = ["four-reservoir-larson", "four-reservoir", "ten-reservoir"]
 
@@ -32,8 +34,8 @@ def test_lp_gives_the_proven_optimum(name):
 def test_auto_reaches_the_best_known_value(name):
     result = fb.solve(case(name))
     assert result.feasible
-    assert loss(result, BEST_KNOWN[name]) < 1e-4
-    assert result.gap < (0.25 if name == "bhadra" else 0.03)
+    assert loss(result, BEST_KNOWN[name]) < ALLOWED_LOSS.get(name, 1e-4)
+    assert result.gap < (0.05 if name in ("bhadra", "nile") else 0.01)
     packed = result._packed()
     objective, _, breach = reference.simulate(
         result.system.to_dict(), packed["releases"], packed["spill"]
@@ -136,7 +138,7 @@ def test_no_feasible_schedule_beats_the_bound(seed):
 
 
 @given(st.integers(0, 10**6))
-def test_no_schedule_of_one_reservoir_beats_the_bound_by_intervals(seed):
+def test_no_schedule_of_one_reservoir_beats_its_bound(seed):
     document = random_network(seed)
     keys = {
         key: value for key, value in document["reservoirs"]["R0"].items() if key != "downstream"
@@ -150,7 +152,7 @@ def test_no_schedule_of_one_reservoir_beats_the_bound_by_intervals(seed):
     system = fb.System(document | {"reservoirs": {"R0": keys | {"outlets": {"a": outlet}}}})
     for result in (fb.solve(system), fb.solve(system, "dp")):
         if result.feasible:
-            assert result.objective <= -system._network.river.interval_bound(200) + 1e-6
+            assert result.objective <= -result._least_cost + 1e-6
 
 
 def test_a_local_optimum_is_not_called_proven():
@@ -205,7 +207,7 @@ def test_water_values_agree_with_finite_differences(name, reservoir):
         slopes = []
         for step in (volume, -volume):
             inflow = system.inflows[reservoir].to_numpy(copy=True)
-            inflow[period] += step / system._network.volume_per_flow[period]
+            inflow[period] += step / system.compiled.volume_per_flow[period]
             changed = fb.solve(
                 system.replace({f"reservoirs.{reservoir}.inflow": inflow}), tolerance=1e-9
             )
@@ -295,3 +297,88 @@ def test_a_quadratic_program_that_cycles_is_handed_on():
     )
     result = fb.solve(system)
     assert (result.status, result.objective) == ("optimal", approx(309.2834, abs=1e-4))
+
+
+def fullest_mean_storage(result):
+    """The highest mean storage of a lone reservoir that gives the same releases, by SciPy."""
+    (keys,) = result.system.to_dict()["reservoirs"].values()
+    periods, limits = result.system.periods, keys["storage"]
+    supplied = np.minimum(result.releases.iloc[:, 0], keys["outlets"]["supply"]["demand"])
+    gains = np.array(keys["inflow"], dtype=float)
+    gains[0] += limits["initial"]
+    change = sparse.eye(periods) - sparse.eye(periods, k=-1)
+    found = linprog(
+        np.r_[-np.ones(periods), np.zeros(periods)],
+        A_eq=sparse.hstack([change, sparse.eye(periods)]),
+        b_eq=gains,
+        bounds=[(limits["min"], limits["max"])] * periods
+        + [(least - 1e-7, keys["outflow"]["max"]) for least in supplied],
+    )
+    return -found.fun / periods
+
+
+def flashy_river(exponent):
+    random = np.random.default_rng(3)
+    lake = {
+        "inflow": random.lognormal(0.3, 1.2, 400).clip(max=45),
+        "storage": {"initial": 50, "min": 10, "max": 100},
+        "outflow": {"max": 15},
+        "outlets": {"supply": {"demand": random.uniform(1, 4, 400)}},
+    }
+    objective = {"minimize": {"term": "supply_deficit", "exponent": exponent}}
+    return fb.System(time={"periods": 400}, objective=objective, reservoirs={"Lake": lake})
+
+
+@pytest.mark.parametrize("system", [1, 1.5, 2, "folsom"])
+def test_of_equally_good_schedules_the_fullest_is_returned(system):
+    result = fb.solve(case(system) if system == "folsom" else flashy_river(system))
+    assert result.status == "optimal"
+    assert result.storage.iloc[1:, 0].mean() == approx(fullest_mean_storage(result), rel=1e-4)
+    # Where water is about to be spilled, no trace of a shortage is left.
+    table = result.schedule
+    assert table["shortage"][table["spill"] > 0].max() == 0
+
+
+def test_an_upper_reservoir_spills_only_what_is_needed_below():
+    system = fb.System(
+        time={"periods": 4},
+        objective={"minimize": "supply_deficit"},
+        reservoirs={
+            "Upper": {"inflow": 1, "storage": {"initial": 10, "max": 20}, "downstream": "Town"},
+            "Town": {"outlets": {"pipe": {"to": "outside", "demand": [0, 3, 0, 2]}}},
+        },
+    )
+    assert fb.solve(system).spill["Upper"].to_numpy() == approx([0, 3, 0, 2], abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["bhadra", "wujiang-wet"])
+def test_threads_do_not_change_the_answer(name):
+    one, two = (fb.solve(name, restarts=4, threads=threads) for threads in (1, 2))
+    assert one == two
+
+
+def long_system(method):
+    """One that takes `method` several seconds."""
+    document = random_cascade(1, count=12, periods=6000)
+    if method != "nlp":
+        for keys in document["reservoirs"].values():
+            plant = keys["outlets"]["turbines"]["plant"]
+            plant |= {"head": 50, "tailwater": None, "price": np.linspace(1, 2, 6000) % 0.013}
+        deficit = {"term": "power_deficit", "weight": -1, "exponent": 1 + (method == "qp")}
+        document["objective"] = {"maximize": ["energy", deficit]}
+    return fb.System(document)
+
+
+@pytest.mark.parametrize("method", ["lp", "qp", "nlp", "dp"])
+def test_every_solver_reports_progress_and_stops_when_told(method):
+    system, calls = long_system(method), []
+
+    def press_ctrl_c_once(done, total):
+        calls.append(done)
+        if len(calls) == 2:
+            _thread.interrupt_main()
+
+    with pytest.raises(fb.Interrupted) as stop:
+        fb.solve(system, method, progress=press_ctrl_c_once)
+    assert (stop.value.result.stop, stop.value.result.water_values) == ("interrupted", None)
+    assert fb.solve(system, method, time_limit=0.05).stop == "time_limit"

@@ -1,6 +1,7 @@
 """Imports run one way, and the light paths stay light."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -9,19 +10,37 @@ import pytest
 
 from examples import ROOT
 
-LAYERS = ["model", "solvers", "studies", "reports", "cli"]
+LAYERS = ["tables", "model", "results", "solvers", "studies", "reports", "cli"]
+PACKAGE = ROOT / "python" / "forebay"
 
 
-@pytest.mark.parametrize("layer", ["", *LAYERS])
-def test_a_layer_imports_no_later_one(layer):
-    folder = ROOT / "python" / "forebay" / layer
-    later = LAYERS[LAYERS.index(layer) + 1 :] if layer else LAYERS
-    for path in folder.rglob("*.py") if layer else folder.glob("[!_]*.py"):
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not re.search(rf"forebay\.({'|'.join(later) or '$'})", ast.unparse(node)), (
-                    path
-                )
+def imports():
+    """For each module, those of the package that it names, within functions too."""
+    paths = {
+        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
+        for path in PACKAGE.rglob("[!_]*.py")
+    }
+    found = {}
+    for module, path in paths.items():
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        froms = [node for node in nodes if isinstance(node, ast.ImportFrom)]
+        names = {node.module for node in froms}
+        names |= {f"{node.module}.{alias.name}" for node in froms for alias in node.names}
+        found[module] = {other for other in paths if f"forebay.{other}" in names}
+    return found
+
+
+def test_a_layer_imports_no_later_one():
+    def layer(module):
+        return LAYERS.index(module.split(".")[0]) if "." in module else -1
+
+    for module, others in imports().items():
+        assert all(layer(other) <= layer(module) for other in others), module
+
+
+def test_imports_run_in_no_circle():
+    order = list(graphlib.TopologicalSorter(imports()).static_order())
+    assert order.index("results.result") < order.index("reports.result_view")
 
 
 def test_search_knows_no_water_and_only_the_bindings_know_python():
@@ -29,7 +48,9 @@ def test_search_knows_no_water_and_only_the_bindings_know_python():
         text, part = path.read_text(encoding="utf-8"), path.relative_to(ROOT / "rust").parts[0]
         assert part == "bindings" or "pyo3" not in text, path
         assert part not in ("search", "lanes") or "crate::river" not in text, path
-        assert part != "river" or not re.search(
+        assert part != "river" or not re.search("crate::(operation|program|search)", text), path
+        assert part != "operation" or "crate::program" not in text, path
+        assert part != "operation" or not re.search(
             "search::(algorithms|method|operators|random)", text
         ), path
 

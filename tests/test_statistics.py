@@ -8,7 +8,7 @@ from pytest import approx
 
 import forebay as fb
 from examples import pond
-from forebay.reports.indices import indices
+from forebay.results.indices import indices
 from forebay.studies import fronts, statistics
 
 

@@ -84,9 +84,7 @@ def test_dask_gives_the_same_runs_though_a_worker_is_killed(study, tmp_path, cli
             if done >= 3 and victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        remote = fb.compare(
-            **STUDY | {"system": system}, executor=client.get_executor(), progress=kill_once
-        )
+        remote = fb.compare(**STUDY | {"system": system}, executor=client, progress=kill_once)
         finished = cli(
             "compare",
             "karun4",
@@ -143,6 +141,26 @@ def test_a_folder_of_another_study_is_refused(tmp_path, change, words):
     with pytest.raises(fb.InputError, match=words):
         fb.compare(**small | change)
     assert (tmp_path / "study.json").read_bytes() == before
+
+
+def test_two_studies_in_one_folder_never_take_each_others_runs(tmp_path):
+    settings = {"methods": ["de"], "runs": 2, "evaluations": 50, "seed": 1, "out": tmp_path}
+    # The second study claims the folder while it is empty, and the first then ends a run there.
+    fb.compare("wujiang-dry", **settings | {"out": tmp_path / "first"})
+    fb.compare("wujiang-wet", **settings)
+    (tmp_path / "first" / "runs" / "000000.json").replace(tmp_path / "runs" / "000000.json")
+    with pytest.raises(fb.InputError, match=r"000000\.json.*belongs to another study"):
+        fb.compare("wujiang-wet", **settings)
+    with pytest.raises(fb.InputError, match="belongs to another study"):
+        fb.load_study(tmp_path)
+
+
+def test_resuming_under_another_version_says_so(tmp_path, monkeypatch):
+    small = STUDY | {"runs": 1, "evaluations": 50, "out": tmp_path}
+    fb.compare(**small)
+    monkeypatch.setattr("forebay.studies.store.__version__", "9.9")
+    with pytest.warns(fb.InputWarning, match=f"made by forebay {fb.__version__}.*version 9.9"):
+        assert fb.compare(**small).complete
 
 
 def test_the_summary_follows_from_the_runs(study):

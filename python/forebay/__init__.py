@@ -9,13 +9,13 @@ from forebay.errors import ForebayError, InputError, InputWarning, Interrupted
 if TYPE_CHECKING:
     from forebay.model.review import Review, check
     from forebay.model.system import System, cases, load
+    from forebay.results.result import Result, load_result
+    from forebay.results.violations import Violation
     from forebay.solvers.methods import Method, Parameter, methods
     from forebay.solvers.minimize import Minimum, minimize
-    from forebay.solvers.result import Result, load_result
     from forebay.solvers.rules import Rule, load_rule
     from forebay.solvers.simulation import Scores, evaluate, simulate
     from forebay.solvers.solve import solve
-    from forebay.solvers.violations import Violation
     from forebay.studies.compare import compare, sweep
     from forebay.studies.fit_rule import RuleFit, fit_rule
     from forebay.studies.pareto import Front, load_front, pareto
@@ -28,11 +28,11 @@ _HOMES = {
     "model.system": "System cases load",
     "solvers.methods": "Method Parameter methods",
     "solvers.minimize": "Minimum minimize",
-    "solvers.result": "Result load_result",
+    "results.result": "Result load_result",
     "solvers.rules": "Rule load_rule",
     "solvers.simulation": "Scores evaluate simulate",
     "solvers.solve": "solve",
-    "solvers.violations": "Violation",
+    "results.violations": "Violation",
     "studies.compare": "compare sweep",
     "studies.fit_rule": "RuleFit fit_rule",
     "studies.pareto": "Front load_front pareto",

@@ -10,16 +10,21 @@ _Parameters = Sequence[tuple[str, float]]
 _RuleLayout = tuple[str, int, Sequence[int | None]]
 
 __all__ = [
+    "TOLERANCE",
     "Curve",
     "Problem",
     "River",
     "__version__",
     "functions",
+    "least_cost",
     "methods",
+    "nonlinearities",
+    "optimise",
     "search",
     "settings",
 ]
 __version__: str
+TOLERANCE: float
 
 @final
 class Curve:
@@ -30,10 +35,9 @@ class Curve:
     @property
     def order(self) -> int: ...
     def value(self, x: _Floats) -> _Floats: ...
-    def slope(self, x: _Floats) -> _Floats: ...
     def rising_inverse(self, y: _Floats) -> _Floats: ...
     def never_falls(self, low: float, high: float) -> bool: ...
-    def range(self, low: _Floats, high: _Floats, tilt: _Floats) -> tuple[_Floats, _Floats]: ...
+    def range(self, low: float, high: float) -> list[float]: ...
 
 @final
 class River:
@@ -41,7 +45,6 @@ class River:
     def simulate(
         self, releases: _Floats, spill: _Floats, penalty_exponent: float
     ) -> dict[str, Any]: ...
-    def settle(self, storage: _Floats, releases: _Floats, spill: _Floats) -> dict[str, Any]: ...
     def evaluate(
         self,
         releases: _Floats,
@@ -50,9 +53,7 @@ class River:
         threads: int,
         one_lane: bool = False,
     ) -> _Floats: ...
-    def slopes(self, storage: _Floats, outflow: _Floats, radius: _Floats) -> dict[str, _Floats]: ...
-    def reach(self) -> dict[str, _Floats]: ...
-    def interval_bound(self, intervals: int) -> float | None: ...
+    def highest_water_values(self) -> list[float]: ...
     def dynamic_programme(
         self, grid: int, corridor: int, precision: float, progress: Callable[[int], None] | None
     ) -> tuple[dict[str, Any], bool]: ...
@@ -88,6 +89,23 @@ class Problem:
 def methods() -> list[tuple[str, str, str, bool, list[tuple[str, str, float, str, str]]]]: ...
 def settings(method: str, given: _Parameters) -> list[float]: ...
 def functions() -> list[tuple[str, list[list[float]], list[float], float]]: ...
+def nonlinearities(river: River) -> list[str | None]: ...
+def optimise(
+    river: River,
+    linear_solver: Callable[..., object] | None,
+    restarts: int | None,
+    tolerance: float,
+    seconds: float | None,
+    threads: int,
+    progress: Callable[[int], None] | None,
+) -> dict[str, Any]: ...
+def least_cost(
+    river: River,
+    linear_solver: Callable[..., object],
+    tolerant: bool,
+    seconds: float | None,
+    threads: int,
+) -> tuple[float | None, bool]: ...
 def search(
     jobs: Sequence[tuple[Problem, str, _Parameters, int, int | None, float | None]],
     threads: int,

@@ -5,7 +5,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::river::trajectory::{Quantity, Trajectory};
+use crate::river::trajectory::Trajectory;
 
 pub type Array<'py> = PyReadonlyArrayDyn<'py, f64>;
 pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
@@ -44,17 +44,7 @@ pub fn trajectory_record(
     ] {
         record.set_item(name, rows(py, values, periods)?)?;
     }
-    let violations = trajectory.violations.iter().map(|violation| {
-        let quantity = match violation.quantity {
-            Quantity::Storage => "storage",
-            Quantity::Ending => "ending",
-            Quantity::Outflow => "outflow",
-            Quantity::Release => "release",
-            Quantity::Spill => "spill",
-            Quantity::FirmPower => "firm_power",
-        };
-        (quantity, violation.index, violation.period, violation.excess)
-    });
+    let violations = trajectory.violations.iter().map(|v| (v.limit, v.period, v.excess));
     record.set_item("violations", violations.collect::<Vec<_>>())?;
     record.set_item("terms", trajectory.terms)?;
     record.set_item("cost", trajectory.cost)?;

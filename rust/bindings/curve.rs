@@ -1,7 +1,7 @@
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use super::arrays::{Array, Vector, flat, require};
+use super::arrays::{Array, Vector, require};
 use crate::river::curve;
 
 #[pyclass(frozen, module = "forebay._core")]
@@ -34,10 +34,6 @@ impl Curve {
         each(&x, |x| self.0.value(x))
     }
 
-    fn slope<'py>(&self, x: Array<'py>) -> Vector<'py> {
-        each(&x, |x| self.0.slope(x))
-    }
-
     fn rising_inverse<'py>(&self, y: Array<'py>) -> Vector<'py> {
         each(&y, |y| self.0.rising_inverse(y).unwrap_or(f64::NAN))
     }
@@ -46,16 +42,8 @@ impl Curve {
         self.0.never_falls(low, high)
     }
 
-    fn range<'py>(
-        &self,
-        low: Array<'py>,
-        high: Array<'py>,
-        tilt: Array<'py>,
-    ) -> PyResult<(Vector<'py>, Vector<'py>)> {
-        let (py, count) = (low.py(), low.as_array().len());
-        let (low, high, tilt) = (flat(&low, count)?, flat(&high, count)?, flat(&tilt, count)?);
-        let ranges = (0..count).map(|k| self.0.range(low[k], high[k], tilt[k]));
-        let (least, most): (Vec<f64>, Vec<f64>) = ranges.map(|[least, most]| (least, most)).unzip();
-        Ok((least.into_pyarray(py), most.into_pyarray(py)))
+    /// The least and greatest value from `low` to `high`.
+    fn range(&self, low: f64, high: f64) -> [f64; 2] {
+        self.0.range(low, high, 0.0)
     }
 }

@@ -4,10 +4,12 @@
 mod arrays;
 mod compile;
 mod curve;
+mod highs;
 mod methods;
 mod problem;
 mod river;
 mod search;
+mod solving;
 mod waiting;
 
 use pyo3::prelude::*;
@@ -15,11 +17,15 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("TOLERANCE", crate::river::limit::TOLERANCE)?;
     module.add_class::<curve::Curve>()?;
     module.add_class::<river::River>()?;
     module.add_class::<problem::Problem>()?;
     module.add_function(wrap_pyfunction!(methods::methods, module)?)?;
     module.add_function(wrap_pyfunction!(methods::settings, module)?)?;
     module.add_function(wrap_pyfunction!(methods::functions, module)?)?;
+    module.add_function(wrap_pyfunction!(solving::nonlinearities, module)?)?;
+    module.add_function(wrap_pyfunction!(solving::optimise, module)?)?;
+    module.add_function(wrap_pyfunction!(solving::least_cost, module)?)?;
     module.add_function(wrap_pyfunction!(search::search, module)?)
 }

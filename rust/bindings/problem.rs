@@ -6,9 +6,9 @@ use pyo3::types::PyDict;
 
 use super::arrays::{Array, flat, require, trajectory_record};
 use super::river::{River, RuleLayout};
-use crate::river::problem::{Penalised, Repairing};
-use crate::river::repair::Variables;
-use crate::river::rules::Fitting;
+use crate::operation::fitting::Fitting;
+use crate::operation::problem::{Penalised, Repairing};
+use crate::operation::repair::Variables;
 use crate::search::functions::{FUNCTIONS, Shifted};
 use crate::search::problem::Bounds;
 
@@ -48,15 +48,18 @@ impl Problem {
 impl Problem {
     #[staticmethod]
     fn penalised(river: &River, weight: f64, exponent: f64) -> Self {
-        Problem(Kind::Penalised(Penalised::new(river.0.clone(), weight, exponent), river.0.periods))
+        Problem(Kind::Penalised(
+            Penalised::new(river.with_head_margins.clone(), weight, exponent),
+            river.exact.periods,
+        ))
     }
 
     #[staticmethod]
     fn repairing(river: &River, target_storage: bool, separate_terms: bool) -> Self {
         let variables = if target_storage { Variables::Storage } else { Variables::Fraction };
         Problem(Kind::Repairing(
-            Repairing::new(river.0.clone(), variables, separate_terms),
-            river.0.periods,
+            Repairing::new(river.with_head_margins.clone(), variables, separate_terms),
+            river.exact.periods,
         ))
     }
 
@@ -88,8 +91,9 @@ impl Problem {
             (1..=rivers.len()).contains(&tail) && seasons.len() == rivers.len(),
             "a tail of the traces",
         )?;
-        let shape =
-            |river: &River| (river.0.periods, river.0.reservoirs.len(), river.0.outlets.len());
+        let shape = |river: &River| {
+            (river.exact.periods, river.exact.reservoirs.len(), river.exact.outlets.len())
+        };
         require(
             rivers.iter().all(|river| shape(river) == shape(&rivers[0])),
             "traces of one shape",

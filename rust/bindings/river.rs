@@ -8,35 +8,32 @@ use pyo3::types::PyDict;
 use super::arrays::{Array, flat, require, rows, trajectory_record};
 use super::compile::compile;
 use super::waiting::{pool, supervise};
-use crate::river::dynamic::Programme;
-use crate::river::interval_bound;
-use crate::river::reach::Reach;
-use crate::river::rules::{Family, Rule, Trace};
-use crate::river::schedule::{Batch, Given, Settled};
-use crate::river::slopes::Slopes;
+use crate::operation::dynamic::Programme;
+use crate::operation::fitting;
+use crate::operation::rules::{Family, Rule, Trace};
+use crate::operation::schedule::{Batch, simulate};
 use crate::river::system;
-use crate::river::trajectory::Trajectory;
 
 /// A batch shorter than this many nanoseconds is done before threads would have started.
 const WORTH_THREADS: usize = 1_000_000;
 
 #[pyclass(frozen, module = "forebay._core")]
-pub struct River(pub Arc<system::River>);
+pub struct River {
+    pub exact: Arc<system::River>,
+    /// What optimisers work on: see [`system::River::with_head_margins`].
+    pub with_head_margins: Arc<system::River>,
+}
 
 /// A family's name, the number of seasons, and where each reservoir's numbers start.
 pub type RuleLayout = (String, usize, Vec<Option<usize>>);
 
 impl River {
     fn by_outlet(&self, array: &Array) -> PyResult<Vec<f64>> {
-        flat(array, self.0.outlets.len() * self.0.periods)
+        flat(array, self.exact.outlets.len() * self.exact.periods)
     }
 
     fn by_reservoir(&self, array: &Array) -> PyResult<Vec<f64>> {
-        flat(array, self.0.reservoirs.len() * self.0.periods)
-    }
-
-    fn storages(&self, array: &Array) -> PyResult<Vec<f64>> {
-        flat(array, self.0.reservoirs.len() * (self.0.periods + 1))
+        flat(array, self.exact.reservoirs.len() * self.exact.periods)
     }
 
     pub fn rule(&self, (family, seasons, starts): RuleLayout, numbers: usize) -> PyResult<Rule> {
@@ -46,15 +43,16 @@ impl River {
             "rule-curve" => (Family::RuleCurve, seasons),
             other => return Err(PyValueError::new_err(format!("unknown family {other}"))),
         };
-        require(starts.len() == self.0.reservoirs.len(), "a start for each reservoir")?;
+        require(starts.len() == self.exact.reservoirs.len(), "a start for each reservoir")?;
         require(starts.iter().flatten().all(|start| start + each <= numbers), "enough numbers")?;
         Ok(Rule { family, seasons, starts })
     }
 
     pub fn trace(&self, rule: &Rule, seasons: Vec<usize>) -> PyResult<Trace> {
-        let valid = seasons.len() == self.0.periods && seasons.iter().all(|&s| s < rule.seasons);
+        let valid =
+            seasons.len() == self.exact.periods && seasons.iter().all(|&s| s < rule.seasons);
         require(valid, "a season for each period")?;
-        Ok(Trace { river: self.0.clone(), seasons })
+        Ok(Trace::new(self.exact.clone(), seasons))
     }
 }
 
@@ -62,7 +60,9 @@ impl River {
 impl River {
     #[new]
     fn new(network: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(River(Arc::new(compile(network)?)))
+        let exact = Arc::new(compile(network)?);
+        let with_head_margins = exact.with_head_margins().map_or_else(|| exact.clone(), Arc::new);
+        Ok(River { exact, with_head_margins })
     }
 
     fn simulate<'py>(
@@ -73,24 +73,11 @@ impl River {
     ) -> PyResult<Bound<'py, PyDict>> {
         let (py, releases, spill) =
             (releases.py(), self.by_outlet(&releases)?, self.by_reservoir(&spill)?);
-        let mut given = Given::<f64, false> { releases: &releases, spill: Some(&spill) };
         trajectory_record(
             py,
-            py.detach(|| Trajectory::of(&self.0, &mut given, penalty_exponent)),
-            self.0.periods,
+            py.detach(|| simulate(&self.exact, &releases, &spill, penalty_exponent)),
+            self.exact.periods,
         )
-    }
-
-    fn settle<'py>(
-        &self,
-        storage: Array<'py>,
-        releases: Array<'py>,
-        spill: Array<'py>,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let (py, storage) = (storage.py(), self.storages(&storage)?);
-        let (releases, spill) = (self.by_outlet(&releases)?, self.by_reservoir(&spill)?);
-        let mut plan = Settled { storage: &storage, releases: &releases, spill: &spill };
-        trajectory_record(py, py.detach(|| Trajectory::of(&self.0, &mut plan, 2.0)), self.0.periods)
     }
 
     #[pyo3(signature = (releases, spill, penalty_exponent, threads, one_lane = false))]
@@ -102,7 +89,7 @@ impl River {
         threads: usize,
         one_lane: bool,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
-        let (py, river) = (releases.py(), &*self.0);
+        let (py, river) = (releases.py(), &*self.exact);
         let count = releases.shape().first().copied().unwrap_or(0);
         let fits = |array: &Array, rows: usize| {
             array.is_c_contiguous() && array.shape() == [count, rows, river.periods]
@@ -121,53 +108,9 @@ impl River {
         rows(py, scores.into_flattened(), 4)
     }
 
-    fn slopes<'py>(
-        &self,
-        storage: Array<'py>,
-        outflow: Array<'py>,
-        radius: Array<'py>,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let (py, record) = (storage.py(), PyDict::new(storage.py()));
-        let slopes = Slopes::at(
-            &self.0,
-            &self.storages(&storage)?,
-            &self.by_reservoir(&outflow)?,
-            &self.storages(&radius)?,
-        );
-        for (name, values) in [
-            ("loss", slopes.loss),
-            ("loss_per_storage", slopes.loss_per_storage),
-            ("head", slopes.head),
-            ("head_per_start", slopes.head_per_start),
-            ("head_per_end", slopes.head_per_end),
-            ("head_per_outflow", slopes.head_per_outflow),
-            ("productivity", slopes.productivity),
-        ] {
-            record.set_item(name, rows(py, values, self.0.periods)?)?;
-        }
-        Ok(record)
-    }
-
-    fn reach<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (reach, record, periods) =
-            (py.detach(|| Reach::of(&self.0)), PyDict::new(py), self.0.periods);
-        for (side, suffix) in ["low", "high"].into_iter().enumerate() {
-            let column = |ranges: &[[f64; 2]]| ranges.iter().map(|range| range[side]).collect();
-            record.set_item(
-                format!("storage_{suffix}"),
-                rows(py, column(&reach.storage), periods + 1)?,
-            )?;
-            record.set_item(
-                format!("outflow_{suffix}"),
-                rows(py, column(&reach.outflow), periods)?,
-            )?;
-        }
-        record.set_item("release_high", rows(py, reach.release, periods)?)?;
-        Ok(record)
-    }
-
-    fn interval_bound(&self, py: Python, intervals: usize) -> Option<f64> {
-        py.detach(|| interval_bound::least_cost(&self.0, intervals.max(1)))
+    /// For each reservoir, the most that a unit of its water can take off the cost.
+    fn highest_water_values(&self, py: Python) -> Vec<f64> {
+        py.detach(|| fitting::highest_water_values(&self.exact))
     }
 
     fn dynamic_programme<'py>(
@@ -178,7 +121,8 @@ impl River {
         precision: f64,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<(Bound<'py, PyDict>, bool)> {
-        let (river, grid, corridor, mut found) = (&*self.0, grid.into(), corridor.into(), None);
+        let (river, grid, corridor, mut found) =
+            (&*self.with_head_margins, grid.into(), corridor.into(), None);
         require(
             grid >= 2 && corridor >= 3 && precision > 0.0,
             "a grid, a corridor and a precision",
@@ -207,6 +151,6 @@ impl River {
     ) -> PyResult<Bound<'py, PyDict>> {
         let rule = self.rule(layout, numbers.len())?;
         let trace = self.trace(&rule, seasons)?;
-        trajectory_record(py, py.detach(|| rule.trajectory(&numbers, &trace)), self.0.periods)
+        trajectory_record(py, py.detach(|| rule.trajectory(&numbers, &trace)), self.exact.periods)
     }
 }

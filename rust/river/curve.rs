@@ -1,5 +1,7 @@
 //! Level, area and tailwater curves.
 
+use super::number::Number;
+use super::system::ordered;
 use crate::lanes::Real;
 
 /// With more bends than this, a search in each lane beats adding up every bend.
@@ -15,19 +17,24 @@ pub enum Curve {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Piece {
-    x: f64,
-    y: f64,
-    slope: f64,
+    pub x: f64,
+    pub y: f64,
+    pub slope: f64,
+}
+
+/// The place of the piece that holds `x`.
+pub fn place_of(pieces: &[Piece], x: f64) -> usize {
+    pieces[1..].partition_point(|piece| piece.x <= x)
 }
 
 fn piece_at(pieces: &[Piece], x: f64) -> Piece {
-    pieces[pieces[1..].partition_point(|piece| piece.x <= x)]
+    pieces[place_of(pieces, x)]
 }
 
 #[inline(always)]
-fn horner<R: Real>(coefficients: &[f64], x: R) -> R {
-    let Some((&last, rest)) = coefficients.split_last() else { return x.splat(0.0) };
-    let mut value = x.splat(last);
+pub fn horner<N: Number>(coefficients: &[f64], x: N) -> N {
+    let Some((&last, rest)) = coefficients.split_last() else { return x.constant(0.0) };
+    let mut value = x.constant(last);
     for &coefficient in rest.iter().rev() {
         value = value * x + coefficient;
     }
@@ -42,6 +49,9 @@ fn derivative(coefficients: &[f64]) -> Vec<f64> {
 fn crossings(coefficients: &[f64], low: f64, high: f64) -> Vec<f64> {
     if coefficients.len() < 2 {
         return Vec::new();
+    }
+    if let &[constant, slope] = coefficients {
+        return Some(-constant / slope).into_iter().filter(|&x| low < x && x <= high).collect();
     }
     // Between its turning points it is monotone, so bisection finds the one crossing there.
     let edges = [vec![low], crossings(&derivative(coefficients), low, high), vec![high]].concat();
@@ -99,16 +109,6 @@ impl Curve {
         }
     }
 
-    /// The slope as seen from within `radius` of `x`, which rounds off the bends of a table.
-    pub fn smoothed_slope(&self, x: f64, radius: f64) -> f64 {
-        match self {
-            Curve::Pieces(_) if radius > 1e-9 * x.abs() => {
-                (self.value(x + radius) - self.value(x - radius)) / (2.0 * radius)
-            }
-            _ => self.slope(x),
-        }
-    }
-
     /// 0 for a constant, 1 for a straight line, and 2 for anything else.
     pub fn order(&self) -> usize {
         match self {
@@ -118,30 +118,85 @@ impl Curve {
         }
     }
 
+    /// The pieces of a table that has corners.
+    pub fn table(&self) -> Option<&[Piece]> {
+        match self {
+            Curve::Pieces(pieces) if self.order() == 2 => Some(pieces),
+            _ => None,
+        }
+    }
+
+    /// Whether `sign` times the curve is convex over `low..=high`.
+    pub fn is_convex(&self, sign: f64, low: f64, high: f64) -> bool {
+        match self {
+            Curve::Polynomial(terms) if terms.len() < 3 => true,
+            Curve::Polynomial(terms) => {
+                let bending = Curve::Polynomial(derivative(&derivative(terms)));
+                bending.scaled_range(sign, low, high, 0.0)[0] >= 0.0
+            }
+            Curve::Pieces(pieces) => pieces.windows(2).all(|pair| {
+                let inside = low < pair[1].x && pair[1].x < high;
+                !inside || sign * (pair[1].slope - pair[0].slope) >= -1e-12 * pair[0].slope.abs()
+            }),
+        }
+    }
+
     /// `low`, the places where `curve(x) - tilt * x` can turn, and `high`.
-    fn turns(&self, low: f64, high: f64, tilt: f64) -> Vec<f64> {
-        let inner = match self {
-            Curve::Polynomial(coefficients) => {
-                let mut slopes = derivative(coefficients);
-                slopes.iter_mut().take(1).for_each(|constant| *constant -= tilt);
-                crossings(&slopes, low, high)
+    pub fn turns(&self, low: f64, high: f64, tilt: f64) -> impl Iterator<Item = f64> {
+        let (roots, pieces): (Vec<f64>, &[Piece]) = match self {
+            Curve::Polynomial(terms) if terms.len() < 3 || low >= high => (Vec::new(), &[]),
+            Curve::Polynomial(terms) => {
+                let mut slopes = derivative(terms);
+                slopes[0] -= tilt;
+                (crossings(&slopes, low, high), &[])
             }
-            Curve::Pieces(pieces) => {
-                let above = &pieces[pieces.partition_point(|piece| piece.x <= low)..];
-                above.iter().map(|piece| piece.x).take_while(|&x| x < high).collect()
-            }
+            Curve::Pieces(pieces) => (Vec::new(), &pieces[place_of(pieces, low) + 1..]),
         };
-        [vec![low], inner, vec![high]].concat()
+        let corners = pieces.iter().map(|piece| piece.x).take_while(move |&x| x < high);
+        [low].into_iter().chain(roots).chain(corners).chain([high])
     }
 
     /// The least and greatest of `curve(x) - tilt * x` over `low..=high`.
     pub fn range(&self, low: f64, high: f64, tilt: f64) -> [f64; 2] {
-        let values = self.turns(low, high, tilt).into_iter().map(|x| self.value(x) - tilt * x);
+        let values = self.turns(low, high, tilt).map(|x| self.value(x) - tilt * x);
         values.fold([f64::INFINITY, f64::NEG_INFINITY], |[a, b], y| [a.min(y), b.max(y)])
     }
 
+    /// The least and greatest of `factor * curve(x) - tilt * x` over `low..=high`.
+    pub fn scaled_range(&self, factor: f64, low: f64, high: f64, tilt: f64) -> [f64; 2] {
+        match factor {
+            0.0 => ordered([-tilt * low, -tilt * high]),
+            _ => ordered(self.range(low, high, tilt / factor).map(|value| value * factor)),
+        }
+    }
+
+    /// Where the curve is lowest and where it is highest, within `low..=high`.
+    pub fn extremes(&self, low: f64, high: f64) -> [f64; 2] {
+        self.turns(low, high, 0.0).fold([low; 2], |[lowest, highest], x| {
+            let value = self.value(x);
+            let lowest = if value < self.value(lowest) { x } else { lowest };
+            [lowest, if value > self.value(highest) { x } else { highest }]
+        })
+    }
+
     pub fn never_falls(&self, low: f64, high: f64) -> bool {
-        self.turns(low, high, 0.0).windows(2).all(|ends| self.value(ends[0]) <= self.value(ends[1]))
+        self.turns(low, high, 0.0).map(|x| self.value(x)).is_sorted()
+    }
+
+    /// The place near `x` where a rising curve is higher by `change`, or lower if that is negative.
+    pub fn moved_by(&self, x: f64, change: f64) -> f64 {
+        let y = self.value(x) + change;
+        let found = match self {
+            Curve::Pieces(pieces) => {
+                let piece = pieces[pieces[1..].partition_point(|piece| piece.y <= y)];
+                piece.x + (y - piece.y) / piece.slope
+            }
+            Curve::Polynomial(_) => (0..6).fold(x, |x, _| x + (y - self.value(x)) / self.slope(x)),
+        };
+        // Newton's method fails where the curve never gets that far.
+        let reached =
+            (self.value(found) - y).abs() <= 1e-9 * y.abs() && (found - x) * change >= 0.0;
+        if reached { found } else { f64::INFINITY.copysign(change) }
     }
 
     /// The least `x >= 0` at which the curve rises through `y`.

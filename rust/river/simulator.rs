@@ -1,23 +1,30 @@
 //! The one simulator. A [`Policy`] decides the releases; the physics is here.
 
-use super::limits::{Breaches, Tally, outside};
-use super::system::{Destination, Outlet, Reservoir, River};
+use super::limit::{Breaches, Limit, Tally};
+use super::quantity::Quantity;
+use super::system::{Outlet, Reservoir, River};
 use crate::lanes::Real;
 
 /// A way to operate the reservoirs: a given schedule, a repaired one, or a rule.
 pub trait Policy<R: Real> {
-    /// Whether releases and spill are within their own limits by construction.
+    /// Whether releases and spill are within their own fixed limits by construction.
     const KEEPS_OUTLET_LIMITS: bool;
     const TALLY: Tally = Tally::Sizes;
 
     /// Calls [`Course::run`] for reservoir `index`, which receives `inflow`.
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>);
+
+    /// The releases of an outlet that closes a loop. They are asked for before any reservoir is
+    /// simulated, and `operate` must then release the same.
+    fn pumped(&mut self, river: &River, outlet: usize, zero: R) -> &[R];
 }
 
 /// Sees each reservoir once it has been simulated.
 pub trait Observer<R> {
     fn reservoir(&mut self, _index: usize, _inflow: &[R], _course: &Course<R>) {}
-    fn plant(&mut self, _outlet: usize, _t: usize, _head: R, _power: R) {}
+    fn power(&mut self, _outlet: usize, _t: usize, _head: R, _power: R) {}
+    /// `values` are the quantity less its baseline, over the limit's periods.
+    fn limit(&mut self, _limit: &Limit, _values: &[R]) {}
 }
 
 impl<R> Observer<R> for () {}
@@ -51,8 +58,9 @@ impl<R: Real> Course<R> {
         let outflows = &mut self.outflow[..periods];
         let (ends, spills) = (&mut self.storage[1..=periods], &mut self.spill[..periods]);
         let (all_releases, max) =
-            (&mut self.releases[..periods * count], &reservoir.storage.max[..periods]);
+            (&mut self.releases[..periods * count], &reservoir.capacity[..periods]);
         let (spillway, evaporates) = (reservoir.spillway, reservoir.evaporation.is_some());
+        let first_share = outlets.first().map_or(0.0, Outlet::river_share);
         let mut storage = inflow[0].splat(reservoir.initial);
         for t in 0..periods {
             let mut water = storage + inflow[t];
@@ -66,8 +74,10 @@ impl<R: Real> Course<R> {
             for k in 0..count {
                 all_releases[k * periods + t] = releases[k];
                 water = water - releases[k];
-                if outlets[k].to_river() {
-                    released = if k == 0 { releases[k] } else { released + releases[k] };
+                if k == 0 {
+                    released = releases[k] * first_share;
+                } else if outlets[k].to_river() {
+                    released = released + releases[k] * outlets[k].returned;
                 }
             }
             storage = water - spill;
@@ -88,13 +98,51 @@ pub struct Simulator<R> {
     pub breaches: Breaches<R>,
     /// Each reservoir's last storage.
     pub endings: Vec<R>,
-    pub total_power: Vec<R>,
     zero: R,
     penalty_exponent: f64,
     inflows: Inflows<R>,
+    series: Series<R>,
+    /// By outlet: the groups that it is in.
+    memberships: Vec<Vec<usize>>,
+    pumps: Vec<Pumping<R>>,
+    /// A limited quantity less its baseline.
+    differences: Vec<R>,
+    ones: Vec<f64>,
+}
+
+/// The quantities of the reservoir at hand, and the net power of each group so far.
+struct Series<R> {
     course: Course<R>,
-    power: Vec<R>,
+    /// At the start, and after each period.
     levels: Vec<R>,
+    /// Laid out as the releases are.
+    power: Vec<R>,
+    net_power: Vec<Vec<R>>,
+    first_outlet: usize,
+}
+
+impl<R> Series<R> {
+    /// The row that holds `quantity`, and the place of its first period there.
+    #[inline(always)]
+    fn of(&self, quantity: Quantity, periods: usize) -> (&[R], usize) {
+        match quantity {
+            Quantity::Storage(_) => (&self.course.storage, 1),
+            Quantity::Level(_) => (&self.levels, 1),
+            Quantity::Spill(_) => (&self.course.spill, 0),
+            Quantity::Outflow(_) => (&self.course.outflow, 0),
+            Quantity::Release(o) => (&self.course.releases, (o - self.first_outlet) * periods),
+            Quantity::Power(o) => (&self.power, (o - self.first_outlet) * periods),
+            Quantity::NetPower(group) => (&self.net_power[group], 0),
+        }
+    }
+}
+
+/// What a pump's power is worked out from, once both of its reservoirs have been simulated.
+struct Pumping<R> {
+    outlet: usize,
+    releases: Vec<R>,
+    /// Of the reservoir that it draws from, and of the one that it fills.
+    levels: [Vec<R>; 2],
 }
 
 /// Water on its way to reservoirs that are still to be simulated. Only those hold a row, so a
@@ -118,28 +166,53 @@ impl<R: Real> Inflows<R> {
     }
 }
 
+#[inline(always)]
+fn add_share<R: Real>(sums: &mut [R], values: &[R], share: f64) {
+    for (sum, &value) in sums.iter_mut().zip(values) {
+        *sum = *sum + value * share;
+    }
+}
+
 impl<R: Real> Simulator<R> {
     pub fn new(river: &River, zero: R, penalty_exponent: f64) -> Self {
         let row = |length: usize| vec![zero; length];
         let (periods, count) = (river.periods, river.reservoirs.len());
         let outlets = river.reservoirs.iter().map(|r| r.outlets.len()).max().unwrap_or(0);
+        let mut memberships = vec![Vec::new(); river.outlets.len()];
+        for (group, members) in river.groups.iter().enumerate() {
+            members.iter().for_each(|&o| memberships[o].push(group));
+        }
+        let pumps = (0..river.outlets.len()).filter(|&o| river.outlets[o].pump.is_some());
+        let pumping = |outlet| Pumping {
+            outlet,
+            releases: row(periods),
+            levels: [row(periods + 1), row(periods + 1)],
+        };
+        let course = Course {
+            storage: row(periods + 1),
+            releases: row(periods * outlets),
+            spill: row(periods),
+            outflow: row(periods),
+            deciding: row(outlets),
+        };
         Simulator {
-            terms: row(river.terms.len()),
+            terms: row(river.weights.len()),
             breaches: Breaches::none(zero),
             endings: row(count),
-            total_power: row(periods),
             zero,
             penalty_exponent,
             inflows: Inflows { rows: vec![Vec::new(); count], spare: Vec::new() },
-            course: Course {
-                storage: row(periods + 1),
-                releases: row(periods * outlets),
-                spill: row(periods),
-                outflow: row(periods),
-                deciding: row(outlets),
+            series: Series {
+                course,
+                levels: row(periods + 1),
+                power: row(periods * outlets),
+                net_power: vec![row(periods); river.groups.len()],
+                first_outlet: 0,
             },
-            power: row(periods),
-            levels: row(periods + 1),
+            memberships,
+            pumps: pumps.map(pumping).collect(),
+            differences: row(periods),
+            ones: vec![1.0; periods],
         }
     }
 
@@ -147,8 +220,8 @@ impl<R: Real> Simulator<R> {
     #[inline(always)]
     pub fn cost(&self, river: &River) -> R {
         let mut cost = self.zero;
-        for (&total, term) in self.terms.iter().zip(&river.terms) {
-            cost = cost + total * term.weight;
+        for (&total, &weight) in self.terms.iter().zip(&river.weights) {
+            cost = cost + total * weight;
         }
         cost
     }
@@ -160,129 +233,146 @@ impl<R: Real> Simulator<R> {
         policy: &mut P,
         observer: &mut impl Observer<R>,
     ) {
-        self.terms.fill(self.zero);
-        self.breaches = Breaches::none(self.zero);
-        if river.firm_power.is_some() {
-            self.total_power.fill(self.zero);
+        let zero = self.zero;
+        self.terms.fill(zero);
+        self.breaches = Breaches::none(zero);
+        for total in &mut self.series.net_power {
+            total.fill(zero);
         }
-        for &index in &river.order {
-            let reservoir = &river.reservoirs[index];
-            let inflow = std::mem::take(self.inflows.of(river, index, self.zero));
-            policy.operate(river, index, &inflow, &mut self.course);
-            self.endings[index] = self.course.storage[river.periods];
-            self.route(river, reservoir);
-            self.check::<P>(river, reservoir);
-            self.earn(river, reservoir, observer);
-            observer.reservoir(index, &inflow, &self.course);
-            self.inflows.spare.push(inflow);
+        for pumping in &self.pumps {
+            let outlet = &river.outlets[pumping.outlet];
+            if let Some(next) = outlet.feeds().filter(|_| outlet.closes_loop) {
+                let releases = policy.pumped(river, pumping.outlet, zero);
+                add_share(self.inflows.of(river, next, zero), releases, outlet.returned);
+            }
         }
-        if let Some(firm) = &river.firm_power {
-            let (power, zero) = (&self.total_power, self.zero);
-            self.breaches.add(
-                P::TALLY,
-                river.periods,
-                firm.tolerance,
-                self.penalty_exponent,
-                #[inline(always)]
-                |t| (zero + firm.min[t] - power[t]).at_least(0.0),
-            );
+        // One more step than there are reservoirs, for the records on net power.
+        for step in 0..=river.order.len() {
+            let site = river.order.get(step).copied().unwrap_or(step);
+            if let Some(reservoir) = river.reservoirs.get(site) {
+                let inflow = std::mem::take(self.inflows.of(river, site, zero));
+                policy.operate(river, site, &inflow, &mut self.series.course);
+                self.endings[site] = self.series.course.storage[river.periods];
+                self.series.first_outlet = reservoir.outlets.start;
+                self.route(river, reservoir);
+                self.generate(river, site, observer);
+                observer.reservoir(site, &inflow, &self.series.course);
+                self.inflows.spare.push(inflow);
+            } else {
+                self.pump(river, observer);
+            }
+            self.score::<P>(river, site, observer);
         }
     }
 
     /// Sends the reservoir's water on.
     #[inline(always)]
     fn route(&mut self, river: &River, reservoir: &Reservoir) {
-        let (course, outlets, periods) = (&self.course, river.outlets_of(reservoir), river.periods);
-        for (k, outlet) in outlets.iter().enumerate() {
-            if let Destination::Reservoir(next) = outlet.to {
-                let sums = self.inflows.of(river, next, self.zero).iter_mut();
-                for (sum, &release) in sums.zip(&course.releases[k * periods..]) {
-                    *sum = *sum + release;
-                }
+        let (course, periods) = (&self.series.course, river.periods);
+        for (k, outlet) in river.outlets_of(reservoir).iter().enumerate() {
+            if let Some(next) = outlet.feeds().filter(|_| !outlet.closes_loop) {
+                let sums = self.inflows.of(river, next, self.zero);
+                add_share(sums, &course.releases[k * periods..], outlet.returned);
             }
         }
         if let Some(next) = reservoir.downstream {
-            let arrivals =
-                &mut self.inflows.of(river, next, self.zero)[reservoir.delay.min(periods)..];
-            for (arrival, &outflow) in arrivals.iter_mut().zip(&course.outflow) {
-                *arrival = *arrival + outflow;
+            let (sums, cyclic) =
+                (self.inflows.of(river, next, self.zero), reservoir.routing.cyclic);
+            for &(lag, share) in &reservoir.routing.shares {
+                let lag = if cyclic { lag % periods } else { lag.min(periods) };
+                add_share(&mut sums[lag..], &course.outflow, share);
+                if cyclic {
+                    add_share(&mut sums[..lag], &course.outflow[periods - lag..], share);
+                }
             }
         }
     }
 
+    /// Works out the levels and the plants' power of reservoir `index`.
     #[inline(always)]
-    fn check<P: Policy<R>>(&mut self, river: &River, reservoir: &Reservoir) {
-        let (course, periods, exponent) = (&self.course, river.periods, self.penalty_exponent);
-        let (flow, limit) = (&river.flow_per_volume[..periods], &reservoir.storage);
-        let (ends, min, max) =
-            (&course.storage[1..=periods], &limit.min[..periods], &limit.max[..periods]);
-        let [least, most] = reservoir.ending;
-        macro_rules! add {
-            ($count:expr, $tolerance:expr, |$t:pat_param| $excess:expr) => {
-                self.breaches.add(
-                    P::TALLY,
-                    $count,
-                    $tolerance,
-                    exponent,
-                    #[inline(always)]
-                    |$t| $excess,
-                )
-            };
-        }
-        add!(periods, limit.tolerance, |t| outside(ends[t], min[t], max[t]));
-        add!(1, limit.tolerance, |_| outside(ends[periods - 1], least, most));
-        if let Some(limit) = &reservoir.outflow {
-            add!(periods, limit.tolerance, |t| outside(
-                course.outflow[t],
-                limit.min[t],
-                limit.max[t]
-            ) * flow[t]);
-        }
-        if P::KEEPS_OUTLET_LIMITS {
-            return;
-        }
-        let outlets = river.outlets_of(reservoir);
-        for (k, limit) in outlets.iter().map(|outlet| &outlet.release).enumerate() {
-            add!(periods, limit.tolerance, |t| {
-                outside(course.releases[k * periods + t], limit.min[t], limit.max[t]) * flow[t]
-            });
-        }
-        let (most, tolerance) = reservoir.spill_limit();
-        add!(periods, tolerance, |t| outside(course.spill[t], 0.0, most) * flow[t]);
-    }
-
-    /// Works out the plants' power and adds each outlet's part to the objective's terms.
-    #[inline(always)]
-    fn earn(&mut self, river: &River, reservoir: &Reservoir, observer: &mut impl Observer<R>) {
-        let (course, periods, outlets) = (&self.course, river.periods, river.outlets_of(reservoir));
-        let (levels, power) = (&mut self.levels[..=periods], &mut self.power[..periods]);
+    fn generate(&mut self, river: &River, index: usize, observer: &mut impl Observer<R>) {
+        let (reservoir, periods) = (&river.reservoirs[index], river.periods);
+        let Series { course, levels, power, net_power, .. } = &mut self.series;
+        let levels = &mut levels[..=periods];
         if let Some(curve) = &reservoir.level {
             for (level, &storage) in levels.iter_mut().zip(&course.storage) {
                 *level = curve.value(storage);
             }
         }
-        for (k, outlet) in outlets.iter().enumerate() {
-            let releases = &course.releases[k * periods..][..periods];
-            if let Some(plant) = &outlet.plant {
-                let (flow, cumecs) =
-                    (&river.flow_per_volume[..periods], &river.cumecs_per_volume[..periods]);
-                let outflow = &course.outflow[..periods];
-                for t in 0..periods {
-                    let head = plant.head(levels[t], levels[t + 1], outflow[t] * flow[t]);
-                    power[t] = plant.power(releases[t] * cumecs[t], head);
-                    observer.plant(reservoir.outlets.start + k, t, head, power[t]);
-                }
-                if river.firm_power.is_some() {
-                    for (total, &power) in self.total_power.iter_mut().zip(power.iter()) {
-                        *total = *total + power;
-                    }
+        for (k, o) in reservoir.outlets.clone().enumerate() {
+            let Some(plant) = &river.outlets[o].plant else { continue };
+            let (flow, cumecs) =
+                (&river.flow_per_volume[..periods], &river.cumecs_per_volume[..periods]);
+            let (releases, outflow) =
+                (&course.releases[k * periods..][..periods], &course.outflow[..periods]);
+            let power = &mut power[k * periods..][..periods];
+            for t in 0..periods {
+                let head = plant.head(levels[t], levels[t + 1], outflow[t] * flow[t]);
+                power[t] = plant.power(releases[t] * cumecs[t], head);
+                observer.power(o, t, head, power[t]);
+            }
+            for &group in &self.memberships[o] {
+                add_share(&mut net_power[group], power, 1.0);
+            }
+        }
+        for pumping in &mut self.pumps {
+            let outlet = &river.outlets[pumping.outlet];
+            if outlet.reservoir == index {
+                let first = (pumping.outlet - reservoir.outlets.start) * periods;
+                pumping.releases.copy_from_slice(&course.releases[first..][..periods]);
+                pumping.levels[0].copy_from_slice(levels);
+            } else if outlet.feeds() == Some(index) {
+                pumping.levels[1].copy_from_slice(levels);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn pump(&mut self, river: &River, observer: &mut impl Observer<R>) {
+        for Pumping { outlet, releases, levels: [from, to] } in &self.pumps {
+            let Some(pump) = &river.outlets[*outlet].pump else { continue };
+            for t in 0..river.periods {
+                let head = pump.head([from[t], from[t + 1]], [to[t], to[t + 1]]);
+                let power = pump.power(releases[t] * river.cumecs_per_volume[t], head);
+                observer.power(*outlet, t, head, power);
+                for &group in &self.memberships[*outlet] {
+                    self.series.net_power[group][t] = self.series.net_power[group][t] + power;
                 }
             }
-            for (total, term) in self.terms.iter_mut().zip(&river.terms) {
-                let part =
-                    term.total(river, outlet, 0..periods, self.zero, |t| releases[t], |t| power[t]);
-                *total = *total + part;
+        }
+    }
+
+    /// Adds the breaches and the costs of one site's records.
+    #[inline(always)]
+    fn score<P: Policy<R>>(&mut self, river: &River, site: usize, observer: &mut impl Observer<R>) {
+        let (records, periods) = (&river.records[site], river.periods);
+        for limit in &records.limits {
+            let at_outlet = matches!(limit.quantity, Quantity::Release(_) | Quantity::Spill(_));
+            if P::KEEPS_OUTLET_LIMITS && at_outlet && limit.is_fixed() {
+                continue;
             }
+            let (series, first) = self.series.of(limit.quantity, periods);
+            let mut values = &series[first..];
+            if !limit.is_fixed() {
+                let (basis, offset) = self.series.of(limit.basis(), periods);
+                for t in limit.periods.clone() {
+                    let before = match t {
+                        0 => self.zero + river.initial_basis(limit),
+                        _ => basis[offset + t - 1],
+                    };
+                    let baseline = limit.baseline_at(t, before, &river.volume_per_flow);
+                    self.differences[t] = values[t] - baseline;
+                }
+                values = &self.differences;
+            }
+            let units = if limit.quantity.is_flow() { &river.flow_per_volume } else { &self.ones };
+            let (values, units) = (&values[limit.periods.clone()], &units[limit.periods.start..]);
+            self.breaches.add(P::TALLY, &limit.bands, values, units, self.penalty_exponent);
+            observer.limit(limit, values);
+        }
+        for cost in &records.costs {
+            let (series, first) = self.series.of(cost.quantity, periods);
+            self.terms[cost.term] = self.terms[cost.term] + cost.total(&series[first..]);
         }
     }
 }

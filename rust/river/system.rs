@@ -1,53 +1,75 @@
-//! A river system as flat arrays. The Python layer has checked it; every series has one value
-//! for each period.
+//! A river system: its sites, and the limits and costs on them. The Python layer has checked it;
+//! every series has one value for each period.
 
 use std::ops::Range;
 
+use super::cost::Cost;
 use super::curve::Curve;
-use super::objective::Term;
-use super::plant::Plant;
+use super::limit::{Band, Baseline, Limit, TOLERANCE};
+use super::number::Number;
+use super::plant::{Plant, Pump};
+use super::quantity::Quantity;
 use crate::lanes::Real;
 
+/// An area is held within this size, so that a curve read far outside its range cannot overflow.
+const LARGEST_AREA: f64 = 1e12;
+
+#[derive(Clone)]
 pub struct River {
     pub periods: usize,
     pub reservoirs: Vec<Reservoir>,
     /// Grouped by reservoir.
     pub outlets: Vec<Outlet>,
-    /// The reservoirs, each before any that it feeds.
+    /// The reservoirs, each before any that it feeds, but for pumps that close a loop.
     pub order: Vec<usize>,
-    pub terms: Vec<Term>,
-    /// The flow, in the system's unit, that passes one unit of volume in each period.
+    /// The sets of outlets whose net power has a limit or a cost.
+    pub groups: Vec<Vec<usize>>,
+    /// Those of each reservoir and its outlets, and last those on net power.
+    pub records: Vec<Records>,
+    /// Each term's weight, signed so that the weighted sum is to be minimised.
+    pub weights: Vec<f64>,
+    /// The volume that one unit of flow passes in each period, and its inverse.
+    pub volume_per_flow: Vec<f64>,
     pub flow_per_volume: Vec<f64>,
     /// The flow in m3/s that passes one unit of volume in each period.
     pub cumecs_per_volume: Vec<f64>,
-    pub hours: Vec<f64>,
-    pub firm_power: Option<Limit>,
 }
 
-/// Bounds on a quantity in each period.
-pub struct Limit {
-    pub min: Vec<f64>,
-    pub max: Vec<f64>,
-    /// The breach that is let pass, in the unit that the quantity is reported in.
-    pub tolerance: f64,
+#[derive(Clone, Default)]
+pub struct Records {
+    pub limits: Vec<Limit>,
+    pub costs: Vec<Cost>,
 }
 
+#[derive(Clone)]
 pub struct Reservoir {
+    pub name: String,
     /// Local inflow, with the water in transit at the start.
     pub inflow: Vec<f64>,
+    /// The mean of the inflow here and upstream.
+    pub throughput: f64,
     pub downstream: Option<usize>,
-    pub delay: usize,
+    pub routing: Routing,
     pub initial: f64,
-    pub storage: Limit,
-    /// The least and most storage at the end; infinite where there is no such target.
-    pub ending: [f64; 2],
+    /// The least and most storage, without any final target. Water above the most overflows.
+    pub floor: Vec<f64>,
+    pub capacity: Vec<f64>,
     pub level: Option<Curve>,
     pub evaporation: Option<Evaporation>,
     pub spillway: bool,
-    pub outflow: Option<Limit>,
     pub outlets: Range<usize>,
 }
 
+/// How the river outflow reaches the reservoir downstream.
+#[derive(Clone)]
+pub struct Routing {
+    /// Periods of travel, and the share of the volume that takes so long.
+    pub shares: Vec<(usize, f64)>,
+    /// Whether what would arrive after the horizon arrives at its start.
+    pub cyclic: bool,
+}
+
+#[derive(Clone)]
 pub struct Evaporation {
     pub area: Curve,
     /// The volume lost from a unit of area in each period.
@@ -61,12 +83,21 @@ pub enum Destination {
     Outside,
 }
 
+#[derive(Clone)]
 pub struct Outlet {
+    /// What messages call it.
+    pub label: String,
+    pub reservoir: usize,
     pub to: Destination,
-    pub release: Limit,
+    /// The share of the release that reaches its destination.
+    pub returned: f64,
+    /// Whether it feeds a reservoir that is simulated before its own, as only a pump may.
+    pub closes_loop: bool,
+    /// What operating rules serve, whether or not the objective counts it.
     pub benefit: Option<Vec<f64>>,
     pub demand: Option<Vec<f64>>,
     pub plant: Option<Plant>,
+    pub pump: Option<Pump>,
 }
 
 impl Outlet {
@@ -74,56 +105,70 @@ impl Outlet {
     pub fn to_river(&self) -> bool {
         self.to == Destination::River
     }
+
+    /// The share of the release that counts in its reservoir's river outflow.
+    #[inline(always)]
+    pub fn river_share(&self) -> f64 {
+        if self.to_river() { self.returned } else { 0.0 }
+    }
+
+    /// The reservoir that it feeds directly.
+    #[inline(always)]
+    pub fn feeds(&self) -> Option<usize> {
+        match self.to {
+            Destination::Reservoir(next) => Some(next),
+            _ => None,
+        }
+    }
+}
+
+impl Evaporation {
+    /// What evaporates in period `t` from `area`.
+    #[inline(always)]
+    pub fn from_area<N: Number>(&self, t: usize, area: N) -> N {
+        area * self.depth[t]
+    }
 }
 
 impl Reservoir {
     /// What evaporates in period `t`, which starts with `storage`.
     #[inline(always)]
     pub fn loss<R: Real>(&self, t: usize, storage: R) -> R {
+        let Some(evaporation) = &self.evaporation else { return storage.splat(0.0) };
+        let area = storage.on(&evaporation.area);
+        evaporation.from_area(t, area.at_most(LARGEST_AREA).at_least(-LARGEST_AREA))
+    }
+
+    /// The least and most of `loss - tilt * storage` in period `t`, for a storage within `range`.
+    pub fn loss_range(&self, t: usize, [low, high]: [f64; 2], tilt: f64) -> [f64; 2] {
         match &self.evaporation {
-            Some(evaporation) => evaporation.area.value(storage) * evaporation.depth[t],
-            None => storage.splat(0.0),
+            Some(evaporation) => {
+                evaporation.area.scaled_range(evaporation.from_area(t, 1.0), low, high, tilt)
+            }
+            None => ordered([-tilt * low, -tilt * high]),
         }
     }
 
-    /// The least and most that can evaporate in period `t` from a storage within `range`.
-    pub fn loss_range(&self, t: usize, [low, high]: [f64; 2]) -> [f64; 2] {
-        let Some(evaporation) = &self.evaporation else { return [0.0; 2] };
-        let [a, b] = evaporation.area.range(low, high, 0.0).map(|area| area * evaporation.depth[t]);
-        [a.min(b), a.max(b)]
-    }
-
     #[inline(always)]
-    pub fn level_at<R: Real>(&self, storage: R) -> R {
+    pub fn level_at<N: Number>(&self, storage: N) -> N {
         match &self.level {
-            Some(curve) => curve.value(storage),
-            None => storage.splat(0.0),
+            Some(curve) => storage.on(curve),
+            None => storage.constant(0.0),
         }
     }
 
-    /// The storage allowed at the end of period `t`, with any final target.
-    pub fn storage_range(&self, t: usize) -> [f64; 2] {
-        let [low, high] = [self.storage.min[t], self.storage.max[t]];
-        let last = t + 1 == self.inflow.len();
-        if last { [low.max(self.ending[0]), high.min(self.ending[1])] } else { [low, high] }
-    }
-
-    #[inline(always)]
-    pub fn outflow_range(&self, t: usize) -> [f64; 2] {
-        match &self.outflow {
-            Some(limit) => [limit.min[t], limit.max[t]],
-            None => [0.0, f64::INFINITY],
-        }
-    }
-
-    /// The most that may be spilled, and the breach of that or of 0 that is let pass.
-    pub fn spill_limit(&self) -> (f64, f64) {
-        (if self.spillway { f64::INFINITY } else { 0.0 }, 1e-7)
+    /// The lowest and highest level for a storage within `range`.
+    pub fn level_range(&self, [low, high]: [f64; 2]) -> [f64; 2] {
+        self.level.as_ref().map_or([0.0; 2], |curve| curve.range(low, high, 0.0))
     }
 
     pub fn has_free_storage(&self) -> bool {
-        self.storage.min != self.storage.max
+        self.floor != self.capacity
     }
+}
+
+pub fn ordered([a, b]: [f64; 2]) -> [f64; 2] {
+    [a.min(b), a.max(b)]
 }
 
 impl River {
@@ -132,24 +177,230 @@ impl River {
         &self.outlets[reservoir.outlets.clone()]
     }
 
-    /// The least and most that the river outlets (or the others) of `reservoir` pass together.
-    pub fn outlet_range(&self, reservoir: &Reservoir, t: usize, to_river: bool) -> [f64; 2] {
-        let outlets = self.outlets_of(reservoir).iter().filter(|o| o.to_river() == to_river);
-        outlets.fold([0.0; 2], |[low, high], o| [low + o.release.min[t], high + o.release.max[t]])
+    /// Where in `records` the limits and costs on `quantity` are kept.
+    pub fn site_of(&self, quantity: Quantity) -> usize {
+        match quantity {
+            Quantity::Storage(r) | Quantity::Level(r) => r,
+            Quantity::Spill(r) | Quantity::Outflow(r) => r,
+            Quantity::Release(o) | Quantity::Power(o) => self.outlets[o].reservoir,
+            Quantity::NetPower(_) => self.reservoirs.len(),
+        }
     }
 
-    /// The least and most river outflow, spill included, that the limits allow.
-    pub fn river_range(&self, reservoir: &Reservoir, t: usize) -> [f64; 2] {
-        let ([low, high], [least, most]) =
-            (self.outlet_range(reservoir, t, true), reservoir.outflow_range(t));
-        [low.max(least), if reservoir.spillway { most } else { high.min(most) }]
+    pub fn limits(&self) -> impl Iterator<Item = &Limit> {
+        self.records.iter().flat_map(|records| &records.limits)
     }
 
-    /// The least and most water that can leave `reservoir` by all ways together.
-    pub fn leaving_range(&self, reservoir: &Reservoir, t: usize) -> [f64; 2] {
+    /// The costs that have a weight.
+    pub fn costs(&self) -> impl Iterator<Item = &Cost> {
+        self.records.iter().flat_map(|records| &records.costs).filter(|cost| cost.weight != 0.0)
+    }
+
+    pub fn limits_on(&self, quantity: Quantity) -> impl Iterator<Item = &Limit> {
+        let limits = &self.records[self.site_of(quantity)].limits;
+        limits.iter().filter(move |limit| limit.quantity == quantity)
+    }
+
+    /// The costs on `quantity` that have a weight.
+    pub fn costs_on(&self, quantity: Quantity) -> impl Iterator<Item = &Cost> {
+        let costs = &self.records[self.site_of(quantity)].costs;
+        costs.iter().filter(move |cost| cost.quantity == quantity && cost.weight != 0.0)
+    }
+
+    /// The quantities that the power of outlet `o` is, or is a part of.
+    pub fn powers_of(&self, o: usize) -> impl Iterator<Item = Quantity> {
+        let groups = (0..self.groups.len()).filter(move |&g| self.groups[g].contains(&o));
+        self.outlets[o]
+            .plant
+            .iter()
+            .map(move |_| Quantity::Power(o))
+            .chain(groups.map(Quantity::NetPower))
+    }
+
+    /// The range that the fixed limits leave to `quantity` in period `t`.
+    pub fn allowed(&self, quantity: Quantity, t: usize) -> [f64; 2] {
+        let least = if quantity.is_flow() { 0.0 } else { f64::NEG_INFINITY };
+        let bands = self.limits_on(quantity).filter(|l| l.is_fixed()).filter_map(|l| l.band(t));
+        bands.fold([least, f64::INFINITY], |[low, high], b| [low.max(b.min), high.min(b.max)])
+    }
+
+    /// The least and most river outflow of reservoir `r`, spill included, that the limits allow.
+    pub fn river_range(&self, r: usize, t: usize) -> [f64; 2] {
+        self.river_within(r, |quantity| self.allowed(quantity, t))
+    }
+
+    fn river_within(&self, r: usize, allowed: impl Fn(Quantity) -> [f64; 2]) -> [f64; 2] {
+        let (spill, [least, most]) = (allowed(Quantity::Spill(r)), allowed(Quantity::Outflow(r)));
+        let passed = self.released_within(r, &allowed, Outlet::river_share);
+        [(spill[0] + passed[0]).max(least), (spill[1] + passed[1]).min(most)]
+    }
+
+    /// The least and most of the sum of `share(outlet)` times each release of reservoir `r`.
+    pub fn released_within(
+        &self,
+        r: usize,
+        allowed: impl Fn(Quantity) -> [f64; 2],
+        share: impl Fn(&Outlet) -> f64,
+    ) -> [f64; 2] {
+        let shares = self.reservoirs[r].outlets.clone().map(|o| (o, share(&self.outlets[o])));
+        shares.filter(|&(_, share)| share > 0.0).fold([0.0; 2], |sum, (o, share)| {
+            let release = allowed(Quantity::Release(o));
+            [sum[0] + share * release[0], sum[1] + share * release[1]]
+        })
+    }
+
+    /// The least and most water that can leave reservoir `r` by its river and by the outlets that
+    /// are `counted`, with each flow within `allowed`.
+    pub fn leaving_within(
+        &self,
+        r: usize,
+        allowed: impl Fn(Quantity) -> [f64; 2],
+        counted: impl Fn(&Outlet) -> bool,
+    ) -> [f64; 2] {
+        let diverted = |outlet: &Outlet| f64::from(counted(outlet)) * (1.0 - outlet.river_share());
         let (river, others) =
-            (self.river_range(reservoir, t), self.outlet_range(reservoir, t, false));
+            (self.river_within(r, &allowed), self.released_within(r, &allowed, diverted));
         [river[0] + others[0], river[1] + others[1]]
+    }
+
+    /// Where the river outflow of reservoir `r` in period `t` arrives: reservoir, period and share.
+    pub fn arrivals(&self, r: usize, t: usize) -> impl Iterator<Item = (usize, usize, f64)> {
+        let Reservoir { downstream, routing, .. } = &self.reservoirs[r];
+        routing.shares.iter().filter_map(move |&(lag, share)| {
+            let when = if routing.cyclic { (t + lag) % self.periods } else { t + lag };
+            downstream.filter(|_| when < self.periods).map(|next| (next, when, share))
+        })
+    }
+
+    /// What turns a value of `quantity` in period `t` into the unit that it is reported in.
+    pub fn reported_unit(&self, quantity: Quantity, t: usize) -> f64 {
+        if quantity.is_flow() { self.flow_per_volume[t] } else { 1.0 }
+    }
+
+    /// The value of the limit's basis before the first period.
+    pub fn initial_basis(&self, limit: &Limit) -> f64 {
+        match (limit.basis(), &limit.baseline) {
+            (Quantity::Storage(r), _) => self.reservoirs[r].initial,
+            (Quantity::Level(r), _) => self.reservoirs[r].level_at(self.reservoirs[r].initial),
+            (_, Baseline::Previous(flow)) => flow * self.volume_per_flow[0],
+            _ => 0.0,
+        }
+    }
+
+    /// The volume that outlet `o` can pump within its capacity, at the least (`side` 0) or the
+    /// greatest (1) head that the storage limits allow. Infinite without a pump or a head.
+    pub fn most_pumped(&self, o: usize, t: usize, side: usize) -> f64 {
+        let outlet = &self.outlets[o];
+        let (Some(pump), Some(next)) = (&outlet.pump, outlet.feeds()) else { return f64::INFINITY };
+        let levels = |r: usize, side: usize| {
+            let reservoir = &self.reservoirs[r];
+            let start = match t {
+                0 => [reservoir.initial; 2],
+                _ => self.allowed(Quantity::Storage(r), t - 1),
+            };
+            [start, self.allowed(Quantity::Storage(r), t)].map(|s| reservoir.level_range(s)[side])
+        };
+        let head = pump.head(levels(outlet.reservoir, 1 - side), levels(next, side));
+        pump.capacity / pump.power(self.cumecs_per_volume[t], head).abs()
+    }
+
+    /// Whether more of `quantity` in period `t` can raise a cost on it.
+    pub fn is_costly(&self, quantity: Quantity, t: usize) -> bool {
+        self.costs_on(quantity).any(|cost| cost.turning_points(t)[1] < f64::INFINITY)
+    }
+
+    /// The release through outlet `o` beyond which no cost on that release falls any further.
+    pub fn useful_release(&self, o: usize, t: usize) -> f64 {
+        let costs = self.costs_on(Quantity::Release(o));
+        costs.map(|cost| cost.turning_points(t)[0]).fold(0.0, f64::max)
+    }
+
+    /// Whether spill is free in period `t` and reaches the river just as a release through outlet
+    /// `o` does, which no ramp or curve restricts.
+    pub fn spill_is_like(&self, o: usize, t: usize) -> bool {
+        let (outlet, release) = (&self.outlets[o], Quantity::Release(o));
+        outlet.river_share() == 1.0
+            && self.reservoirs[outlet.reservoir].spillway
+            && !self.is_costly(Quantity::Spill(outlet.reservoir), t)
+            && self.limits_on(release).all(Limit::is_fixed)
+    }
+
+    /// Whether more power from outlet `o` in period `t` can raise a cost or break a limit.
+    pub fn power_is_unwanted(&self, o: usize, t: usize) -> bool {
+        let capped = |power| self.allowed(power, t)[1] < f64::INFINITY;
+        self.powers_of(o).any(|power| self.is_costly(power, t) || capped(power))
+    }
+
+    /// Whether more water through outlet `o` in period `t` can never do harm at that outlet.
+    pub fn cost_is_nonincreasing(&self, o: usize, t: usize) -> bool {
+        let pumps = self.outlets[o].pump.is_some();
+        !(pumps || self.is_costly(Quantity::Release(o), t) || self.power_is_unwanted(o, t))
+    }
+
+    /// Whether the head of the plant at outlet `o` depends on the schedule.
+    pub fn head_varies(&self, o: usize) -> bool {
+        let tailwater = self.outlets[o].plant.as_ref().and_then(Plant::tailwater);
+        tailwater
+            .is_some_and(|curve| curve.order() > 0 || self.level_varies(self.outlets[o].reservoir))
+    }
+
+    /// Whether an outlet of reservoir `r` returns a part of its release to the river.
+    pub fn has_return_flows(&self, r: usize) -> bool {
+        let mut shares = self.outlets_of(&self.reservoirs[r]).iter().map(Outlet::river_share);
+        shares.any(|share| 0.0 < share && share < 1.0)
+    }
+
+    pub fn level_varies(&self, r: usize) -> bool {
+        let reservoir = &self.reservoirs[r];
+        reservoir.has_free_storage() && reservoir.level.as_ref().is_some_and(|c| c.order() > 0)
+    }
+
+    /// The same river with `change(limit, t, band)` in place of each band.
+    pub fn with_bands(&self, change: impl Fn(&Limit, usize, Band) -> Band) -> River {
+        let mut river = self.clone();
+        for limit in river.records.iter_mut().flat_map(|records| &mut records.limits) {
+            let bands = limit.periods.clone().zip(&limit.bands);
+            limit.bands = bands.map(|(t, &band)| change(limit, t, band)).collect();
+        }
+        river
+    }
+
+    /// The same river with every limit widened by its tolerance.
+    pub fn loosened(&self) -> River {
+        let mut river = self.with_bands(|_, _, band| band.loosened(1.0));
+        let pumps = river.outlets.iter_mut().flat_map(|outlet| &mut outlet.pump);
+        pumps.for_each(|pump| pump.capacity *= 1.0 + TOLERANCE);
+        river
+    }
+
+    /// The river as optimisers see it. Each head range is a little narrower, so that rounding the
+    /// flows of a result cannot stop a plant that it runs at the edge of its range. `None` if no
+    /// plant has such a range.
+    pub fn with_head_margins(&self) -> Option<River> {
+        let mut river = None;
+        for (o, outlet) in self.outlets.iter().enumerate().filter(|&(o, _)| self.head_varies(o)) {
+            let Some(&Plant { head_range: [low, high], .. }) = outlet.plant.as_ref() else {
+                continue;
+            };
+            if low > 0.0 || high.is_finite() {
+                let margin = self.head_margin(outlet.reservoir, if low > 0.0 { low } else { high });
+                let margin = margin.min(0.25 * (high - low));
+                if let Some(plant) = &mut river.get_or_insert_with(|| self.clone()).outlets[o].plant
+                {
+                    plant.head_range = [if low > 0.0 { low + margin } else { 0.0 }, high - margin];
+                }
+            }
+        }
+        river
+    }
+
+    /// How far `head` at reservoir `r` can move when every flow is rounded to 10 digits.
+    pub fn head_margin(&self, r: usize, head: f64) -> f64 {
+        let reservoir = &self.reservoirs[r];
+        let passing = reservoir.initial.abs() + reservoir.throughput * self.periods as f64;
+        let states = [reservoir.initial, reservoir.floor[0]];
+        let slopes = reservoir.level.iter().flat_map(|curve| states.map(|s| curve.slope(s).abs()));
+        TOLERANCE * head.abs() + 1e-9 * passing * slopes.fold(0.0, f64::max)
     }
 
     /// Roughly how many nanoseconds a simulation takes for each member of a vector.

@@ -6,5 +6,5 @@ pub mod functions;
 pub mod method;
 mod operators;
 pub mod problem;
-mod random;
+pub mod random;
 pub mod run;

@@ -1,6 +1,5 @@
 """The commands that list, check and start things."""
 
-import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -9,13 +8,13 @@ from typer import Argument, Option
 
 import forebay as fb
 from forebay.cli import options
-from forebay.cli.output import print_json, show
+from forebay.cli.output import print_json, print_view, show
 from forebay.formatting import counted, number
 from forebay.reports.view import Table, View
 
 
 def _print(title: str, facts: list[tuple[str, str]], *tables: Table) -> None:
-    print(View("listing", title, None, facts, tables, print).text(colour=sys.stdout.isatty()))
+    print_view(View("listing", title, None, facts, tables, print))
 
 
 def cases(as_json: options.Json = False) -> None:

@@ -11,7 +11,9 @@ import typer
 import forebay as fb
 from forebay import files
 from forebay.errors import Interrupted
-from forebay.reportable import Reportable
+from forebay.reportable import Reportable, view_of
+from forebay.reports import output
+from forebay.reports.view import View
 
 FEASIBLE, INFEASIBLE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -28,6 +30,13 @@ def print_json(content: Any) -> None:
     print(json.dumps(content, allow_nan=False))
 
 
+def print_view(view: View) -> None:
+    text = output.text(view, colour=sys.stdout.isatty())
+    # The rules of tables are drawn with dashes where the output's encoding has no such line.
+    drawable = "─".encode(sys.stdout.encoding or "utf-8", "ignore")
+    print(text if drawable else text.replace("─", "-"), flush=True)
+
+
 def loaded(name: str) -> "fb.System":
     """The system, after any warnings about it."""
     review = fb.check(name)
@@ -37,13 +46,13 @@ def loaded(name: str) -> "fb.System":
 
 
 def show(answer: Reportable, as_json: bool, out: Path | None) -> None:
-    view = None if as_json and out is None else answer._view()
+    view = None if as_json and out is None else view_of(answer)
     if view is None or as_json:
         print_json(answer.to_dict())
     else:
-        print(view.text(colour=sys.stdout.isatty()), flush=True)
+        print_view(view)
     if view and out is not None:
-        say(f"Report: {view.write(out)}")
+        say(f"Report: {output.write(view, out)}")
 
 
 def _show_partial(partial: object, as_json: bool, out: Path | None) -> None:

@@ -32,7 +32,7 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
             f"--scheduler: cannot reach a Dask scheduler at {address}: {error}"
         ) from None
     with client:
-        yield client.get_executor(pure=False)
+        yield client
 
 
 def _study(

@@ -2,32 +2,22 @@
 
 import graphlib
 import math
-from dataclasses import replace
+from dataclasses import fields
 
 import numpy as np
 
-from forebay import _core
+from forebay import _core, units
+from forebay.arrays import LARGEST, Floats
 from forebay.errors import InputError, choices
-from forebay.model import schema, units
-from forebay.model.horizon import Horizon
-from forebay.model.network import Floats, Limit, Network, Outlet, Plant, Reservoir, Term, gathered
+from forebay.horizon import Horizon
+from forebay.model import schema
+from forebay.model.limits import compile_limits
+from forebay.model.network import Network, Outlet, Plant, Range, Reservoir, Sites
 from forebay.model.resolver import Resolver
 from forebay.model.schema import Document, Place
-from forebay.model.values import LARGEST
+from forebay.model.terms import compile_terms
 
-TOLERANCE = 1e-7
-_ROUNDING = 1e-14
 _GRAVITY = 9.81
-_NEEDS = {
-    "benefit": "benefit",
-    "supply_deficit": "demand",
-    "energy": "plant",
-    "power_deficit": "plant",
-}
-
-
-def _tolerance(*bounds: Floats) -> float:
-    return TOLERANCE * max(np.max(bound, where=np.isfinite(bound), initial=1.0) for bound in bounds)
 
 
 def frame(document: Document) -> tuple[Horizon, units.Units]:
@@ -61,12 +51,12 @@ class _Builder:
             )
         return None if name is None else self.indices.get(name)
 
-    def flow_limit(self, place: Place, limits: schema.Range) -> Limit:
+    def flow_limit(self, place: Place, limits: schema.Range) -> Range:
         low = self.resolver.flows((*place, "min"), limits.min)
         high = self.resolver.flows((*place, "max"), limits.max, math.inf)
         self.resolver.ordered(place, low, high)
         to_volume = self.resolver.volume_per_flow
-        return Limit(low * to_volume, high * to_volume, _tolerance(low, high))
+        return Range(low * to_volume, high * to_volume)
 
     def plant(self, place: Place, plant: schema.Plant, reservoir: schema.Reservoir) -> Plant:
         if not self.resolver.units.level:
@@ -115,7 +105,7 @@ class _Builder:
 
     def storage(
         self, place: Place, reservoir: schema.Reservoir, curve: _core.Curve | None
-    ) -> tuple[float, Limit, tuple[float, float]]:
+    ) -> tuple[float, Range, tuple[float, float]]:
         """The initial storage, its limits, and the range that it must end in."""
         by_level = reservoir.level is not None
         if by_level and (reservoir.storage is not None or curve is None):
@@ -159,7 +149,7 @@ class _Builder:
                 if value > high[-1] or (key == "final" and value < low[-1]):
                     limits = f"{low[-1]:g} to {high[-1]:g}"
                     self.complain((*place, key), f"{value:g} is outside the last limits, {limits}")
-        return float(read("initial")[1][0]), Limit(least, most, _tolerance(least, most)), ending
+        return float(read("initial")[1][0]), Range(least, most), ending
 
     def reservoir(self, name: str) -> Reservoir:
         place, resolver = ("reservoirs", name), self.resolver
@@ -234,64 +224,6 @@ class _Builder:
             ready += sorter.get_ready()
         return tuple(order)
 
-    def terms(self, complete: bool) -> tuple[Term, ...]:
-        objective = self.document.objective
-        sense, sign = ("minimize", 1) if objective.minimize else ("maximize", -1)
-        terms = []
-        for term in objective.minimize or objective.maximize or []:
-            need = _NEEDS[term.term]
-            if complete and all(getattr(outlet, need) is None for outlet in self.outlets):
-                self.complain(("objective", sense), f"{term.term} needs an outlet with a {need}")
-            if term.term.endswith("deficit") and sign * term.weight < 0:
-                self.complain(
-                    ("objective", sense),
-                    f"{term.term} with weight {term.weight:g} would reward a deficit. "
-                    "Change the sign of its weight",
-                )
-            exponent = term.exponent or (2.0 if term.term == "supply_deficit" else 1.0)
-            terms.append(Term(term.term, term.weight, sign * term.weight, exponent, term.scale))
-        return tuple(terms)
-
-    def firm_power(self, complete: bool) -> Limit | None:
-        place, stated = ("constraints", "firm_power"), self.document.constraints.firm_power
-        if stated is None:
-            return None
-        if complete and not any(outlet.plant for outlet in self.outlets):
-            self.complain(place, "needs an outlet with a plant")
-        least = self.resolver.series(place, stated)
-        return Limit(least, np.full_like(least, math.inf), _tolerance(least))
-
-
-def _with_sound_tolerances(
-    reservoirs: tuple[Reservoir, ...],
-    outlets: tuple[Outlet, ...],
-    order: tuple[int, ...],
-    resolver: Resolver,
-) -> tuple[tuple[Reservoir, ...], tuple[Outlet, ...]]:
-    """A huge number that stands for no limit must not loosen the minimum beside it, so no limit
-    counts as larger than all the water that there is. Nor, in m3, may rounding alone break the
-    limits of a pond that a great river runs through."""
-    water = sum(abs(r.initial) + np.abs(r.inflow).sum() for r in reservoirs)
-    as_flow = water / resolver.volume_per_flow.min()
-    floors = _ROUNDING * resolver.horizon.periods * gathered(reservoirs, outlets, order)
-
-    def sound(limit: Limit, most: float, floor: float = 0.0) -> Limit:
-        return replace(
-            limit, tolerance=max(min(limit.tolerance, TOLERANCE * max(most, 1.0)), floor)
-        )
-
-    return (
-        tuple(
-            replace(
-                r,
-                storage=sound(r.storage, water, floor),
-                outflow=r.outflow and sound(r.outflow, as_flow),
-            )
-            for r, floor in zip(reservoirs, floors, strict=True)
-        ),
-        tuple(replace(outlet, release=sound(outlet.release, as_flow)) for outlet in outlets),
-    )
-
 
 def build(document: Document, resolver: Resolver, complete: bool) -> Network:
     """The network, which is sound only if the resolver has noted no problem. A document that is
@@ -302,17 +234,18 @@ def build(document: Document, resolver: Resolver, complete: bool) -> Network:
         if reservoir.downstream is not None:
             arriving = stated.in_transit * resolver.volume_per_flow[: reservoir.delay]
             reservoirs[reservoir.downstream].inflow[: reservoir.delay] += arriving
-    outlets, order = tuple(builder.outlets), builder.order(reservoirs)
-    reservoirs, outlets = _with_sound_tolerances(reservoirs, outlets, order, resolver)
-    return Network(
+    sites = Sites(
         periods=horizon.periods,
         reservoirs=reservoirs,
-        outlets=outlets,
-        order=order,
-        terms=builder.terms(complete),
-        sign=1.0 if document.objective.minimize else -1.0,
+        outlets=tuple(builder.outlets),
+        order=builder.order(reservoirs),
         volume_per_flow=resolver.volume_per_flow,
         cumecs_per_volume=units.VOLUMES.get(resolver.units.volume, 1.0) / horizon.seconds,
         hours=horizon.seconds / 3600,
-        firm_power=builder.firm_power(complete),
+    )
+    return Network(
+        **{entry.name: getattr(sites, entry.name) for entry in fields(Sites)},
+        terms=compile_terms(document.objective, sites, resolver, complete),
+        limits=compile_limits(document, sites, resolver, complete),
+        sign=1.0 if document.objective.minimize else -1.0,
     )

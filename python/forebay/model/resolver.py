@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from forebay import _core
+from forebay.arrays import Floats
 from forebay.errors import InputError
+from forebay.horizon import Horizon
 from forebay.model import values
-from forebay.model.horizon import Horizon
-from forebay.model.network import Floats
 from forebay.model.schema import Place, key_path
-from forebay.model.tables import columns, labels, numbers, sheets
-from forebay.model.tables.alignment import Aggregation
-from forebay.model.units import Units
+from forebay.tables import columns, labels, numbers, sheets, sources
+from forebay.tables.alignment import Aggregation
+from forebay.units import Units
 
 
 class Resolver:
@@ -30,7 +30,7 @@ class Resolver:
     def complain(self, place: Place, message: object) -> None:
         self.problems.append(f"{key_path(place)}: {message}")
 
-    def _sheet(self, spec: values.SeriesFile | values.CurveFile, column: str) -> sheets.Sheet:
+    def _sheet(self, spec: sources.SeriesFile | sources.CurveFile, column: str) -> sheets.Sheet:
         path = self.folder / spec.file.replace("\\", "/")
         return self._open(path, column, spec.sheet, spec.encoding)
 
@@ -51,7 +51,7 @@ class Resolver:
             if horizon.months is None:
                 raise InputError("a monthly profile needs time.step and time.start")
             return np.asarray(value.monthly[horizon.months])
-        if isinstance(value, values.Dated):
+        if isinstance(value, sources.Dated):
             series, account = columns.read_dated(value, horizon, how)
         else:
             sheet = self._sheet(value, value.column)
@@ -103,7 +103,7 @@ class Resolver:
                 place, f"min ({low[first]:g}) is above max ({high[first]:g}){self.when(wrong)}"
             )
 
-    def _points(self, spec: values.CurveFile, units: tuple[str, str]) -> list[list[float]]:
+    def _points(self, spec: sources.CurveFile, units: tuple[str, str]) -> list[list[float]]:
         sheet, names = self._sheet(spec, spec.y), (spec.x, spec.y)
         for name, unit in zip(names, units, strict=True):
             labels.check_unit(sheet, sheet.find(name), unit)
@@ -119,7 +119,7 @@ class Resolver:
     def curve(
         self, place: Place, value: values.CurveValue | None, units: tuple[str, str]
     ) -> _core.Curve | None:
-        if isinstance(value, values.CurveFile):
+        if isinstance(value, sources.CurveFile):
             try:
                 points = self._points(value, units)
             except ValueError as error:

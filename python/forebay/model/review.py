@@ -2,25 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from forebay import files
+from forebay import files, units
 from forebay.formatting import amount, number
-from forebay.model import units
 from forebay.model.network import Outlet, Reservoir
 from forebay.model.system import System, SystemLike, load
 from forebay.reportable import Reportable
-
-if TYPE_CHECKING:
-    from forebay.reports.view import View
 
 _MISSING_VALUE_CODES = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999]
 
 
 def _of_water(system: System, reservoir: Reservoir, passing: float) -> Iterator[str]:
-    network, volume = system._network, system._units.volume
+    network, volume = system.compiled, system._units.volume
     low, high = reservoir.storage.min.min(), reservoir.storage.max.max()
     yearly = passing * 8766 / network.hours.mean()
     if reservoir.stores and passing > 1000 * high:
@@ -43,6 +39,13 @@ def _of_water(system: System, reservoir: Reservoir, passing: float) -> Iterator[
         yield "level_curve falls somewhere between the storage limits."
     if reservoir.area_curve and (reservoir.area_curve.value(np.array([low, high])) < 0).any():
         yield "area_curve gives a negative area at a storage limit."
+    if reservoir.evaporation is not None and reservoir.area_curve and low <= 0:
+        area = float(reservoir.area_curve.value(np.zeros(1))[0])
+        if area > 0 and (reservoir.evaporation > 0).any():
+            yield (
+                f"area_curve gives an area of {amount(area, system._units.area)} at zero storage, "
+                "so evaporation goes on from an empty lake and can take the storage below 0."
+            )
     if reservoir.evaporation is not None and volume:
         depth = reservoir.evaporation / system._units.volume_per_depth_and_area
         daily = (depth * units.DEPTHS[system._units.evaporation] * 24_000 / network.hours).mean()
@@ -51,8 +54,8 @@ def _of_water(system: System, reservoir: Reservoir, passing: float) -> Iterator[
 
 
 def _of_outlet(system: System, outlet: Outlet, passing: float) -> Iterator[str]:
-    network, plant = system._network, outlet.plant
-    reservoir, counted = network.reservoirs[outlet.reservoir], {term.name for term in network.terms}
+    network, plant = system.compiled, outlet.plant
+    reservoir, counted = network.reservoirs[outlet.reservoir], {term.kind for term in network.terms}
     if outlet.demand is not None:
         if (outlet.demand > outlet.release.max).any():
             yield "the demand is at times above what the outlet can pass."
@@ -78,14 +81,14 @@ def _of_outlet(system: System, outlet: Outlet, passing: float) -> Iterator[str]:
 
 
 def implausibilities(system: System) -> list[str]:
-    network, found = system._network, []
+    network, found = system.compiled, []
     for reservoir, passing in zip(network.reservoirs, network.throughput, strict=True):
         found += [f"{reservoir.name}: {text}" for text in _of_water(system, reservoir, passing)]
         for outlet in (network.outlets[index] for index in reservoir.outlets):
             texts = _of_outlet(system, outlet, passing)
             found += [f"{reservoir.name}, outlet {outlet.name}: {text}" for text in texts]
     capacity = sum(outlet.plant.capacity for outlet in network.outlets if outlet.plant)
-    if network.firm_power and network.firm_power.min.max() > capacity:
+    if network.firm_power is not None and network.firm_power.max() > capacity:
         found.append(f"firm_power is above the plants' total capacity of {amount(capacity, 'MW')}.")
     return found
 
@@ -96,7 +99,7 @@ class Review(Reportable):
     warnings: list[str]
 
     def to_dict(self) -> dict[str, Any]:
-        system, network = self.system, self.system._network
+        system, network = self.system, self.system.compiled
         reservoirs = {
             reservoir.name: {
                 "downstream": None
@@ -122,11 +125,6 @@ class Review(Reportable):
         }
         found = {"reservoirs": reservoirs, "tables": system._accounts, "warnings": self.warnings}
         return dict(files.plain(content | described | found))
-
-    def _view(self) -> "View":
-        from forebay.reports.review_view import view
-
-        return view(self)
 
 
 def check(system: SystemLike) -> Review:

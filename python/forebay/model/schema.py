@@ -8,10 +8,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
+from forebay import units
 from forebay.errors import choices
-from forebay.model import units, values
-from forebay.model.horizon import step_seconds
-from forebay.model.values import Curve, NotNegative, Number, Positive, Section, Series, UpperSeries
+from forebay.horizon import step_seconds
+from forebay.model import values
+from forebay.model.values import Curve, NotNegative, Number, Positive, Series, UpperSeries
+from forebay.tables import sources
+from forebay.tables.sources import Section
 
 FORMAT = 1
 MOST_PERIODS = 1_000_000
@@ -205,7 +208,7 @@ _SECTIONS: dict[str, list[type[Section]]] = {
     "outflow": [Range],
     "plant": [Plant],
     **{
-        key: [values.Polynomial, values.Points, values.CurveFile]
+        key: [values.Polynomial, values.Points, sources.CurveFile]
         for key in ("level_curve", "area_curve", "tailwater")
     },
 }
@@ -242,7 +245,7 @@ def _keys_at(place: Place) -> list[str]:
     elif place[2:3] == ("outlets",) and len(place) == 4:
         sections = [Outlet]
     else:
-        sections = _SECTIONS.get(place[-1], [values.Monthly, values.SeriesFile])
+        sections = _SECTIONS.get(place[-1], [values.Monthly, sources.SeriesFile])
     return [key for section in sections for key in section.model_fields]
 
 

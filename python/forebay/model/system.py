@@ -15,12 +15,14 @@ import numpy as np
 
 from forebay import files
 from forebay.errors import InputError, InputWarning, choices
-from forebay.model import schema, values
+from forebay.horizon import Horizon
+from forebay.model import schema
 from forebay.model.build import build, frame
-from forebay.model.horizon import Horizon
 from forebay.model.network import Network
 from forebay.model.resolver import Resolver
-from forebay.model.units import Units
+from forebay.reportable import plot_of
+from forebay.tables import sources
+from forebay.units import Units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +47,7 @@ def _private(value: Any, depth: int = 0) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     is_pandas_series = hasattr(value, "to_numpy") and hasattr(value, "index") and value.ndim == 1
-    return values.from_pandas(value) if is_pandas_series else value
+    return sources.from_pandas(value) if is_pandas_series else value
 
 
 def _changed(document: Mapping[str, Any], place: Sequence[str | int], value: Any) -> dict[str, Any]:
@@ -144,7 +146,8 @@ class System:
         self._source, self._folder, self._inlined = source, folder.absolute(), inlined
         self._horizon: Horizon = horizon
         self._units: Units = units
-        self._network: Network = network
+        self.compiled: Network = network
+        """For the package's own use: the sites and records that the solvers read."""
         self._accounts: dict[str, str] = resolver.accounts
 
     @classmethod
@@ -172,17 +175,17 @@ class System:
 
     @property
     def sense(self) -> str:
-        return "minimize" if self._network.sign > 0 else "maximize"
+        return "minimize" if self.compiled.sign > 0 else "maximize"
 
     @property
     def reservoirs(self) -> tuple[str, ...]:
-        return tuple(reservoir.name for reservoir in self._network.reservoirs)
+        return tuple(reservoir.name for reservoir in self.compiled.reservoirs)
 
     @property
     def outlets(self) -> tuple[tuple[str, str], ...]:
         """Each outlet's reservoir and name, in the order that arrays of releases use."""
         names = self.reservoirs
-        return tuple((names[outlet.reservoir], outlet.name) for outlet in self._network.outlets)
+        return tuple((names[outlet.reservoir], outlet.name) for outlet in self.compiled.outlets)
 
     @property
     def index(self) -> "pd.Index[Any]":
@@ -198,7 +201,7 @@ class System:
         """The local inflows as they were understood, in the system's flow unit."""
         import pandas as pd
 
-        network = self._network
+        network = self.compiled
         columns = {r.name: r.local_inflow / network.volume_per_flow for r in network.reservoirs}
         return pd.DataFrame(columns, index=self.index)
 
@@ -216,7 +219,7 @@ class System:
                 hint = choices(place[1], self.reservoirs, "Reservoirs")
                 raise InputError(f"there is no reservoir '{place[1]}'. {hint}")
             source, inlined = _changed(source, place, value), _changed(inlined, place, value)
-            afresh |= place[0] in ("time", "units") or place[-1] in values.SeriesFile.model_fields
+            afresh |= place[0] in ("time", "units") or place[-1] in sources.SeriesFile.model_fields
         changed = System._made(source if afresh else inlined, self._folder)
         changed._source = source
         moved = changed._horizon.start != self._horizon.start
@@ -236,9 +239,7 @@ class System:
 
     def plot(self) -> "Figure":
         """The river network."""
-        from forebay.reports.network_plot import plot_network
-
-        return plot_network(self)
+        return plot_of(self)
 
     @cached_property
     def _fingerprint(self) -> str:

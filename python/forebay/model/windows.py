@@ -37,7 +37,7 @@ def storage_change(
     system: System, name: str, key: str, volume: float
 ) -> dict[tuple[str, ...], float]:
     """The change that sets a key of a reservoir's storage, which it may state as levels."""
-    curve = system._network.reservoirs[system.reservoirs.index(name)].level_curve
+    curve = system.compiled.reservoirs[system.reservoirs.index(name)].level_curve
     if curve and "level" in system._inlined["reservoirs"][name]:
         return {("reservoirs", name, "level", key): float(curve.value(np.array([volume]))[0])}
     return {("reservoirs", name, "storage", key): volume}

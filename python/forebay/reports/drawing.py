@@ -12,7 +12,7 @@ from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from forebay.model.network import Floats
+from forebay.arrays import Floats
 from forebay.model.system import System
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS = (

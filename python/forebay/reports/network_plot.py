@@ -36,7 +36,7 @@ def _places(network: Network) -> dict[int, tuple[float, float]]:
 
 @styled
 def plot_network(system: System) -> Figure:
-    network, places = system._network, _places(system._network)
+    network, places = system.compiled, _places(system.compiled)
     columns, rows = (round(-min(place[k] for place in places.values())) for k in (0, 1))
     figure = blank(min(1.5 + 0.72 * rows, 40), min(max(1.0 * columns + 1.5, 6), 40))
     panel = figure.add_subplot()

@@ -8,7 +8,7 @@ import pandas as pd
 from forebay import files
 from forebay.formatting import counted, number, percent
 from forebay.reports.view import Table, View, data_label
-from forebay.solvers.result import Result
+from forebay.results.result import Result
 
 if TYPE_CHECKING:
     from forebay.studies.reproduce import Finding, Reproduction

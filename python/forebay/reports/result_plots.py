@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from forebay.arguments import one_of
+from forebay.arrays import Floats
 from forebay.errors import InputError
 from forebay.formatting import with_unit
-from forebay.model.network import Floats
 from forebay.reports import drawing
 from forebay.reports.drawing import (
     BLUE,
@@ -22,14 +22,14 @@ from forebay.reports.drawing import (
     styled,
 )
 from forebay.reports.result_view import plot_kinds
-from forebay.solvers.result import Result
+from forebay.results.result import Result
 
 
 def _storage(result: Result, as_level: bool = False) -> Figure:
     system, timeline = result.system, Timeline(result.system)
     chosen = [
         (k, r)
-        for k, r in enumerate(system._network.reservoirs)
+        for k, r in enumerate(system.compiled.reservoirs)
         if r.stores and (r.level_curve or not as_level)
     ]
     label = (
@@ -65,7 +65,7 @@ def _storage(result: Result, as_level: bool = False) -> Figure:
 
 def _releases(result: Result) -> Figure:
     system, timeline = result.system, Timeline(result.system)
-    network, views = system._network, []
+    network, views = system.compiled, []
     for index, reservoir in enumerate(network.reservoirs):
         # The spill is drawn on top of the last outlet into the river, or else alone.
         carrier = max((k for k in reservoir.outlets if network.outlets[k].to_river), default=None)
@@ -99,7 +99,7 @@ def _releases(result: Result) -> Figure:
 
 def _power(result: Result) -> Figure:
     network, power, timeline = (
-        result.system._network,
+        result.system.compiled,
         result._trajectory.power,
         Timeline(result.system),
     )
@@ -117,9 +117,9 @@ def _power(result: Result) -> Figure:
     for name, made, colour in layers:
         timeline.band(panel, below, below + made, color=colour, label=entry(name))
         below = below + made
-    if network.firm_power:
+    if network.firm_power is not None:
         timeline.steps(
-            panel, network.firm_power.min, color=DARK, linestyle="--", label=entry("firm power")
+            panel, network.firm_power, color=DARK, linestyle="--", label=entry("firm power")
         )
     panel.set_ylim(bottom=0)
     return timeline.finish(figure)
@@ -128,7 +128,7 @@ def _power(result: Result) -> Figure:
 def _water_values(result: Result) -> Figure:
     system, timeline, values = result.system, Timeline(result.system), result._origin.water_values
     assert values is not None
-    stores = [k for k, r in enumerate(system._network.reservoirs) if r.stores] or list(
+    stores = [k for k, r in enumerate(system.compiled.reservoirs) if r.stores] or list(
         range(len(values))
     )
     unit = f"{result.unit or 'objective'} per {system._units.volume or 'unit of water'}"

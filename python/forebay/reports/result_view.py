@@ -8,11 +8,10 @@ import numpy as np
 
 from forebay.formatting import amount, counted, number, percent, with_unit
 from forebay.model.system import System
-from forebay.reports.indices import sites
 from forebay.reports.view import Chart, Sheets, Table, View
+from forebay.results.result import Result
+from forebay.results.violations import Violation
 from forebay.solvers import methods
-from forebay.solvers.result import Result
-from forebay.solvers.violations import Violation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +42,7 @@ _CHARTS = {
 
 def aim(system: System) -> str:
     terms = [
-        (f"{number(t.weight)} x " if t.weight != 1 else "") + t.name for t in system._network.terms
+        (f"{number(t.weight)} x " if t.weight != 1 else "") + t.name for t in system.compiled.terms
     ]
     return f"{system.sense} {' + '.join(terms).replace('+ -', '- ')}"
 
@@ -59,7 +58,7 @@ def _method(result: Result) -> str:
 
 
 def _facts(result: Result) -> list[tuple[str, str]]:
-    network = result.system._network
+    network = result.system.compiled
     facts = [
         ("Objective", f"{amount(result.objective, result.unit, 8)} ({aim(result.system)})"),
         ("Schedule", _STATUS[result.status]),
@@ -97,7 +96,7 @@ def _facts(result: Result) -> list[tuple[str, str]]:
 
 def _by_site(result: Result) -> Table:
     network, trajectory, volume = (
-        result.system._network,
+        result.system.compiled,
         result._trajectory,
         result.system._units.volume,
     )
@@ -133,7 +132,7 @@ def _by_site(result: Result) -> Table:
 
 
 def _schedule(result: Result) -> Table:
-    system, network = result.system, result.system._network
+    system, network = result.system, result.system.compiled
     title = with_unit("Releases by period", system._units.flow)
     if system.periods > 36 or len(network.outlets) > 10:
         return Table(title, [], [])
@@ -165,7 +164,7 @@ def _schedule(result: Result) -> Table:
 
 def _indices(result: Result) -> Table:
     rows = []
-    for site in sites(result):
+    for site in result._sites:
         *shares, mean_short, rmse, mae, correlation = site.values.values()
         sizes = [number(round(value, 6), 3) for value in (mean_short, rmse, mae)]
         rows.append(
@@ -203,7 +202,7 @@ def settings_table(settings: dict[str, object]) -> Table:
 
 def plot_kinds(result: Result) -> list[str]:
     """The plots that this result has something to show in."""
-    network = result.system._network
+    network = result.system.compiled
     stores = [reservoir for reservoir in network.reservoirs if reservoir.stores]
     applies = {
         "storage": stores,

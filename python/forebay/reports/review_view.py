@@ -9,7 +9,7 @@ from forebay.reports.view import Chart, Table, View
 
 def view(review: Review) -> View:
     system, content = review.system, review.to_dict()
-    network, units = system._network, system._units
+    network, units = system.compiled, system._units
     stated = ", ".join(f"{kind} {unit}" for kind, unit in content["units"].items() if unit)
     facts = [
         ("Input", "valid" + ", with warnings" * bool(review.warnings)),

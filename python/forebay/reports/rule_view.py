@@ -10,10 +10,9 @@ import pandas as pd
 
 from forebay import files
 from forebay.formatting import counted, number, percent, with_unit
-from forebay.reports.indices import sites
 from forebay.reports.result_view import aim, charts, settings_table
 from forebay.reports.view import Chart, Table, View
-from forebay.solvers.result import objective_unit
+from forebay.results.result import objective_unit
 from forebay.solvers.rules import Rule
 
 if TYPE_CHECKING:
@@ -101,7 +100,7 @@ def _index_sheet(parts: dict[str, "Part"]) -> pd.DataFrame:
         for name, part in parts.items()
         for policy, results in part.results.items()
         for trace, result in enumerate(results, 1)
-        for site in sites(result)
+        for site in result._sites
     )
 
 

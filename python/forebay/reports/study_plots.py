@@ -24,7 +24,7 @@ from forebay.reports.drawing import (
     styled,
 )
 from forebay.reports.result_plots import convergence
-from forebay.solvers.result import Result, objective_unit
+from forebay.results.result import Result, objective_unit
 from forebay.solvers.rules import Rule
 from forebay.studies.trials import history_of
 
@@ -120,9 +120,9 @@ def plot_study(study: "Study", kind: str) -> Figure:
 
 @styled
 def plot_front(front: "Front") -> Figure:
-    values, terms = front.objectives.to_numpy(), front.system._network.terms
+    values, terms = front.objectives.to_numpy(), front.system.compiled.terms
     labels = [
-        f"{name} ({'lower' if term.cost > 0 else 'higher'} is better)"
+        f"{name} ({'lower' if term.signed_weight > 0 else 'higher'} is better)"
         for name, term in zip(front.terms, terms, strict=True)
     ]
     pairs = list(itertools.combinations(range(len(terms)), 2))
@@ -161,7 +161,7 @@ def plot_rule(rule: Rule, system: System | None) -> Figure:
         -(-len(rule.seasons) // (12 if len(axes) < 3 else 6)),
     )
     same_unit = system and system._units.volume == rule.volume_unit
-    limits = {r.name: r.storage for r in system._network.reservoirs} if system and same_unit else {}
+    limits = {r.name: r.storage for r in system.compiled.reservoirs} if system and same_unit else {}
     for panel, (name, curves) in zip(axes, rule.reservoirs.items(), strict=False):
         if name in limits:
             panel.axhspan(

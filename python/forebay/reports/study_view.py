@@ -8,7 +8,7 @@ from forebay.formatting import amount, counted, number, percent
 from forebay.model.system import System
 from forebay.reports.result_view import aim
 from forebay.reports.view import Chart, Table, View
-from forebay.solvers.result import Result
+from forebay.results.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,10 +5,10 @@ import time
 from forebay.errors import InputError
 from forebay.model.network import Network
 from forebay.progress import Report
-from forebay.solvers.trajectory import Plan, Trajectory
+from forebay.results.trajectory import Trajectory
+from forebay.solvers.plan import Plan
 
 _MOST_CHOICES = 500_000_000
-_ROUGH_WORK = 5_000_000
 
 
 def obstacle(network: Network) -> str | None:
@@ -23,15 +23,6 @@ def obstacle(network: Network) -> str | None:
             if outlet.to is not None or (not outlet.to_river and reservoir.downstream is not None):
                 return f"{reservoir.name} diverts water from the river through {outlet.name}"
     return None
-
-
-def rough(network: Network) -> Trajectory:
-    """A quick, coarse pass over the whole range, to start a local method in the right valley."""
-    grid = int(min(max((_ROUGH_WORK / network.periods / len(network.reservoirs)) ** 0.5, 8), 200))
-    record, interrupted = network.river.dynamic_programme(grid, 7, 0.1 / grid, None)
-    if interrupted:
-        raise KeyboardInterrupt
-    return Trajectory(**record)
 
 
 def optimise(

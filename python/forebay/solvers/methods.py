@@ -47,13 +47,13 @@ def _own(name: str, default: Value | None, meaning: str) -> Parameter:
 
 _LOCAL = (
     _own("restarts", None, "further starting points; by default more for smaller systems"),
-    _own("tolerance", 1e-7, "stop when a step promises less than this share of the objective"),
+    _own("tolerance", 1e-7, "stop when less than this share of the objective is left to gain"),
 )
 _SOLVERS = (
     Method("auto", "The best of lp, qp and nlp for the system", "", "solver", _LOCAL),
     Method("lp", "Linear programming (exact)", "HiGHS", "solver"),
-    Method("qp", "Convex quadratic programming (exact)", "HiGHS", "solver"),
-    Method("nlp", "Successive linear programming (local)", "HiGHS", "solver", _LOCAL),
+    Method("qp", "Convex quadratic programming (exact)", "Mehrotra 1992", "solver"),
+    Method("nlp", "Primal-dual interior point (local)", "Mehrotra 1992", "solver", _LOCAL),
     Method(
         "dp",
         "Dynamic programming with a narrowing corridor (DDDP)",

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from forebay import _core, files
 from forebay.arguments import one_of, thread_count, whole
+from forebay.arrays import Floats
 from forebay.errors import InputError, Interrupted
-from forebay.model.network import Floats
 from forebay.progress import ProgressOption, reporting
+from forebay.results.history import history_series
 from forebay.solvers import methods
 from forebay.solvers.search import Outcome, Search, run_search
 
@@ -171,13 +172,6 @@ class Minimum:
         return (
             f"<Minimum {self.objective:.7g} by {self.method} in {self.evaluations:,} evaluations>"
         )
-
-
-def history_series(history: Floats) -> "pd.Series[float]":
-    import pandas as pd
-
-    spent = pd.Index(history[:, 0].astype(np.int64), name="evaluations")
-    return pd.Series(history[:, 1], spent, name="objective", copy=True)
 
 
 def minimize(

@@ -10,17 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from forebay import files
+from forebay import files, units
 from forebay.arguments import one_of, real, whole
+from forebay.arrays import LARGEST, Indices
 from forebay.errors import InputError, InputWarning, choices
-from forebay.model import units
-from forebay.model.horizon import MONTH_NAMES, month_number, step_seconds
-from forebay.model.network import Indices
+from forebay.horizon import MONTH_NAMES, month_number, step_seconds
 from forebay.model.system import System, SystemLike, load
-from forebay.model.values import LARGEST
 from forebay.model.windows import storage_change, window
-from forebay.solvers.result import Origin, Result
-from forebay.solvers.trajectory import Trajectory
+from forebay.reportable import plot_of
+from forebay.results.result import Origin, Result
+from forebay.results.trajectory import Trajectory
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,7 +121,7 @@ class Rule:
         first = whole("first_season", first_season, 1, len(self.seasons)) - 1
         seasons = seasons_of(system, self.cycle if self.reservoirs else 1, first).tolist()
         shape = layout(system, self.family, len(self.seasons), list(self.reservoirs))
-        record = system._network.river.follow_rule(shape, self._numbers(system), seasons)
+        record = system.compiled.river.follow_rule(shape, self._numbers(system), seasons)
         origin = Origin(f"{self.family} rule", seconds=time.perf_counter() - started)
         return Result._of(system, Trajectory(**record), origin)
 
@@ -144,7 +143,7 @@ class Rule:
         changes: dict[tuple[str, ...], float] = {}
         for name in (*storage, *inflow):
             one_of("reservoir", name, system.reservoirs)
-        for reservoir in system._network.reservoirs:
+        for reservoir in system.compiled.reservoirs:
             name, needs_inflow = reservoir.name, reservoir.local_inflow.any()
             if (reservoir.stores and name not in storage) or (needs_inflow and name not in inflow):
                 raise InputError(
@@ -186,9 +185,7 @@ class Rule:
 
     def plot(self, system: SystemLike | None = None) -> "Figure":
         """The rule's curves by season, between the storage limits of `system` if it is given."""
-        from forebay.reports.study_plots import plot_rule
-
-        return plot_rule(self, None if system is None else load(system))
+        return plot_of(self, None if system is None else load(system))
 
 
 def _period_at(

@@ -6,8 +6,8 @@ from typing import Any
 
 from forebay import _core
 from forebay.arguments import real, seed_or_drawn, whole
+from forebay.arrays import Floats
 from forebay.errors import InputError
-from forebay.model.network import Floats
 from forebay.progress import Report
 from forebay.solvers.methods import Method, Value, checked_parameters
 

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forebay.arguments import real, thread_count
+from forebay.arrays import Flags, Floats
 from forebay.errors import InputError
-from forebay.model.network import Flags, Floats, Network
+from forebay.model.network import Network
 from forebay.model.system import SystemLike, load
-from forebay.solvers.result import Origin, Result
-from forebay.solvers.schedules import read_schedule
+from forebay.results.result import Origin, Result
+from forebay.results.schedules import read_schedule
 
 
 def simulate(system: SystemLike, releases: Any, spill: Any = None) -> Result:
@@ -67,7 +68,7 @@ def evaluate(
     `releases` has the shape (schedules, outlets, periods) or (schedules, outlets x periods), with
     the outlets in the order of `system.outlets`. A schedule that holds a NaN is infeasible.
     """
-    network = load(system)._network
+    network = load(system).compiled
     flows = _batch(network, releases, len(network.outlets), "releases")
     spilled = None if spill is None else _batch(network, spill, len(network.reservoirs), "spill")
     if spilled is not None and len(spilled) != len(flows):

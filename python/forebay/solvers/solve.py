@@ -13,10 +13,10 @@ from forebay.arguments import one_of, real, thread_count
 from forebay.errors import InputError, Interrupted
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, Report, reporting
-from forebay.solvers import dynamic, methods
-from forebay.solvers.result import Origin, Result
+from forebay.results.result import Origin, Result
+from forebay.results.trajectory import Trajectory
+from forebay.solvers import default, dynamic, methods
 from forebay.solvers.search import Outcome, Search, check_unused, checked_time_limit, run_search
-from forebay.solvers.trajectory import Trajectory
 
 DEFAULT_PENALTY = 100.0
 TREATMENT_KEYS = ("constraints", "penalty", "penalty_exponent", "variables")
@@ -60,7 +60,7 @@ class Treatment:
         return {name: value for name, value in vars(self).items() if value is not None}
 
     def problem(self, system: System, separate_terms: bool = False) -> _core.Problem:
-        river = system._network.river
+        river = system.compiled.river
         if self.penalty is not None:
             return _core.Problem.penalised(river, self.penalty, self.penalty_exponent or 2.0)
         return _core.Problem.repairing(river, self.variables == "storage", separate_terms)
@@ -70,7 +70,7 @@ def searched_result(
     system: System, problem: _core.Problem, treatment: Treatment, search: Search, found: Outcome
 ) -> Result:
     spent, costs = found.history.T
-    objectives = np.where(costs < problem.ceiling, system._network.sign * costs, np.nan)
+    objectives = np.where(costs < problem.ceiling, system.compiled.sign * costs, np.nan)
     settings, history = (
         search.settings() | treatment.settings(),
         np.column_stack([spent, objectives]),
@@ -84,21 +84,21 @@ def planned_result(
     method: str,
     given: Mapping[str, object],
     time_limit: float | None,
+    threads: int,
     report: Report,
 ) -> Result:
     """The result of a method that uses the system's structure."""
-    # Imported here, since a search has no use for HiGHS.
-    from forebay.solvers import default
-
     values: dict[str, Any] = methods.checked_parameters(methods.registry()[method], given)
-    started, network = time.perf_counter(), system._network
-    deadline = started + (time_limit or math.inf)
+    started, network = time.perf_counter(), system.compiled
     if method == "dp":
+        deadline = started + (time_limit or math.inf)
         plan = dynamic.optimise(
             network, values["grid"], values.get("corridor"), values["precision"], deadline, report
         )
     else:
-        plan = default.optimise(network, method, **values, deadline=deadline, report=report)
+        plan = default.optimise(
+            network, method, **values, time_limit=time_limit, threads=threads, report=report
+        )
     settings = {"method": method, **values} | ({"time_limit": time_limit} if time_limit else {})
     seconds = time.perf_counter() - started
     origin = Origin(
@@ -142,7 +142,7 @@ def solve(
     if chosen.kind == "solver":
         check_unused(seed, evaluations)
         with reporting(progress, "Steps") as report:
-            result = planned_result(system, method, parameters, time_limit, report)
+            result = planned_result(system, method, parameters, time_limit, threads, report)
         interrupted = result.stop == "interrupted"
     else:
         search = Search.checked(chosen, parameters, seed, evaluations, time_limit)

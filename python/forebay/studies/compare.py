@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from forebay.arguments import real, seed_or_drawn, thread_count, whole
+from forebay.arrays import Floats
 from forebay.errors import InputError, Interrupted
 from forebay.files import PathLike
-from forebay.model.network import Floats
 from forebay.model.system import SystemLike, load
 from forebay.progress import ProgressOption, reporting
 from forebay.solvers.methods import find
@@ -81,7 +81,7 @@ class _Request:
         store = None if self.out is None else Store(self.out)
         if store:
             store.claim(design, error)
-        answers = store.answers(design) if store else {}
+        answers = store.answers(design, resuming=True) if store else {}
         waiting = {k: trial for k, trial in enumerate(design.trials) if k not in answers}
         with reporting(self.progress, "Runs") as report:
 
@@ -90,7 +90,7 @@ class _Request:
 
             def finished(number: int, answer: Answer) -> None:
                 if store:
-                    store.save(number, answer)
+                    store.save(design, number, answer)
                 answers[number] = answer
                 show()
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from forebay.arrays import Indices
 from forebay.errors import InputError
-from forebay.model.horizon import month_number, month_start
-from forebay.model.network import Indices
+from forebay.horizon import month_number, month_start
 from forebay.model.system import System
 
 
 def with_trace(system: System, trace: Any) -> System:
     """`system` with other inflows: a mapping or DataFrame by reservoir, or a table's path. A
     trace must have every reservoir that has an inflow, so that no site is left behind unseen."""
-    fed = [r.name for r in system._network.reservoirs if r.local_inflow.any()]
+    fed = [r.name for r in system.compiled.reservoirs if r.local_inflow.any()]
     if isinstance(trace, str | os.PathLike):
         trace = {name: {"file": Path(trace).absolute(), "column": name} for name in fed}
     if not isinstance(trace, Mapping) and not hasattr(trace, "columns"):
@@ -42,7 +42,7 @@ def resampled(
 ) -> list[System]:
     """Copies of `system` whose inflows are its own whole years, drawn with replacement. All sites
     take the same year, which keeps their floods and droughts together."""
-    starts, network = _year_starts(system, cycle), system._network
+    starts, network = _year_starts(system, cycle), system.compiled
     whole_years = np.flatnonzero((starts[1:] <= system.periods) & (np.diff(starts) > 0))
     if len(whole_years) < 2:
         raise InputError("resampling needs at least two whole years in each part of the record")

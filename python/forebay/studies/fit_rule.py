@@ -3,63 +3,27 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from forebay import _core, files
 from forebay.arguments import one_of, real, thread_count, whole
+from forebay.arrays import Floats
 from forebay.errors import InputError, Interrupted
-from forebay.model.network import Floats
 from forebay.model.schema import MOST_SITE_PERIODS
 from forebay.model.system import System, SystemLike, load
 from forebay.model.windows import ending_at_least, window
 from forebay.progress import ProgressOption, Report, reporting
 from forebay.reportable import Reportable
+from forebay.results.result import Result
 from forebay.solvers import methods
-from forebay.solvers.programs.structure import Structure
-from forebay.solvers.result import Result
 from forebay.solvers.rules import FAMILIES, MOST_SEASONS, Rule, layout, seasons_of
 from forebay.solvers.search import Search, run_search
 from forebay.solvers.solve import solve
 from forebay.studies import ensembles
 
-if TYPE_CHECKING:
-    from forebay.reports.view import View
-
 POLICIES = ("rule", "standard", "foresight")
-
-
-def _highest_worth(system: System) -> Floats:
-    """For each reservoir, the most that a unit of its water can earn on the way out."""
-    structure, network = Structure(system._network), system._network
-    full = structure.when_full
-    per_power, worth = (
-        np.maximum(-structure.power_cost, 0.0),
-        np.maximum(-structure.release_cost, 0.0),
-    )
-    for deficit in structure.deficits:
-        top = np.maximum(deficit.target * deficit.per_unit, 1e-12)
-        steepest = (
-            deficit.weight
-            * max(deficit.exponent, 1)
-            * top ** (deficit.exponent - 1)
-            * deficit.per_unit
-        )
-        (per_power if deficit.of_power else worth)[deficit.outlets] += steepest
-    through = (worth + per_power * full.productivity * np.maximum(full.head, 0.0)).max(
-        axis=1, initial=0.0
-    )
-    values = np.zeros(len(network.reservoirs))
-    for index in reversed(network.order):
-        reservoir = network.reservoirs[index]
-        below = 0.0 if reservoir.downstream is None else values[reservoir.downstream]
-        values[index] = below
-        for k in reservoir.outlets:
-            outlet = network.outlets[k]
-            onward = below if outlet.to_river else 0.0 if outlet.to is None else values[outlet.to]
-            values[index] = max(values[index], through[k] + onward)
-    return values
 
 
 @dataclass(frozen=True)
@@ -75,11 +39,15 @@ class _Record:
 
     @classmethod
     def of(cls, whole_system: System, traces: list[System], first: int, tail: float) -> "_Record":
-        pairs = zip(whole_system._network.reservoirs, traces[0]._network.reservoirs, strict=True)
+        pairs = zip(whole_system.compiled.reservoirs, traces[0].compiled.reservoirs, strict=True)
         targets = [min(max(own.ending[0], 0.0), cut.storage.max[-1]) for own, cut in pairs]
         count = max(math.ceil(tail * len(traces) - 1e-9), 1)
         return cls(
-            traces, first, np.array(targets), _highest_worth(traces[0]) * np.sign(targets), count
+            traces,
+            first,
+            np.array(targets),
+            np.array(traces[0].compiled.river.highest_water_values()) * np.sign(targets),
+            count,
         )
 
     def charge(self, result: Result) -> float:
@@ -93,7 +61,7 @@ class _Record:
             ((r._trajectory.cost + self.charge(r), self.charge(r)) for r in results), reverse=True
         )
         cost, charge = np.mean(costs[: self.tail], axis=0)
-        return float(self.traces[0]._network.sign * cost), float(charge)
+        return float(self.traces[0].compiled.sign * cost), float(charge)
 
 
 @dataclass(frozen=True)
@@ -144,11 +112,6 @@ class RuleFit(Reportable):
         run = {"seed": self.settings["seed"], "settings": self.settings, "seconds": self.seconds}
         return dict(files.plain(content | parts | run))
 
-    def _view(self) -> "View":
-        from forebay.reports.rule_view import view
-
-        return view(self)
-
     def __repr__(self) -> str:
         return f"<RuleFit of a {self.rule.family} rule to {self.system.name!r}>"
 
@@ -159,7 +122,7 @@ def _fit(
     system, keys, seasons = record.traces[0], FAMILIES[family], cycle or 12
     ruled = [
         r
-        for r in system._network.reservoirs
+        for r in system.compiled.reservoirs
         if keys and r.stores and (r.outlets or family == "rule-curve")
     ]
     if not ruled:
@@ -171,7 +134,7 @@ def _fit(
         for _ in range(seasons)
     ]
     problem = _core.Problem.fitting(
-        [trace._network.river for trace in record.traces],
+        [trace.compiled.river for trace in record.traces],
         [seasons_of(system, cycle).tolist()] * len(record.traces),
         layout(system, family, seasons, [r.name for r in ruled]),
         ranges,

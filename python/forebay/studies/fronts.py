@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forebay.model.network import Floats
+from forebay.arrays import Floats
 
 
 def non_dominated(costs: Floats) -> list[int]:

@@ -14,12 +14,12 @@ from forebay.arguments import real, thread_count, whole
 from forebay.errors import InputError, Interrupted
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, Report, reporting
-from forebay.reportable import Reportable
+from forebay.reportable import Reportable, plot_of
+from forebay.results.result import Origin, Result
+from forebay.results.trajectory import Trajectory
 from forebay.solvers import methods
-from forebay.solvers.result import Origin, Result
 from forebay.solvers.search import Search, check_unused, run_search
 from forebay.solvers.solve import Treatment
-from forebay.solvers.trajectory import Trajectory
 from forebay.studies import fronts
 from forebay.studies.tracing import costs_of, signs_of, trace
 
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from forebay.reports.view import View
 
 MOST_TERMS = 4
 _DEFAULT_POINTS = 21
@@ -47,7 +46,7 @@ class Front(Reportable):
 
     @property
     def terms(self) -> list[str]:
-        names = [term.name for term in self.system._network.terms]
+        names = [term.name for term in self.system.compiled.terms]
         return [
             name if names.count(name) == 1 else f"{name}_{k}" for k, name in enumerate(names, 1)
         ]
@@ -95,14 +94,7 @@ class Front(Reportable):
         return None if self._pick is None else self.points[self._pick]
 
     def plot(self) -> "Figure":
-        from forebay.reports.study_plots import plot_front
-
-        return plot_front(self)
-
-    def _view(self) -> "View":
-        from forebay.reports.front_view import view
-
-        return view(self)
+        return plot_of(self)
 
     def to_dict(self) -> dict[str, Any]:
         """What `forebay pareto --json` prints."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from forebay import files
 from forebay.arguments import one_of, seed_or_drawn
@@ -13,9 +13,6 @@ from forebay.studies.compare import compare
 from forebay.studies.papers import PAPERS, PENALTY, Experiment
 from forebay.studies.pareto import Front, pareto
 from forebay.studies.study import Study
-
-if TYPE_CHECKING:
-    from forebay.reports.view import View
 
 _QUICK_RUNS = 3
 _QUICK_EVALUATIONS = 5_000
@@ -72,11 +69,6 @@ class Reproduction(Reportable):
                 content | {"experiments": [finding.to_dict() for finding in self._findings]}
             )
         )
-
-    def _view(self) -> "View":
-        from forebay.reports.reproduction_view import view
-
-        return view(self)
 
     def __repr__(self) -> str:
         return f"<Reproduction of {self.paper}: {len(self._findings)} experiments>"

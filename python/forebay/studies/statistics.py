@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from forebay.model.network import Floats
+from forebay.arrays import Floats
 
 
 def _ratio(top: float, bottom: float) -> float:

@@ -1,11 +1,15 @@
 """A study's folder: study.json says what is to be run, and runs/ has a file for each run done."""
 
+import hashlib
+import json
+import warnings
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from forebay import files
-from forebay.errors import InputError
+from forebay import __version__, files
+from forebay.errors import InputError, InputWarning
 from forebay.model.system import System
 from forebay.solvers.minimize import Function
 from forebay.studies.trials import Answer, Target, Trial, packed, unpacked
@@ -20,6 +24,13 @@ class Design:
     trials: list[Trial]
     varied: list[str]
     """The settings that a sweep varies; empty for a comparison."""
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells the system or function from any other."""
+        if isinstance(self.target, System):
+            return self.target._fingerprint
+        return hashlib.sha256(json.dumps(files.plain(asdict(self.target))).encode()).hexdigest()
 
 
 class Store:
@@ -90,16 +101,27 @@ class Store:
             reason = f"other settings ({', '.join(sorted(changed)[:5])})"
         raise InputError(f"holds a study of {reason}. Choose another folder", str(self.folder))
 
-    def answers(self, design: Design) -> dict[int, Answer]:
-        found = {}
+    def answers(self, design: Design, resuming: bool = False) -> dict[int, Answer]:
+        found, versions = {}, set()
         for number, trial in enumerate(design.trials):
             if (path := self._run_file(number)).exists():
                 saved = files.read_json(path, "run")
                 with files.restoring(path):
-                    if not trial.settings.items() <= saved["settings"].items():
+                    # The first release's run files do not say what they belong to.
+                    same_target = saved.get("target", design.fingerprint) == design.fingerprint
+                    if not (same_target and trial.settings.items() <= saved["settings"].items()):
                         raise InputError("belongs to another study. Remove it to have it run again")
                     found[number] = unpacked(design.target, saved)
+                    versions.add(str(saved["forebay"]))
+        if resuming and (others := sorted(versions - {__version__})):
+            warnings.warn(
+                f"{self.folder} holds runs made by forebay {' and '.join(others)}, and this is "
+                f"version {__version__}. The same seed may give another result in each",
+                InputWarning,
+                stacklevel=2,
+            )
         return found
 
-    def save(self, number: int, answer: Answer) -> None:
-        files.write_json(self._run_file(number), "run", packed(answer))
+    def save(self, design: Design, number: int, answer: Answer) -> None:
+        content = {"target": design.fingerprint} | packed(answer)
+        files.write_json(self._run_file(number), "run", content)

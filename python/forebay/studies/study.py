@@ -12,9 +12,9 @@ from forebay import files
 from forebay.arguments import one_of, real
 from forebay.errors import InputError
 from forebay.model.system import System
-from forebay.reportable import Reportable
-from forebay.solvers.bound import relative_gap
-from forebay.solvers.result import Result
+from forebay.reportable import Reportable, plot_of
+from forebay.results.bound import relative_gap
+from forebay.results.result import Result
 from forebay.solvers.solve import solve
 from forebay.studies import statistics
 from forebay.studies.store import Design, Store
@@ -23,7 +23,6 @@ from forebay.studies.trials import Answer, history_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from forebay.reports.view import View
 
 DEFAULT_ERROR = 1e-3
 _IN_THE_OBJECTIVE = {"best", "worst", "mean", "penalized_best", "penalized_mean"}
@@ -50,7 +49,7 @@ class Study(Reportable):
         self._design, self._answers = design, dict(sorted(answers.items()))
         self._error = DEFAULT_ERROR if acceptable_error is None else acceptable_error
         target = design.target
-        self._sign = target._network.sign if isinstance(target, System) else 1.0
+        self._sign = target.compiled.sign if isinstance(target, System) else 1.0
 
     @property
     def seed(self) -> int:
@@ -129,7 +128,9 @@ class Study(Reportable):
                 return False
             is_system = isinstance(answer, Result)
             return (
-                relative_gap(value, optimum, self._sign) if is_system else value - optimum
+                relative_gap(self._sign * value, self._sign * optimum)
+                if is_system
+                else value - optimum
             ) <= self._error
 
         if not _is_feasible(answer) or not succeeds(answer.objective):
@@ -268,21 +269,14 @@ class Study(Reportable):
 
     def plot(self, kind: str = "convergence") -> "Figure":
         """One of "convergence", "runs" and, for a sweep, "sweep"."""
-        from forebay.reports.study_plots import plot_study
-
-        return plot_study(self, kind)
-
-    def _view(self) -> "View":
-        from forebay.reports.study_view import view
-
-        return view(self)
+        return plot_of(self, kind)
 
     def _save(self, folder: files.PathLike) -> None:
         store, target = Store(folder), self._design.target
         if isinstance(target, System) or isinstance(target.function, str):
             store.claim(self._design, self._error)
             for number, answer in self._answers.items():
-                store.save(number, answer)
+                store.save(self._design, number, answer)
 
     def to_dict(self) -> dict[str, Any]:
         """What `forebay compare --json` and `forebay sweep --json` print."""

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from forebay.model.network import Floats
+from forebay.arrays import Floats
 from forebay.model.system import System
 from forebay.progress import Report
+from forebay.results.result import Origin, Result
 from forebay.solvers import default
-from forebay.solvers.result import Origin, Result
 from forebay.studies import fronts
 
 _TOLERANCE_ALONG_THE_FRONT = 3e-4
@@ -25,7 +25,7 @@ _GAPS_AT_ONCE = 4
 
 
 def signs_of(system: System) -> Floats:
-    return np.array([np.sign(term.cost) for term in system._network.terms])
+    return np.array([np.sign(term.signed_weight) for term in system.compiled.terms])
 
 
 def costs_of(system: System, points: Sequence[Result]) -> Floats:
@@ -36,7 +36,7 @@ def costs_of(system: System, points: Sequence[Result]) -> Floats:
 def _batches(system: System, found: list[Result], count: int) -> Iterator[list[Floats]]:
     """The system's own weights, each term nearly alone, then whatever fills the front in best.
     `found` has a result for each of the weights given so far."""
-    own = np.abs([term.cost for term in system._network.terms])
+    own = np.abs([term.signed_weight for term in system.compiled.terms])
     yield [own]
     sizes = np.abs(found[0].terms)
     sizes = np.where(sizes > 0, sizes, 1.0)
@@ -67,7 +67,7 @@ def trace(
     system: System, settings: dict[str, Any], found: list[Result], threads: int, report: Report
 ) -> None:
     """Adds each point to `found` as it is solved, so that Ctrl-C loses none."""
-    network, stopping = system._network, threading.Event()
+    network, stopping = system.compiled, threading.Event()
     options = {key: value for key, value in settings.items() if key not in ("method", "points")}
 
     def watch(done: int, total: int | None) -> None:
@@ -76,12 +76,14 @@ def trace(
 
     def point(weights: Floats) -> Result:
         started, pairs = time.perf_counter(), zip(network.terms, weights, strict=True)
-        terms = tuple(replace(term, cost=math.copysign(w, term.cost)) for term, w in pairs)
-        plan = default.optimise(replace(network, terms=terms), **options, report=watch)
+        terms = tuple(
+            replace(term, signed_weight=math.copysign(w, term.signed_weight)) for term, w in pairs
+        )
+        plan = default.optimise(replace(network, terms=terms), **options, threads=1, report=watch)
         origin = Origin(plan.method, {}, plan.steps, time.perf_counter() - started, plan.stop)
         return Result._of(system, plan.trajectory, origin)
 
-    # HiGHS lets go of the GIL while it works.
+    # The solver lets go of the GIL while it works.
     with ThreadPoolExecutor(threads) as pool:
         try:
             for batch in _batches(system, found, settings["points"]):

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from forebay import _core
+from forebay.arrays import Floats
 from forebay.errors import InputError
-from forebay.model.network import Floats
 from forebay.model.system import System
 from forebay.progress import Report
+from forebay.results.result import Result
 from forebay.solvers import methods
 from forebay.solvers.minimize import FUNCTION_KEYS, Function, Minimum
-from forebay.solvers.result import Result
 from forebay.solvers.search import Outcome, Search, run_searches
 from forebay.solvers.solve import TREATMENT_KEYS, Treatment, searched_result, solve
 
@@ -131,6 +131,9 @@ def run_on(
     trials: Mapping[int, Trial],
     finished: Callable[[int, Answer], None],
 ) -> None:
+    # A Dask client's own futures are of another kind than `as_completed` takes.
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
     futures = {executor.submit(_run_alone, target, trial): k for k, trial in trials.items()}
     try:
         for future in concurrent.futures.as_completed(futures):

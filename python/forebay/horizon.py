@@ -1,0 +1,117 @@
+"""The calendar of a system: where its periods begin and how long they last."""
+
+import datetime
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forebay.arrays import Floats, Indices
+from forebay.errors import InputError
+
+Stamps = NDArray[np.datetime64]
+
+DAY = 86_400
+MONTH_NAMES = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+_NAMED = {"hour": 3600, "day": DAY, "week": 7 * DAY}
+_LETTERS = {"s": 1, "min": 60, "h": 3600, "d": DAY, "w": 7 * DAY}
+
+
+def step_seconds(step: str) -> int | None:
+    """The length of a fixed step; None for months and dekads."""
+    if step in ("month", "dekad"):
+        return None
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d{1,9})?) ?(s|min|h|d|w)", step)
+    seconds = round(float(match[1]) * _LETTERS[match[2]]) if match else _NAMED.get(step, 0)
+    if not 0 < seconds <= 3660 * DAY:
+        raise ValueError(
+            f"{step!r} is not a step. Use hour, day, week, dekad, month, "
+            "or a length of up to ten years such as 15min, 2h or 30d"
+        )
+    return seconds
+
+
+def month_number(stamps: Stamps) -> Indices:
+    """Months since January 1970."""
+    return stamps.astype("datetime64[M]").astype(np.int64)
+
+
+def month_start(numbers: Indices) -> Stamps:
+    return np.asarray(numbers.astype("datetime64[M]"), dtype="datetime64[s]")
+
+
+def day_of_month(stamps: Stamps) -> Indices:
+    return (stamps - month_start(month_number(stamps))).astype(np.int64) // DAY + 1
+
+
+def dekad_number(stamps: Stamps) -> Indices:
+    return 3 * month_number(stamps) + np.minimum((day_of_month(stamps) - 1) // 10, 2)
+
+
+def dekad_start(numbers: Indices) -> Stamps:
+    return np.asarray(month_start(numbers // 3) + numbers % 3 * np.timedelta64(10 * DAY, "s"))
+
+
+def written(stamp: np.datetime64) -> str:
+    return str(stamp.astype("datetime64[m]")).replace("T", " ").removesuffix(" 00:00")
+
+
+@dataclass(frozen=True)
+class Horizon:
+    periods: int
+    step: str | None = None
+    start: datetime.datetime | None = None
+
+    def __post_init__(self) -> None:
+        if self.step is None:
+            if self.start:
+                raise InputError("time.start: needs a time.step")
+        elif self.start is None:
+            if step_seconds(self.step) is None:
+                raise InputError(f"time.start: is needed, since a {self.step} has no fixed length")
+        elif self.step == "dekad" and self.start.day not in (1, 11, 21):
+            raise InputError("time.start: a dekad starts on day 1, 11 or 21")
+        elif self.step == "month" and self.start.day > 28:
+            raise InputError("time.start: is the first day of the first month, so day 1 to 28")
+
+    @cached_property
+    def edges(self) -> Stamps | None:
+        """When each period begins, and when the last one ends."""
+        if self.step is None or self.start is None:
+            return None
+        first, counts = np.array([self.start], "datetime64[s]"), np.arange(self.periods + 1)
+        if self.step == "month":
+            edges = month_start(month_number(first) + counts)
+        elif self.step == "dekad":
+            edges = dekad_start(dekad_number(first) + counts)
+        else:
+            edges = (counts * (step_seconds(self.step) or 0)).astype("datetime64[s]")
+        return np.asarray(first + (edges - edges[0]))
+
+    @cached_property
+    def seconds(self) -> Floats:
+        if self.edges is not None:
+            return np.diff(self.edges).astype(np.float64)
+        return np.full(self.periods, float(step_seconds(self.step) or 0) if self.step else 3600.0)
+
+    @property
+    def months(self) -> Indices | None:
+        """The month in which each period begins, January being 0."""
+        return None if self.edges is None else month_number(self.edges[:-1]) % 12
+
+    def label(self, index: int) -> str:
+        """The period at `index` as a reader knows it."""
+        if self.edges is None:
+            return f"period {index + 1}"
+        text = written(self.edges[index])
+        return text.removesuffix("-01") if self.step == "month" else text
+
+    def describe(self) -> str:
+        if self.step is None:
+            return f"{self.periods:,} periods"
+        named = self.step.isalpha()
+        text = f"{self.periods:,} {self.step if named else 'period'}{'s' * (self.periods > 1)}"
+        text += "" if named else f" of {self.step}"
+        return f"{text}, {self.label(0)} to {self.label(self.periods - 1)}" if self.start else text

@@ -1,0 +1,78 @@
+"""Reliability, resilience and vulnerability. An index that is undefined is NaN, never 0."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from forebay._core import TOLERANCE
+from forebay.arrays import Floats
+from forebay.model.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NAMES = (
+    "time_reliability",
+    "volumetric_reliability",
+    "resilience",
+    "vulnerability_worst",
+    "vulnerability_mean",
+    "rmse",
+    "mae",
+    "correlation",
+)
+
+
+def indices(delivered: Floats, target: Floats) -> dict[str, float]:
+    tolerance = TOLERANCE * max(target.max(), 1.0)
+    fails = delivered < target - tolerance
+    short, asked = np.where(fails, target - delivered, 0.0), target > 0
+    runs = np.count_nonzero(np.diff(fails, prepend=False) & fails)
+    varies = min(np.ptp(delivered), np.ptp(target)) > tolerance
+    values = (
+        1 - fails.mean(),
+        1 - short.sum() / target.sum() if asked.any() else math.nan,
+        runs / fails.sum() if runs else math.nan,
+        (short[asked] / target[asked]).max() if asked.any() else math.nan,
+        short.mean(),
+        np.sqrt(np.mean((delivered - target) ** 2)),
+        np.abs(delivered - target).mean(),
+        np.corrcoef(delivered, target)[0, 1] if varies else math.nan,
+    )
+    return dict(zip(NAMES, map(float, values), strict=True))
+
+
+@dataclass(frozen=True)
+class Site:
+    kind: str
+    """ "demand", "plant" or "firm power"."""
+    name: str
+    unit: str
+    values: dict[str, float]
+
+
+def sites(system: System, releases: Floats, power: Floats) -> Iterator[Site]:
+    """`releases` are flows."""
+    network = system.compiled
+    for outlet, flows in zip(network.outlets, releases, strict=True):
+        if outlet.demand is not None:
+            values = indices(flows, outlet.demand / network.volume_per_flow)
+            yield Site("demand", network.label(outlet), system._units.flow, values)
+    for outlet, made in zip(network.outlets, power, strict=True):
+        if outlet.plant:
+            values = indices(made, np.full_like(made, outlet.plant.capacity))
+            yield Site("plant", network.label(outlet), "MW", values)
+    if network.firm_power is not None:
+        yield Site("firm power", "all plants", "MW", indices(power.sum(axis=0), network.firm_power))
+
+
+def index_table(found: list[Site]) -> "pd.DataFrame":
+    import pandas as pd
+
+    index = pd.MultiIndex.from_tuples(
+        [(site.kind, site.name) for site in found], names=["target", "site"]
+    )
+    return pd.DataFrame([site.values for site in found], index, list(NAMES), dtype=np.float64)

@@ -1,0 +1,333 @@
+"""A schedule, simulated, with what is known of how good it is."""
+
+import math
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from forebay import files
+from forebay.arrays import Floats
+from forebay.formatting import amount
+from forebay.model.system import System
+from forebay.reportable import Reportable, plot_of
+from forebay.results import bound, frames
+from forebay.results.history import history_series
+from forebay.results.indices import Site, index_table, sites
+from forebay.results.schedules import read_schedule
+from forebay.results.trajectory import Trajectory
+from forebay.results.violations import Violation, described, violations_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a schedule was found."""
+
+    method: str = "simulation"
+    settings: dict[str, Any] = field(default_factory=dict)
+    evaluations: int = 1
+    seconds: float = 0.0
+    stop: str = "given"
+    history: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    water_values: Floats | None = None
+
+
+class Result(Reportable):
+    """A schedule and all that follows from it, in the system's units.
+
+    The figures come from simulating the releases and the spill, never from the method that found
+    them. The bound is worked out when it is first asked for.
+    """
+
+    def __init__(self, system: System, releases: Floats, spill: Floats, origin: Origin) -> None:
+        network = system.compiled
+        to_volume, exponent = network.volume_per_flow, origin.settings.get("penalty_exponent", 2.0)
+
+        def simulate() -> Trajectory:
+            return Trajectory(
+                **network.river.simulate(releases * to_volume, spill * to_volume, exponent)
+            )
+
+        trajectory = simulate()
+        # Overflow is added to the spill and simulated again, so that the spill that is reported
+        # gives this very result. Overflow that is mere rounding is not worth reporting.
+        rounding = 1e-3 * network.storage_tolerances[:, None]
+        overflows = trajectory.spill - spill * to_volume > rounding
+        if overflows.any():
+            spill = np.where(overflows, trajectory.spill / to_volume, spill)
+            trajectory = simulate()
+        self._system, self._origin, self._trajectory = system, origin, trajectory
+        self._releases, self._spill = releases + 0.0, spill + 0.0
+
+    @classmethod
+    def _of(cls, system: System, found: Trajectory, origin: Origin) -> "Result":
+        to_volume = system.compiled.volume_per_flow
+        dust = 1e-4 * system.compiled.storage_tolerances[:, None]
+        # Where the reservoir ends full, the simulator spills the dust by itself.
+        full = found.storage[:, 1:] >= np.array([r.storage.max for r in system.compiled.reservoirs])
+        spill = np.where(full & (found.spill < dust), 0.0, found.spill)
+        return cls(system, found.releases / to_volume, spill / to_volume, origin)
+
+    @property
+    def system(self) -> System:
+        return self._system
+
+    @property
+    def objective(self) -> float:
+        """The objective's value. It never includes a penalty."""
+        return self._system.compiled.sign * self._trajectory.cost + 0.0
+
+    @property
+    def unit(self) -> str:
+        """The objective's unit: GWh for plain energy, and otherwise empty."""
+        return objective_unit(self._system)
+
+    @property
+    def terms(self) -> tuple[float, ...]:
+        """The objective's terms, unweighted, in the order of the system."""
+        return tuple(self._trajectory.terms)
+
+    @property
+    def penalized(self) -> float | None:
+        """The objective with the penalty, for a search in penalty mode."""
+        weight = self._origin.settings.get("penalty")
+        if weight is None:
+            return None
+        return (
+            self.objective
+            + self._system.compiled.sign * float(weight) * self._trajectory.raised_breaches
+        )
+
+    @property
+    def feasible(self) -> bool:
+        return not self._trajectory.violations
+
+    @cached_property
+    def violations(self) -> tuple[Violation, ...]:
+        return violations_of(self._system, self._trajectory)
+
+    @cached_property
+    def _least_cost(self) -> float:
+        return bound.least_cost(self._system.compiled)
+
+    def _forgo_slow_bound(self) -> None:
+        """Leaves the bound unknown unless it is quick, for a user who has asked to stop."""
+        self._least_cost = bound.least_cost(self._system.compiled, hurry=True)
+
+    @cached_property
+    def _cost_bound(self) -> float | None:
+        least = self._least_cost
+        if self.feasible:
+            least = bound.checked_against(self._system.compiled, least, self._trajectory.cost)
+        return least if math.isfinite(least) else None
+
+    @property
+    def bound(self) -> float | None:
+        """An objective that no feasible schedule can beat. None if no schedule is feasible."""
+        least = self._cost_bound
+        return None if least is None else self._system.compiled.sign * least + 0.0
+
+    @property
+    def gap(self) -> float | None:
+        """The most that could still be gained, as a share. None for an infeasible schedule."""
+        if not self.feasible or self._cost_bound is None:
+            return None
+        return bound.relative_gap(self._trajectory.cost, self._cost_bound)
+
+    @property
+    def status(self) -> str:
+        """ "optimal" (proven), "feasible", "proven infeasible" (no schedule exists), "none found"
+        (one may exist), or "infeasible" for a given schedule that breaks a limit."""
+        if self.feasible:
+            return "optimal" if self.gap is not None and self.gap <= bound.OPTIMAL else "feasible"
+        if self._least_cost == math.inf:
+            return "proven infeasible"
+        return "infeasible" if self._origin.stop == "given" else "none found"
+
+    @property
+    def diagnosis(self) -> list[str]:
+        """For each broken limit, a sentence that says where, when and by how much."""
+        return described(self._system, self._trajectory)
+
+    @property
+    def method(self) -> str:
+        """The method that was used; never "auto"."""
+        return self._origin.method
+
+    @property
+    def seed(self) -> int | None:
+        return self._origin.settings.get("seed")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords with which `solve` repeats this result."""
+        return dict(self._origin.settings)
+
+    @property
+    def evaluations(self) -> int:
+        """Schedules scored by a search; iterations or passes of the other methods."""
+        return self._origin.evaluations
+
+    @property
+    def seconds(self) -> float:
+        return self._origin.seconds
+
+    @property
+    def stop(self) -> str:
+        """Why the method stopped."""
+        return self._origin.stop
+
+    @property
+    def history(self) -> "pd.Series[float]":
+        """A search's best objective by evaluations spent: penalised in penalty mode, and NaN
+        until a feasible schedule is found under repair."""
+        return history_series(self._origin.history)
+
+    @property
+    def schedule(self) -> "pd.DataFrame":
+        """One row for each period and reservoir: its water balance, power and shortage."""
+        return frames.schedule(
+            self._system, self._trajectory, self._releases, self._spill, self._origin.water_values
+        )
+
+    @property
+    def releases(self) -> "pd.DataFrame":
+        """Flows by period, with a column for each reservoir and outlet."""
+        return frames.by_outlet(self._system, self._releases)
+
+    @property
+    def power(self) -> "pd.DataFrame":
+        """Megawatts by period, with a column for each reservoir and outlet that has a plant."""
+        plants = [outlet.plant is not None for outlet in self._system.compiled.outlets]
+        return frames.by_outlet(self._system, self._trajectory.power).loc[:, plants]
+
+    @property
+    def spill(self) -> "pd.DataFrame":
+        return frames.by_reservoir(self._system, self._spill)
+
+    @property
+    def storage(self) -> "pd.DataFrame":
+        """At the start, and after each period."""
+        return frames.by_reservoir(self._system, self._trajectory.storage)
+
+    @property
+    def water_values(self) -> "pd.DataFrame | None":
+        """What one more unit of volume, arriving in each reservoir and period, would improve the
+        objective by. Given by lp, qp and nlp for a feasible schedule."""
+        values = self._origin.water_values
+        return None if values is None else frames.by_reservoir(self._system, values)
+
+    @property
+    def indices(self) -> "pd.DataFrame":
+        """Reliability, resilience and vulnerability for each demand, plant and the firm power."""
+        return index_table(self._sites)
+
+    @property
+    def _sites(self) -> list[Site]:
+        return list(sites(self._system, self._releases, self._trajectory.power))
+
+    def plot(self, kind: str = "storage") -> "Figure":
+        """One of "storage", "level", "releases", "power", "water_values" and "convergence"."""
+        return plot_of(self, kind)
+
+    def _packed(self) -> dict[str, Any]:
+        """All that this result is made from, but for the system."""
+        system, values = self._system, self._origin.water_values
+        releases: dict[str, dict[str, Floats]] = {name: {} for name in system.reservoirs}
+        for (reservoir, outlet), flows in zip(system.outlets, self._releases, strict=True):
+            releases[reservoir][outlet] = flows
+        return vars(self._origin) | {
+            "releases": releases,
+            "spill": dict(zip(system.reservoirs, self._spill, strict=True)),
+            "water_values": None
+            if values is None
+            else dict(zip(system.reservoirs, values, strict=True)),
+        }
+
+    @classmethod
+    def _unpacked(cls, system: System, packed: dict[str, Any]) -> "Result":
+        origin = {entry.name: packed[entry.name] for entry in fields(Origin)}
+        origin["history"] = np.array(packed["history"], dtype=np.float64).reshape(-1, 2)
+        if packed["water_values"] is not None:
+            origin["water_values"] = np.array(
+                [packed["water_values"][name] for name in system.reservoirs], dtype=np.float64
+            )
+        return cls(
+            system, *read_schedule(system, packed["releases"], packed["spill"]), Origin(**origin)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `forebay solve --json` prints."""
+        system = self._system
+        figures = (
+            "objective",
+            "unit",
+            "penalized",
+            "terms",
+            "feasible",
+            "status",
+            "bound",
+            "gap",
+            "diagnosis",
+            "seed",
+        )
+        content = {"name": system.name, "data": system.data, "sense": system.sense}
+        content |= {name: getattr(self, name) for name in figures}
+        rest = self._packed() | {
+            "violations": [asdict(violation) for violation in self.violations],
+            "storage": dict(zip(system.reservoirs, self._trajectory.storage, strict=True)),
+        }
+        del rest["history"]
+        return dict(files.plain(content | rest))
+
+    def save(self, path: files.PathLike) -> Path:
+        """Writes JSON that holds the system too, and that `load_result` reads back equal."""
+        extra = {"history": self._origin.history, "system": self._system.to_dict()}
+        content = self.to_dict() | extra
+        if self._least_cost > -math.inf:
+            content["proof"] = {"system": self._system._fingerprint, "least_cost": self._least_cost}
+        return files.write_json(path, "result", content)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal results have the same system, schedule and settings; their times may differ."""
+        return (
+            isinstance(other, Result)
+            and (self._system, self.method, self.settings)
+            == (other._system, other.method, other.settings)
+            and np.array_equal(self._releases, other._releases)
+            and np.array_equal(self._spill, other._spill)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self._system, self.objective))
+
+    def __repr__(self) -> str:
+        state = "feasible" if self.feasible else "INFEASIBLE"
+        return f"<Result {amount(self.objective, self.unit, 7)}, {state}, by {self.method}>"
+
+
+def objective_unit(system: System) -> str:
+    network = system.compiled
+    unpriced = all((o.plant.price == 1).all() for o in network.outlets if o.plant)
+    return (
+        "GWh" if unpriced and [(t.kind, t.weight) for t in network.terms] == [("energy", 1)] else ""
+    )
+
+
+def load_result(path: files.PathLike) -> Result:
+    """Reads a result that `Result.save` or `--out` wrote, from its file or its folder."""
+    place = files.stored_file(path, "result")
+    saved = files.read_json(place, "result")
+    with files.restoring(place):
+        result = Result._unpacked(System(saved["system"]), saved)
+        # Without a proof for this very system, the bound is worked out again.
+        if (proof := saved.get("proof")) and proof["system"] == result.system._fingerprint:
+            least = proof["least_cost"]
+            result._least_cost = math.inf if least is None else float(least)
+        return result

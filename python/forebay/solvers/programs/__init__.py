@@ -1,1 +1,0 @@
-"""Linear programs on HiGHS: exact optima, the local nonlinear method, and bounds."""

@@ -1,0 +1,173 @@
+"""Reading a column of dates. A column is read in every order that fits all of its cells; the
+time step then settles which is meant."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from forebay.errors import InputError
+from forebay.horizon import Stamps
+from forebay.tables.sheets import Cell, is_blank
+
+_MONTHS = [
+    "january januar janvier enero janeiro gennaio januari janner",
+    "february februar fevrier febrero fevereiro febbraio februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dezembro dicembre",
+]
+_FILLERS = re.compile(r"st|nd|rd|th|of|de|at|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_CLOCK = re.compile(
+    r"(?:T|\b)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]\.?m\.?)?\s*"
+    r"(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?$",
+    re.IGNORECASE,
+)
+_ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?")
+_EXCEL_ZERO = datetime.datetime(1899, 12, 30)
+_ORDERS = {"year-first": "ymd", "day-first": "dmy", "month-first": "mdy"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to read a column."""
+
+    order: str
+    stamps: Stamps
+    at_end: bool = False
+    """Whether the cells themselves show that they mark the ends of periods, as 24:00 does."""
+
+
+@dataclass(frozen=True)
+class _Parts:
+    numbers: tuple[str, ...]
+    month: int | None = None
+    seconds: int = 0
+    zone: int | None = None
+
+
+@lru_cache(maxsize=256)
+def month_from_name(word: str) -> int | None:
+    letters = re.sub("[^a-z]", "", unicodedata.normalize("NFKD", word).casefold())
+    found = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if len(letters) >= 3 and any(name.startswith(letters) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def _from_number(value: float) -> Cell:
+    """Digits such as 199006 or 19900601, or else one of Excel's day counts."""
+    if value >= 100_000 or not value >= 61:
+        return f"{value:.0f}" if value.is_integer() else ""
+    return _EXCEL_ZERO + datetime.timedelta(minutes=round(value * 1440))
+
+
+def _parts(cell: Cell) -> _Parts | None:
+    if isinstance(cell, str) and re.fullmatch(r"\s*\d{5}([.,]\d+)?\s*", cell):
+        cell = float(cell.replace(",", "."))
+    if isinstance(cell, int | float):
+        cell = _from_number(float(cell))
+    if isinstance(cell, datetime.datetime):
+        # Spreadsheets store times as fractions of a day, which fall just short of the minute.
+        cell = (cell + datetime.timedelta(seconds=0.5)).replace(microsecond=0)
+    text = unicodedata.normalize("NFKC", str(cell)).strip()
+    seconds, zone = 0, None
+    if clock := _CLOCK.search(text):
+        hour, minute, second = (int(part or 0) for part in clock.group(1, 2, 3))
+        if clock[4]:
+            hour = hour % 12 + 12 * (clock[4][0] in "pP")
+        if minute > 59 or second > 59 or (hour, minute) > (24, 0):
+            return None
+        if clock[5]:
+            zone = int(f"{clock[5]}1") * (3600 * int(clock[6]) + 60 * int(clock[7] or 0))
+        seconds, text = 3600 * hour + 60 * minute + second, text[: clock.start()]
+    words = re.findall(r"[^\W\d_]+", re.sub("[年月日년월일]", " ", text))
+    months = [month_from_name(word) for word in words if not _FILLERS.fullmatch(word.lower())]
+    numbers = re.findall(r"\d+", text)
+    if len(numbers) == 1 and len(numbers[0]) in (6, 8) and not months:
+        numbers = re.findall(r"^....|..", numbers[0])
+    if None in months or len(months) > 1 or not 2 <= len(numbers) + len(months) <= 3:
+        return None
+    return _Parts(tuple(numbers), months[0] if months else None, seconds, zone)
+
+
+def _moment(parts: _Parts, order: str, near_year: int) -> datetime.datetime | None:
+    if parts.month is not None:
+        # With the month named, day-first and month-first both put the day before the year.
+        order = order.replace("m", "")
+    if len(parts.numbers) < len(order):
+        order = order.replace("d", "")
+    if len(parts.numbers[0]) == 4 and order[0] != "y" and len(order) > 1:
+        return None
+    fields = dict(zip(order, parts.numbers, strict=True))
+    if len(fields["y"]) not in (2, 4) or any(len(fields.get(key, "")) > 2 for key in "md"):
+        return None
+    year = int(fields["y"])
+    if len(fields["y"]) == 2:
+        year += 100 * round((near_year - year) / 100)
+    try:
+        day = datetime.datetime(year, parts.month or int(fields["m"]), int(fields.get("d", 1)))
+        return day + datetime.timedelta(seconds=parts.seconds)
+    except (ValueError, OverflowError):
+        return None
+
+
+def looks_like_date(cell: Cell) -> bool:
+    """Whether a cell is a date beyond doubt, where a number would leave some."""
+    if isinstance(cell, str):
+        return not re.fullmatch(r"[\s\d]*[.,]?[\d\s]*|[\d.]*,\d+", cell) and any(
+            (parts := _parts(cell)) and _moment(parts, order, 2000) for order in _ORDERS.values()
+        )
+    return isinstance(cell, datetime.date)
+
+
+def read_dates(
+    cells: Sequence[Cell], order: str | None, near_year: int, where: Callable[[int], str]
+) -> list[Reading]:
+    """Every reading that fits. A two-digit year is taken in the century nearest `near_year`."""
+    if all(isinstance(cell, str) and _ISO.fullmatch(cell) for cell in cells):
+        try:
+            return [Reading("ISO", np.array(cells, dtype="datetime64[s]"))]
+        except ValueError:
+            pass
+    pieces = [_parts(cell) for cell in cells]
+    zones = np.array([parts.zone or 0 if parts else 0 for parts in pieces])
+    midnight = all(parts is None or parts.seconds == 0 for parts in pieces)
+    # Clock times that jump with summer time are brought to the first row's zone.
+    shift = np.where(midnight, 0, zones[0] - zones).astype("timedelta64[s]")
+    at_end = any(parts is not None and parts.seconds == 86_400 for parts in pieces)
+
+    readings: list[Reading] = []
+    failures: list[list[int]] = []
+    for name in [order] if order else _ORDERS:
+        moments = [
+            parts
+            and _moment(parts, "ymd" if len(parts.numbers[0]) == 4 else _ORDERS[name], near_year)
+            for parts in pieces
+        ]
+        if None in moments:
+            failures.append([row for row, moment in enumerate(moments) if moment is None])
+            continue
+        stamps = np.array(moments, dtype="datetime64[s]") + shift
+        if not any(np.array_equal(stamps, other.stamps) for other in readings):
+            readings.append(Reading(name, stamps, at_end))
+    if readings:
+        return readings
+    row = min(failures, key=len)[0]
+    if is_blank(cells[row]):
+        raise InputError(f"{where(row)} has no date")
+    like = " in the order of the other rows" if looks_like_date(cells[row]) else ""
+    raise InputError(f"{where(row)} holds '{str(cells[row])[:40]}', which is not a date{like}")

@@ -1,0 +1,116 @@
+//! The default solver and the bound, for Python.
+
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use super::arrays::{rows, trajectory_record};
+use super::highs::PythonSolver;
+use super::river::River;
+use super::waiting::supervise;
+use crate::program::bound;
+use crate::program::interior::InteriorPoint;
+use crate::program::model::Class;
+use crate::program::optimise::optimise as best_plan;
+use crate::program::prepared::{Prepared, Solvers};
+use crate::program::sparse::Solver;
+
+/// Runs `work` on `threads` threads. Returns its answer, and whether Ctrl-C was pressed.
+fn with_solvers<T: Send>(
+    py: Python,
+    linear_solver: Option<&Py<PyAny>>,
+    seconds: Option<f64>,
+    (threads, progress): (usize, Option<&Py<PyAny>>),
+    work: impl FnOnce(Solvers) -> T + Send,
+) -> PyResult<(Option<T>, bool)> {
+    let deadline = seconds.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds));
+    let (mut answer, mut failure) = (None, None);
+    let interrupted = supervise(
+        py,
+        threads,
+        progress,
+        |monitor, finished| {
+            let interior = &InteriorPoint { monitor, deadline };
+            let python = linear_solver.map(|start| PythonSolver {
+                start,
+                watch: interior,
+                failure: Mutex::new(None),
+            });
+            answer = Some(work(Solvers {
+                interior,
+                linear: python.as_ref().map(|solver| solver as &dyn Solver),
+            }));
+            failure = python.and_then(|solver| solver.failure.into_inner().ok().flatten());
+            // Any message brings a last call of `progress`, with the full count.
+            let _ = finished.send(());
+        },
+        |_, ()| Ok(()),
+    )?;
+    failure.map_or(Ok((answer, interrupted)), Err)
+}
+
+/// Why the river's program is not linear, and why it is not quadratic. `None` where it is.
+#[pyfunction]
+pub fn nonlinearities(py: Python, river: &River) -> [Option<String>; 2] {
+    py.detach(|| Prepared::new(&river.with_head_margins).structure.reasons)
+}
+
+/// The default solver. `linear_solver` takes the linear programs, if it is given.
+#[pyfunction]
+#[allow(clippy::too_many_arguments)]
+pub fn optimise<'py>(
+    py: Python<'py>,
+    river: &River,
+    linear_solver: Option<Py<PyAny>>,
+    restarts: Option<usize>,
+    tolerance: f64,
+    seconds: Option<f64>,
+    threads: usize,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (river, record) = (&*river.with_head_margins, PyDict::new(py));
+    let (found, interrupted) = with_solvers(
+        py,
+        linear_solver.as_ref(),
+        seconds,
+        (threads, progress.as_ref()),
+        |solvers| {
+            let prepared = Prepared::new(river);
+            let plan = best_plan(&prepared, solvers, restarts, tolerance);
+            (plan, prepared.structure.class, solvers.interior.must_stop())
+        },
+    )?;
+    let Some((plan, class, stopped)) = found else { return Ok(record) };
+    let method = match class {
+        Class::Linear => "lp",
+        Class::Quadratic => "qp",
+        _ => "nlp",
+    };
+    record.set_item("method", method)?;
+    record.set_item("interrupted", interrupted)?;
+    record.set_item("stopped", stopped)?;
+    record.set_item("trajectory", trajectory_record(py, plan.schedule, river.periods)?)?;
+    let water_values = plan.water_values.map(|values| rows(py, values, river.periods));
+    record.set_item("water_values", water_values.transpose()?)?;
+    Ok(record)
+}
+
+/// See [`bound::least_cost`]. `None` after Ctrl-C or when the `seconds` have passed.
+#[pyfunction]
+pub fn least_cost(
+    py: Python,
+    river: &River,
+    linear_solver: Py<PyAny>,
+    tolerant: bool,
+    seconds: Option<f64>,
+    threads: usize,
+) -> PyResult<(Option<f64>, bool)> {
+    let (least, interrupted) =
+        with_solvers(py, Some(&linear_solver), seconds, (threads, None), |solvers| {
+            bound::least_cost(&river.exact, tolerant, solvers)
+                .filter(|_| !solvers.interior.must_stop())
+        })?;
+    Ok((least.flatten(), interrupted))
+}

@@ -1,0 +1,354 @@
+//! Dynamic programming with a narrowing corridor (DDDP).
+//!
+//! The state is the storage. One pass moves one reservoir, or trades water between a reservoir and
+//! the next that can store it, while the others hold their storages and pass the change on.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::repair::{Repair, Variables};
+use super::schedule::simulate;
+use super::varying::{has_varying_limits, narrowed};
+use crate::lanes::{self, Real, Task};
+use crate::river::limit::{Band, Baseline};
+use crate::river::quantity::Quantity;
+use crate::river::reachable::ReachableRanges;
+use crate::river::system::River;
+use crate::river::trajectory::Trajectory;
+use crate::search::run::Monitor;
+
+/// Sweeps at one corridor width before it is narrowed regardless.
+const MOST_SWEEPS: usize = 40;
+
+/// Every reservoir must have at most one outlet, which feeds no other reservoir and loses nothing,
+/// and no delay. No flow may have a ramp, and no cost may be of a highest or lowest value.
+pub struct Programme<'a> {
+    pub river: &'a River,
+    /// Storages tried in each period on the first, full-range pass.
+    pub grid: usize,
+    /// Storages tried in each period within a corridor. Odd, so that the present one is among them.
+    pub corridor: usize,
+    /// The corridor's last spacing, as a share of the storage range.
+    pub precision: f64,
+    pub monitor: &'a Monitor,
+}
+
+/// What one reservoir does in one period.
+#[derive(Clone, Copy)]
+struct Stage<R> {
+    release: R,
+    outflow: R,
+    power: R,
+    /// With a steep charge for broken limits.
+    cost: R,
+}
+
+/// How the water that leaves a reservoir in one period is shared between its outlet and spillway.
+#[derive(Clone, Copy, Default)]
+struct Sharing {
+    /// The outlet is offered all but this much.
+    reserved: f64,
+    release: [f64; 2],
+}
+
+impl Sharing {
+    /// The outlet takes all the leaving water that is of use, and the rest is spilled.
+    fn new(river: &River, r: usize, t: usize) -> Sharing {
+        let reservoir = &river.reservoirs[r];
+        let Some(o) = reservoir.outlets.clone().next() else { return Sharing::default() };
+        let [least, most] = river.allowed(Quantity::Outflow(r), t);
+        let wanted = river.cost_is_nonincreasing(o, t) || !reservoir.spillway;
+        let reserved = match (wanted, river.outlets[o].to_river()) {
+            (true, true) => 0.0,
+            (true, false) => least,
+            (false, true) => f64::INFINITY,
+            (false, false) => most,
+        };
+        Sharing { reserved, release: river.allowed(Quantity::Release(o), t) }
+    }
+}
+
+struct State<'a> {
+    river: &'a River,
+    monitor: &'a Monitor,
+    reachable: ReachableRanges,
+    /// By reservoir and period.
+    sharing: Vec<Sharing>,
+    /// By reservoir: whether it has a limit that depends on the period before.
+    varies: Vec<bool>,
+    /// The cost of one tolerance of breach.
+    charge: f64,
+    storage: Vec<f64>,
+    /// By reservoir and period, for `storage`.
+    inflow: Vec<f64>,
+    stages: Vec<Stage<f64>>,
+    total_power: Vec<f64>,
+    cost: f64,
+}
+
+impl State<'_> {
+    #[inline(always)]
+    fn charged<R: Real>(&self, band: &Band, value: R) -> R {
+        (band.breach(band.excess(value)) - 1e-4).at_least(0.0) * self.charge
+    }
+
+    /// What the records on net power add in period `t`. All of them are on all the plants.
+    #[inline(always)]
+    fn shared_cost<R: Real>(&self, t: usize, power: R) -> R {
+        let (records, mut cost) =
+            (&self.river.records[self.river.reservoirs.len()], power.splat(0.0));
+        for band in records.limits.iter().filter_map(|limit| limit.band(t)) {
+            cost = cost + self.charged(band, power);
+        }
+        for own in &records.costs {
+            cost = cost + own.at(t, power) * own.weight;
+        }
+        cost
+    }
+
+    #[inline(always)]
+    fn stage<R: Real>(&self, r: usize, t: usize, start: R, end: R, inflow: R) -> Stage<R> {
+        let (river, zero) = (self.river, start.splat(0.0));
+        let (reservoir, records) = (&river.reservoirs[r], &river.records[r]);
+        let leaving = start + inflow - reservoir.loss(t, start) - end;
+        let levels = [reservoir.level_at(start), reservoir.level_at(end)];
+        let mut stage = Stage { release: zero, outflow: leaving, power: zero, cost: zero };
+        if let Some(outlet) = river.outlets_of(reservoir).first() {
+            let Sharing { reserved, release } = self.sharing[r * river.periods + t];
+            let mut range = [zero + release[0], zero + release[1]];
+            if self.varies[r] {
+                let quantity = Quantity::Release(reservoir.outlets.start);
+                range = narrowed(river, quantity, t, [start, zero], range);
+            }
+            stage.release = (leaving - reserved).max(range[0]).min(range[1]);
+            stage.outflow = if outlet.to_river() { leaving } else { leaving - stage.release };
+            if let Some(plant) = &outlet.plant {
+                let head =
+                    plant.head(levels[0], levels[1], stage.outflow * river.flow_per_volume[t]);
+                stage.power = plant.power(stage.release * river.cumecs_per_volume[t], head);
+            }
+        }
+        let Stage { release, outflow, power, .. } = stage;
+        let values = [end, levels[1], leaving - release, outflow, release, power];
+        let place = |quantity: Quantity| match quantity {
+            Quantity::Storage(_) => 0,
+            Quantity::Level(_) => 1,
+            Quantity::Spill(_) => 2,
+            Quantity::Outflow(_) => 3,
+            Quantity::Release(_) => 4,
+            Quantity::Power(_) | Quantity::NetPower(_) => 5,
+        };
+        for limit in &records.limits {
+            let Some(band) = limit.band(t) else { continue };
+            let mut value = values[place(limit.quantity)];
+            match (&limit.baseline, limit.basis()) {
+                // The storages that are tried, and the release, are within these already.
+                (Baseline::Zero, Quantity::Storage(_) | Quantity::Release(_)) => continue,
+                (Baseline::Zero, _) => (),
+                (_, basis) => {
+                    let before = if basis == Quantity::Level(r) { levels[0] } else { start };
+                    value = value - limit.baseline_at(t, before, &river.volume_per_flow);
+                }
+            }
+            stage.cost = stage.cost + self.charged(band, value);
+        }
+        for cost in &records.costs {
+            stage.cost = stage.cost + cost.at(t, values[place(cost.quantity)]) * cost.weight;
+        }
+        stage
+    }
+
+    fn refresh(&mut self) {
+        let (river, periods) = (self.river, self.river.periods);
+        self.inflow = river.reservoirs.iter().flat_map(|r| &r.inflow).copied().collect();
+        self.total_power.fill(0.0);
+        self.cost = 0.0;
+        for &r in &river.order {
+            for t in 0..periods {
+                let storage = &self.storage[r * (periods + 1) + t..];
+                let stage = self.stage(r, t, storage[0], storage[1], self.inflow[r * periods + t]);
+                if let Some(next) = river.reservoirs[r].downstream {
+                    self.inflow[next * periods + t] += stage.outflow;
+                }
+                self.total_power[t] += stage.power;
+                self.cost += stage.cost;
+                self.stages[r * periods + t] = stage;
+            }
+        }
+        self.cost += (0..periods).map(|t| self.shared_cost(t, self.total_power[t])).sum::<f64>();
+    }
+
+    /// Reservoir `r`'s storage after `t` periods, moved by `offset` as far as it can go.
+    #[inline(always)]
+    fn moved<R: Real>(&self, r: usize, t: usize, offset: R) -> R {
+        let place = r * (self.river.periods + 1) + t;
+        let [low, high] = self.reachable.storage(r, t);
+        (offset + self.storage[place]).at_least(low).at_most(high)
+    }
+
+    /// Finds and takes the best path, moving `first` by `offsets(t)` and `second` the other way.
+    #[inline(always)]
+    fn pass<R: Real>(
+        &mut self,
+        zero: R,
+        [first, second]: Move,
+        count: usize,
+        offset: impl Fn(&Self, usize, usize) -> f64,
+    ) {
+        let (river, periods) = (self.river, self.river.periods);
+        let direction = |r: usize| f64::from(Some(r) == first) - f64::from(Some(r) == second);
+        let (mut rest, mut here) = (vec![0.0; count], vec![0.0; count]);
+        let mut choices = vec![0_u16; periods * count];
+        for t in (0..periods).rev() {
+            for block in (0..count).step_by(R::LANES) {
+                if self.monitor.interrupted.load(Relaxed) {
+                    return;
+                }
+                let from = zero.gather(|lane| offset(self, t, (block + lane).min(count - 1)));
+                let (mut best, mut choice) = (zero + f64::INFINITY, zero);
+                for next in 0..count {
+                    let to = offset(self, t + 1, next);
+                    let (mut cost, mut power, mut change) =
+                        (zero + rest[next], zero + self.total_power[t], zero);
+                    let mut place = first;
+                    while let Some(r) = place {
+                        let (start, end) = (
+                            self.moved(r, t, from * direction(r)),
+                            self.moved(r, t + 1, to * direction(r)),
+                        );
+                        let stage = self.stage(
+                            r,
+                            t,
+                            start,
+                            zero + end,
+                            change + self.inflow[r * periods + t],
+                        );
+                        let before = &self.stages[r * periods + t];
+                        (cost, power) = (cost + stage.cost, power + stage.power - before.power);
+                        change = stage.outflow - before.outflow;
+                        place = river.reservoirs[r].downstream;
+                    }
+                    cost = cost + self.shared_cost(t, power);
+                    (choice, best) =
+                        (cost.if_less(best, zero + next as f64, choice), cost.min(best));
+                }
+                for lane in 0..R::LANES.min(count - block) {
+                    here[block + lane] = best.lane(lane);
+                    choices[t * count + block + lane] = choice.lane(lane) as u16;
+                }
+            }
+            std::mem::swap(&mut rest, &mut here);
+        }
+        let mut state = 0;
+        for t in 1..=periods {
+            state = usize::from(choices[(t - 1) * count + state]);
+            let offset = offset(self, t, state);
+            for r in [first, second].into_iter().flatten() {
+                self.storage[r * (periods + 1) + t] = self.moved(r, t, offset * direction(r));
+            }
+        }
+        self.refresh();
+    }
+}
+
+/// A reservoir to move, and perhaps one below it that moves the other way.
+type Move = [Option<usize>; 2];
+
+fn moves(river: &River) -> Vec<Move> {
+    let stores = |&r: &usize| river.reservoirs[r].has_free_storage();
+    let mut moves = Vec::new();
+    for r in river.order.iter().copied().filter(stores) {
+        let below = std::iter::successors(river.reservoirs[r].downstream, |&r| {
+            river.reservoirs[r].downstream
+        });
+        moves.push([Some(r), None]);
+        moves.extend(below.filter(stores).take(1).map(|next| [Some(r), Some(next)]));
+    }
+    moves
+}
+
+impl Task for Programme<'_> {
+    type Output = Trajectory;
+
+    fn run<R: Real>(self, zero: R) -> Trajectory {
+        let (river, periods, count) = (self.river, self.river.periods, self.river.reservoirs.len());
+        let (reachable, repair) =
+            (ReachableRanges::of(river), Repair::new(river, Variables::Storage));
+        let mut storage = repair.trajectory(river, &repair.steady_point(river, 0.5)).storage;
+        for (place, value) in storage.iter_mut().enumerate() {
+            let [low, high] = reachable.storage(place / (periods + 1), place % (periods + 1));
+            *value = f64::max(*value, low).min(high);
+        }
+        let nothing = Stage { release: 0.0, outflow: 0.0, power: 0.0, cost: 0.0 };
+        let sharing = |place: usize| Sharing::new(river, place / periods, place % periods);
+        let mut state = State {
+            river,
+            monitor: self.monitor,
+            charge: 1e-4 * reachable.cost_ceiling(river),
+            storage,
+            reachable,
+            sharing: (0..count * periods).map(sharing).collect(),
+            varies: (0..count).map(|r| has_varying_limits(river, r)).collect(),
+            inflow: Vec::new(),
+            stages: vec![nothing; river.reservoirs.len() * periods],
+            total_power: vec![0.0; periods],
+            cost: 0.0,
+        };
+        state.refresh();
+
+        let (moves, mut spacing, mut sweeps) = (moves(river), None, 0);
+        while spacing.is_none_or(|spacing| spacing > self.precision) {
+            let before = state.cost;
+            for &pair in moves.iter().take_while(|_| !self.monitor.interrupted.load(Relaxed)) {
+                let r = pair[0].unwrap_or(0);
+                let row = r * (periods + 1);
+                let ranges = (0..=periods).map(|t| state.reachable.storage(r, t));
+                let widest = ranges.map(|[low, high]| high - low).fold(0.0, f64::max);
+                let count = if spacing.is_some() { self.corridor } else { self.grid + 1 };
+                // Choice 0 is to stay, so that a pass never loses and ties change nothing.
+                let offset = |state: &State, t: usize, k: usize| {
+                    let [low, high] = state.reachable.storage(r, t);
+                    match spacing {
+                        _ if k == 0 => 0.0,
+                        Some(spacing) => {
+                            spacing * widest * k.div_ceil(2) as f64 * [1.0, -1.0][k % 2]
+                        }
+                        None => {
+                            low + (high - low) * (k - 1) as f64 / (self.grid - 1) as f64
+                                - state.storage[row + t]
+                        }
+                    }
+                };
+                zero.compiled(
+                    #[inline(always)]
+                    || state.pass(zero, pair, count, offset),
+                );
+                self.monitor.evaluations.fetch_add(1, Relaxed);
+            }
+            sweeps += 1;
+            let gained = before - state.cost > 0.01 * self.precision * before.abs();
+            if !gained || sweeps == MOST_SWEEPS || (spacing.is_none() && moves.len() == 1) {
+                (spacing, sweeps) = (Some(0.5 * spacing.unwrap_or(1.0 / self.grid as f64)), 0);
+            }
+        }
+
+        let (mut releases, mut spill) = (Vec::new(), Vec::new());
+        for (reservoir, stages) in river.reservoirs.iter().zip(state.stages.chunks(periods)) {
+            let outlet = river.outlets_of(reservoir).first();
+            let in_river = f64::from(outlet.is_some_and(|outlet| outlet.to_river()));
+            let most = if reservoir.spillway { f64::INFINITY } else { 0.0 };
+            releases.extend(outlet.into_iter().flat_map(|_| stages).map(|stage| stage.release));
+            spill.extend(
+                stages
+                    .iter()
+                    .map(|stage| (stage.outflow - in_river * stage.release).clamp(0.0, most)),
+            );
+        }
+        simulate(river, &releases, &spill, 2.0)
+    }
+}
+
+impl Programme<'_> {
+    pub fn solve(self) -> Trajectory {
+        lanes::widest(self)
+    }
+}

@@ -1,0 +1,92 @@
+//! Repair's backward pass: the range of storage from which every later limit can still be met.
+
+use super::repair_plan::Plan;
+use super::varying::within_ramps;
+use crate::lanes::Real;
+use crate::river::limit::Baseline;
+use crate::river::quantity::Quantity;
+use crate::river::system::{Reservoir, River};
+
+/// The storage at the start of period `t` that evaporation leaves at `left`, by Newton's method.
+#[inline(always)]
+fn before_loss<R: Real>(
+    reservoir: &Reservoir,
+    t: usize,
+    left: R,
+    [low, high]: [f64; 2],
+    steps: usize,
+) -> R {
+    let mut storage = left.at_least(low).at_most(high);
+    if let Some(evaporation) = &reservoir.evaporation {
+        for _ in 0..steps {
+            let lost = evaporation.from_area(t, evaporation.area.slope(storage));
+            let kept = (storage.splat(1.0) - lost).at_least(0.05);
+            let error = storage - reservoir.loss(t, storage) - left;
+            storage = (storage - error / kept).at_least(low).at_most(high);
+        }
+    }
+    storage
+}
+
+/// The least and most that can leave reservoir `r` in period `t` under its curves, when the period
+/// starts with `storage`.
+fn leaving_under_curves(river: &River, r: usize, t: usize, storage: f64) -> [f64; 2] {
+    let reservoir = &river.reservoirs[r];
+    let allowed = |quantity: Quantity| {
+        let curves =
+            river.limits_on(quantity).filter(|l| matches!(l.baseline, Baseline::Curve(..)));
+        curves.fold(river.allowed(quantity, t), |[low, high], limit| {
+            let by_level = matches!(limit.basis(), Quantity::Level(_));
+            let state = if by_level { reservoir.level_at(storage) } else { storage };
+            let (curve, band) =
+                (limit.baseline_at(t, state, &river.volume_per_flow), limit.bands[t]);
+            [low.max(curve + band.min), high.min(curve + band.max)]
+        })
+    };
+    river.leaving_within(r, allowed, |outlet| !outlet.closes_loop)
+}
+
+/// Fills `ranges` with the storage allowed at the end of each period of reservoir `r`. `gain(t)`
+/// is its inflow less what pumps take from it.
+#[inline(always)]
+pub fn look_back<R: Real>(
+    river: &River,
+    r: usize,
+    plan: &Plan,
+    ranges: &mut [[R; 2]],
+    gain: impl Fn(usize) -> R,
+) {
+    let (reservoir, periods, zero) = (&river.reservoirs[r], river.periods, ranges[0][0].splat(0.0));
+    let (spans, ranges) = (&plan.spans[..periods], &mut ranges[..periods]);
+    let [mut low, mut high] = spans[periods - 1].storage.map(|limit| zero.splat(limit));
+    let steps = reservoir.evaporation.as_ref().map(|e| if e.area.order() < 2 { 1 } else { 3 });
+    for t in (1..periods).rev() {
+        ranges[t] = [low, high];
+        let ([least, most], limits, gain) = (spans[t].leaving, spans[t - 1].storage, gain(t));
+        (low, high) = (low + (zero + least - gain), high + (zero + most - gain));
+        if plan.varies {
+            // What the curves pass depends on the storage that is sought, so it is found by turns.
+            let [end_low, end_high] = ranges[t];
+            for _ in 0..4 {
+                let curves = |storage: f64, side: usize| {
+                    leaving_under_curves(river, r, t, storage.max(limits[0]).min(limits[1]))[side]
+                };
+                low = end_low - gain + low.map(|storage| curves(storage, 0));
+                high = end_high - gain + high.map(|storage| curves(storage, 1));
+            }
+        }
+        (low, high) = match steps {
+            None => (low.at_least(limits[0]), high.at_most(limits[1])),
+            Some(steps) => (
+                before_loss(reservoir, t, low, limits, steps),
+                before_loss(reservoir, t, high, limits, steps),
+            ),
+        };
+        if plan.varies {
+            let [lowest, highest] = within_ramps(river, r, t, ranges[t], true);
+            (low, high) =
+                (low.max(lowest).at_most(limits[1]), high.min(highest).at_least(limits[0]));
+        }
+    }
+    ranges[0] = [low, high];
+}

@@ -1,0 +1,158 @@
+//! A river as something to search: the two treatments of limits.
+
+use std::sync::Arc;
+
+use super::repair::{Repair, Repaired, Scratch, Variables};
+use super::schedule::Given;
+use crate::lanes::Real;
+use crate::river::quantity::Quantity;
+use crate::river::reachable::ReachableRanges;
+use crate::river::simulator::Simulator;
+use crate::river::system::River;
+use crate::river::trajectory::Trajectory;
+use crate::search::problem::{Bounds, Evaluator, LaneProblem, Member, Problem};
+use crate::search::problem::{assign_costs, lane_evaluator};
+
+/// The literature's treatment: the variables are the releases, and a broken limit costs
+/// `weight * breach ^ exponent`.
+pub struct Penalised {
+    river: Arc<River>,
+    bounds: Bounds,
+    weight: f64,
+    exponent: f64,
+}
+
+impl Penalised {
+    pub fn new(river: Arc<River>, weight: f64, exponent: f64) -> Self {
+        let (reachable, mut lower, mut upper) = (ReachableRanges::of(&river), vec![], vec![]);
+        for release in (0..river.outlets.len()).map(Quantity::Release) {
+            for t in 0..river.periods {
+                let ([min, max], most) =
+                    (river.allowed(release, t), reachable.range(&river, release, t));
+                lower.push(min);
+                upper.push(if max.is_finite() { max } else { most[1].max(min) });
+            }
+        }
+        if lower.is_empty() {
+            (lower, upper) = (vec![0.0], vec![1.0]);
+        }
+        Penalised { bounds: Bounds::new(lower, upper), river, weight, exponent }
+    }
+
+    pub fn trajectory(&self, x: &[f64]) -> Trajectory {
+        Trajectory::of(
+            &self.river,
+            &mut Given::<f64, true> { releases: x, spill: None },
+            self.exponent,
+        )
+    }
+}
+
+impl Problem for Penalised {
+    fn bounds(&self) -> &Bounds {
+        &self.bounds
+    }
+
+    fn work(&self) -> usize {
+        self.river.work()
+    }
+
+    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        lane_evaluator(self)
+    }
+}
+
+impl LaneProblem for Penalised {
+    type Scratch<R: Real> = Simulator<R>;
+
+    fn scratch<R: Real>(&self, zero: R) -> Simulator<R> {
+        Simulator::new(&self.river, zero, self.exponent)
+    }
+
+    #[inline(always)]
+    fn score<R: Real>(&self, x: &[R], simulator: &mut Simulator<R>, members: &mut [Member]) {
+        simulator.run(&self.river, &mut Given::<R, true> { releases: x, spill: None }, &mut ());
+        assign_costs(
+            members,
+            simulator.cost(&self.river) + simulator.breaches.raised * self.weight,
+        );
+    }
+}
+
+/// Schedules made by [`Repair`]. Feasible ones cost less than `ceiling`, and the others more, by
+/// their violation, so that a method needs only one number to rank them.
+pub struct Repairing {
+    river: Arc<River>,
+    repair: Repair,
+    bounds: Bounds,
+    pub ceiling: f64,
+    /// Whether each term is an objective of its own, unweighted.
+    separate_terms: bool,
+}
+
+impl Repairing {
+    pub fn new(river: Arc<River>, variables: Variables, separate_terms: bool) -> Self {
+        let (repair, ceiling) =
+            (Repair::new(&river, variables), ReachableRanges::of(&river).cost_ceiling(&river));
+        Repairing {
+            bounds: Bounds::unit(repair.dimensions),
+            river,
+            repair,
+            ceiling,
+            separate_terms,
+        }
+    }
+
+    pub fn trajectory(&self, x: &[f64]) -> Trajectory {
+        self.repair.trajectory(&self.river, x)
+    }
+}
+
+impl Problem for Repairing {
+    fn bounds(&self) -> &Bounds {
+        &self.bounds
+    }
+
+    fn work(&self) -> usize {
+        3 * self.river.work() / 2
+    }
+
+    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        lane_evaluator(self)
+    }
+}
+
+impl LaneProblem for Repairing {
+    type Scratch<R: Real> = (Simulator<R>, Scratch<R>);
+
+    fn scratch<R: Real>(&self, zero: R) -> Self::Scratch<R> {
+        (Simulator::new(&self.river, zero, 2.0), Scratch::new(&self.river, zero))
+    }
+
+    #[inline(always)]
+    fn score<R: Real>(
+        &self,
+        x: &[R],
+        (simulator, scratch): &mut Self::Scratch<R>,
+        members: &mut [Member],
+    ) {
+        simulator.run(&self.river, &mut Repaired { repair: &self.repair, x, scratch }, &mut ());
+        let violation = simulator.breaches.violation();
+        if !self.separate_terms {
+            let (cost, infeasible) =
+                (simulator.cost(&self.river), (violation + 1.0) * self.ceiling);
+            return assign_costs(
+                members,
+                violation.if_less(cost.splat(f64::MIN_POSITIVE), cost, infeasible),
+            );
+        }
+        assign_costs(members, violation);
+        for (lane, member) in members.iter_mut().enumerate() {
+            let terms = simulator.terms.iter().zip(&self.river.weights);
+            member.objectives.clear();
+            member
+                .objectives
+                .extend(terms.map(|(total, weight)| total.lane(lane) * weight.signum()));
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! What repair works out once for each reservoir: the order of its decisions, and their limits.
+
+use std::iter::successors;
+
+use super::varying::has_varying_limits;
+use crate::river::quantity::Quantity;
+use crate::river::system::{Destination, River};
+
+/// The fixed limits of a reservoir in one period.
+pub struct Span {
+    pub storage: [f64; 2],
+    pub river: [f64; 2],
+    /// All that leaves, but for pumps that close a loop.
+    pub leaving: [f64; 2],
+    /// What the spillway and the outlets that lose nothing pass to the river together.
+    pub direct: [f64; 2],
+    /// The most river outflow worth spilling for.
+    pub call: f64,
+}
+
+/// The fixed limits of an outlet in one period.
+pub struct Gate {
+    pub min: f64,
+    pub max: f64,
+    /// Above this, a release gains nothing here or downstream.
+    pub useful: f64,
+    /// The most that it is made to take so that less is spilled.
+    pub obliged: f64,
+    /// The least and most that the outlets after it, of its own kind, pass together.
+    pub later: [f64; 2],
+}
+
+pub struct Plan {
+    /// The outlets in the order of deciding: the `pumps` that close a loop, the other `diversions`
+    /// (both counted from the first outlet), then those that pass all their water to the river.
+    pub outlets: Vec<usize>,
+    pub pumps: usize,
+    pub diversions: usize,
+    /// How many outlets, from the first, have a variable. Any other takes all that it can.
+    pub chosen: usize,
+    /// Whether there is a variable for spill that the reservoir is not forced to make.
+    pub spills: bool,
+    /// Whether such spill is of use only now and then, so that most of its range should mean none.
+    pub spills_rarely: bool,
+    /// Whether some limit depends on the period before.
+    pub varies: bool,
+    pub first_variable: usize,
+    pub spans: Vec<Span>,
+    /// The outlets side by side, period after period.
+    pub gates: Vec<Gate>,
+}
+
+/// The most that the reservoirs below reservoir `r` must pass or are asked for in period `t`.
+fn call_from_below(river: &River, mut r: usize, mut t: usize) -> f64 {
+    let (mut call, mut taken) = (0.0_f64, 0.0);
+    while let Some(below) = river.reservoirs[r].downstream {
+        let lag = river.reservoirs[r].routing.shares.first().map_or(0, |&(lag, _)| lag);
+        (r, t) = (below, (t + lag).min(river.periods - 1));
+        let mut passed = 0.0;
+        for o in river.reservoirs[r].outlets.clone() {
+            let asked = river.outlets[o].demand.as_ref().map_or(0.0, |demand| demand[t]);
+            *(if river.outlets[o].to_river() { &mut passed } else { &mut taken }) +=
+                asked.max(river.allowed(Quantity::Release(o), t)[0]);
+        }
+        call = call.max(taken + river.allowed(Quantity::Outflow(r), t)[0].max(passed));
+    }
+    call
+}
+
+/// Whether a cost or a varying limit on a storage, level or river flow, at reservoir `r` or below
+/// it, can make it pay to spill before the reservoir is full.
+pub fn early_spill_can_pay(river: &River, r: usize) -> bool {
+    successors(Some(r), |&r| river.reservoirs[r].downstream).any(|site| {
+        let of_site = |quantity| !matches!(quantity, Quantity::Release(_) | Quantity::Power(_));
+        let records = &river.records[site];
+        records.costs.iter().any(|cost| cost.weight != 0.0 && of_site(cost.quantity))
+            || records.limits.iter().any(|limit| !limit.is_fixed() && of_site(limit.quantity))
+    })
+}
+
+fn gate(river: &River, o: usize, t: usize, later: [f64; 2]) -> Gate {
+    let (outlet, release) = (&river.outlets[o], Quantity::Release(o));
+    let (reservoir, [min, max]) = (&river.reservoirs[outlet.reservoir], river.allowed(release, t));
+    let max = max.min(river.most_pumped(o, t, 1)).max(min);
+    let leaves = match outlet.to {
+        Destination::River => reservoir.downstream.is_none(),
+        to => to == Destination::Outside,
+    };
+    let only_supplies =
+        leaves && reservoir.spillway && outlet.benefit.is_none() && outlet.plant.is_none();
+    let useful = match outlet.demand.as_ref().filter(|_| only_supplies) {
+        Some(demand) => river.useful_release(o, t).max(demand[t]).min(max).max(min),
+        None => max,
+    };
+    let spill_is_free = !river.is_costly(Quantity::Spill(outlet.reservoir), t);
+    let useful = if spill_is_free { useful } else { max };
+    let obliged = match outlet.river_share() == 1.0 {
+        true if reservoir.spillway && !river.cost_is_nonincreasing(o, t) => min,
+        true => useful,
+        false => max,
+    };
+    Gate { min, max, useful, obliged, later }
+}
+
+impl Plan {
+    pub fn new(river: &River, r: usize, first_variable: usize) -> Plan {
+        let reservoir = &river.reservoirs[r];
+        let (all, first_outlet) = (river.outlets_of(reservoir), reservoir.outlets.start);
+        let mut outlets: Vec<usize> = (0..all.len()).collect();
+        outlets.sort_by_key(|&k| (all[k].river_share() == 1.0, !all[k].closes_loop));
+        let pumps = all.iter().filter(|outlet| outlet.closes_loop).count();
+        let diversions = all.iter().filter(|outlet| outlet.river_share() < 1.0).count();
+        let spills_rarely = reservoir.spillway && early_spill_can_pay(river, r);
+        let (mut spans, mut gates, mut spills) = (Vec::new(), Vec::new(), spills_rarely);
+        for t in 0..river.periods {
+            let (first, mut later) = (gates.len(), [0.0; 2]);
+            for (place, &k) in outlets.iter().enumerate().rev() {
+                if place + 1 == diversions {
+                    later = [0.0; 2];
+                }
+                let gate = gate(river, first_outlet + k, t, later);
+                later = [later[0] + gate.min, later[1] + gate.max];
+                gates.push(gate);
+            }
+            gates[first..].reverse();
+            let together = |from: usize, to: usize| {
+                let gates = gates[first + from..first + to].iter();
+                gates.fold([0.0; 2], |sum, gate| [sum[0] + gate.min, sum[1] + gate.max])
+            };
+            let call = match reservoir.spillway && reservoir.downstream.is_some() {
+                _ if spills_rarely => f64::INFINITY,
+                true if diversions == all.len() => f64::INFINITY,
+                true => call_from_below(river, r, t),
+                false => 0.0,
+            };
+            let (mut direct, outflow) = (together(diversions, all.len()), river.river_range(r, t));
+            spills |= call > direct[1];
+            direct[1] += river.allowed(Quantity::Spill(r), t)[1];
+            let mut leaving = outflow;
+            for place in pumps..diversions {
+                let (gate, lost) = (&gates[first + place], 1.0 - all[outlets[place]].river_share());
+                leaving = [leaving[0] + gate.min * lost, leaving[1] + gate.max * lost];
+            }
+            let storage = river.allowed(Quantity::Storage(r), t);
+            spans.push(Span { storage, river: outflow, leaving, direct, call });
+        }
+        // Without storage to use, the last outlet into the river has nothing left to choose.
+        let varies = has_varying_limits(river, r);
+        let forced = outlets[diversions..].last().is_some_and(|&k| {
+            let harmless = |t| river.cost_is_nonincreasing(first_outlet + k, t);
+            !reservoir.has_free_storage() && !varies && (0..river.periods).all(harmless)
+        });
+        let (chosen, spills) =
+            (all.len() - usize::from(forced), spills && reservoir.has_free_storage());
+        Plan {
+            outlets,
+            pumps,
+            diversions,
+            chosen,
+            spills,
+            spills_rarely,
+            varies,
+            first_variable,
+            spans,
+            gates,
+        }
+    }
+}

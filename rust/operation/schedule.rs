@@ -1,0 +1,137 @@
+//! Policies that take a schedule as it is given.
+
+use rayon::prelude::*;
+
+use crate::lanes::{self, Real, Task};
+use crate::river::limit::{TOLERANCE, Tally};
+use crate::river::simulator::{Course, Policy, Simulator};
+use crate::river::system::River;
+use crate::river::trajectory::Trajectory;
+
+/// Releases by outlet and period, and any spill by reservoir and period. `TRUSTED` ones are a
+/// penalised search's, and are within their outlets' limits.
+pub struct Given<'a, R, const TRUSTED: bool> {
+    pub releases: &'a [R],
+    pub spill: Option<&'a [R]>,
+}
+
+impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
+    const KEEPS_OUTLET_LIMITS: bool = TRUSTED;
+    const TALLY: Tally = if TRUSTED { Tally::Raised } else { Tally::Both };
+
+    #[inline(always)]
+    fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
+        let (reservoir, periods, zero) =
+            (&river.reservoirs[index], inflow.len(), inflow[0].splat(0.0));
+        let given = &self.releases[reservoir.outlets.start * periods..];
+        let outlets = river.outlets_of(reservoir);
+        if outlets.len() == 1 && self.spill.is_none() {
+            let given = &given[..periods];
+            return course.run(
+                reservoir,
+                &outlets[..1],
+                inflow,
+                #[inline(always)]
+                |t, _, _, releases| {
+                    releases[0] = given[t];
+                    zero
+                },
+            );
+        }
+        course.run(
+            reservoir,
+            outlets,
+            inflow,
+            #[inline(always)]
+            |t, _, _, releases| {
+                for (k, release) in releases.iter_mut().enumerate() {
+                    *release = given[k * periods + t];
+                }
+                self.spill.map_or(zero, |spill| spill[index * periods + t])
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn pumped(&mut self, river: &River, outlet: usize, _: R) -> &[R] {
+        &self.releases[outlet * river.periods..]
+    }
+}
+
+/// Simulates a schedule.
+pub fn simulate(river: &River, releases: &[f64], spill: &[f64], exponent: f64) -> Trajectory {
+    Trajectory::of(river, &mut Given::<f64, false> { releases, spill: Some(spill) }, exponent)
+}
+
+/// The cost, the summed violation, the largest breach in tolerances, and the raised breaches.
+pub type Score = [f64; 4];
+
+/// Schedules in rows, to be scored in one go.
+#[derive(Clone, Copy)]
+pub struct Batch<'a> {
+    pub river: &'a River,
+    pub releases: &'a [f64],
+    pub spill: Option<&'a [f64]>,
+    pub penalty_exponent: f64,
+}
+
+struct Part<'a> {
+    batch: Batch<'a>,
+    first: usize,
+    scores: &'a mut [Score],
+}
+
+impl Task for Part<'_> {
+    type Output = ();
+
+    fn run<R: Real>(self, zero: R) {
+        let Batch { river, releases, spill, penalty_exponent } = self.batch;
+        let mut simulator = Simulator::new(river, zero, penalty_exponent);
+        let mut rows =
+            [river.outlets.len(), river.reservoirs.len()].map(|n| vec![zero; n * river.periods]);
+        zero.compiled(
+            #[inline(always)]
+            || {
+                for (block, scores) in self.scores.chunks_mut(R::LANES).enumerate() {
+                    let first = self.first + block * R::LANES;
+                    for (given, lanes) in [Some(releases), spill].into_iter().zip(&mut rows) {
+                        if let (Some(given), length) = (given, lanes.len()) {
+                            lanes::transpose(
+                                scores.len(),
+                                |lane| &given[(first + lane) * length..],
+                                lanes,
+                            );
+                        }
+                    }
+                    let mut given =
+                        Given::<R, false> { releases: &rows[0], spill: spill.and(Some(&rows[1])) };
+                    simulator.run(river, &mut given, &mut ());
+                    let (cost, breaches) = (simulator.cost(river), simulator.breaches);
+                    let all = [cost, breaches.total * TOLERANCE, breaches.worst, breaches.raised];
+                    for (lane, score) in scores.iter_mut().enumerate() {
+                        *score = all.map(|value| value.lane(lane));
+                    }
+                }
+            },
+        );
+    }
+}
+
+impl Batch<'_> {
+    /// Scores on this thread. `one_lane` is for measuring what the vector lanes gain.
+    pub fn score(self, scores: &mut [Score], one_lane: bool) {
+        let part = Part { batch: self, first: 0, scores };
+        if one_lane { part.run(0.0) } else { lanes::doubled(part) }
+    }
+
+    /// Scores on the current rayon pool.
+    pub fn score_in_parallel(self, scores: &mut [Score]) {
+        let size = scores
+            .len()
+            .div_ceil(4 * rayon::current_num_threads())
+            .next_multiple_of(2 * lanes::MOST_LANES);
+        scores.par_chunks_mut(size).enumerate().for_each(|(part, scores)| {
+            lanes::doubled(Part { batch: self, first: part * size, scores });
+        });
+    }
+}

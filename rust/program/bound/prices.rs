@@ -1,0 +1,201 @@
+//! Prices that make the reservoirs independent of each other.
+//!
+//! Water is priced in every balance. So is each record that links sites or periods: it is replaced
+//! by a price on its quantity and a constant, which together never cost a feasible schedule more.
+
+use std::collections::HashMap;
+use std::ptr::from_ref;
+
+use super::convex::Convex;
+use crate::program::model::{Goal, Model, Record};
+use crate::program::sparse::Solution;
+use crate::river::cost::{Cost, Form};
+use crate::river::curve::Curve;
+use crate::river::limit::{Baseline, Limit};
+use crate::river::quantity::Quantity;
+use crate::river::reachable::ReachableRanges;
+use crate::river::system::River;
+
+pub struct Prices<'a> {
+    pub river: &'a River,
+    pub reachable: &'a ReachableRanges,
+    /// With the goal of few breaches the costs do not count, and a sum above 0 proves infeasibility.
+    goal: Goal,
+    /// By reservoir and period.
+    water: Vec<f64>,
+    /// By reservoir and period: what the river outflow's own row adds to the price of water.
+    pub outflow: Vec<f64>,
+    /// A price for each period, on any quantity but net power, which is passed on to its outlets.
+    linear: HashMap<Quantity, Vec<f64>>,
+    /// By storage or level, then by period: curves of its value at the period's start, each with a
+    /// factor. Each counts as at least 0.
+    curves: HashMap<Quantity, Vec<(&'a Curve, Vec<f64>)>>,
+    /// By a cost's address, then by period: the distance at the solution.
+    distances: HashMap<usize, Vec<f64>>,
+    pub constant: f64,
+    /// The sum of the sizes of what was added into `constant`, which tells its rounding error.
+    pub magnitude: f64,
+}
+
+fn address<T>(record: &T) -> usize {
+    from_ref(record).addr()
+}
+
+/// Whether `cost` stays with its reservoir, and is not priced.
+fn is_kept(cost: &Cost) -> bool {
+    !matches!(cost.form, Form::Extreme(_)) && !matches!(cost.quantity, Quantity::NetPower(_))
+}
+
+impl<'a> Prices<'a> {
+    /// The multipliers of a solution, in the river's own units. Any others would give a bound
+    /// too, and without a `source` they are all 0.
+    pub fn at(
+        river: &'a River,
+        reachable: &'a ReachableRanges,
+        goal: Goal,
+        source: Option<&(Model, Solution)>,
+    ) -> Prices<'a> {
+        let (blank, places) = (|| vec![0.0; river.periods], river.reservoirs.len() * river.periods);
+        let mut prices = Prices {
+            river,
+            reachable,
+            goal,
+            water: vec![0.0; places],
+            outflow: vec![0.0; places],
+            linear: HashMap::new(),
+            curves: HashMap::new(),
+            distances: HashMap::new(),
+            constant: 0.0,
+            magnitude: 0.0,
+        };
+        let mut multipliers = HashMap::new();
+        if let Some((model, solution)) = source {
+            let multiplier = |row: usize| {
+                Some(model.program.multiplier(solution, row))
+                    .filter(|y| y.is_finite())
+                    .unwrap_or(0.0)
+            };
+            for place in 0..places {
+                prices.water[place] = multiplier(model.balances[place]);
+                prices.outflow[place] = model.outflow_rows[place]
+                    .map_or(0.0, |row| multiplier(row) - prices.water[place]);
+            }
+            for link in &model.links {
+                let record = match link.record {
+                    Record::Limit(limit) => address(limit),
+                    Record::Cost(cost, column) => {
+                        let distance = model.program.value(solution, column).max(f64::MIN);
+                        prices.distances.entry(address(cost)).or_insert_with(blank)[link.t] =
+                            distance;
+                        address(cost)
+                    }
+                };
+                multipliers.entry(record).or_insert_with(blank)[link.t] +=
+                    multiplier(link.row) * link.factor;
+            }
+        }
+        let mut of = |record: usize| multipliers.remove(&record).unwrap_or_else(blank);
+        for limit in river.limits() {
+            if !limit.is_fixed() || matches!(limit.quantity, Quantity::NetPower(_)) {
+                prices.price_limit(limit, of(address(limit)));
+            }
+        }
+        for cost in river.costs().filter(|cost| goal == Goal::Cost && !is_kept(cost)) {
+            prices.price_cost(cost, of(address(cost)));
+        }
+        prices
+    }
+
+    fn add_constant(&mut self, constant: f64) {
+        (self.constant, self.magnitude) =
+            (self.constant + constant, self.magnitude + constant.abs());
+    }
+
+    fn add_price(&mut self, quantity: Quantity, t: usize, price: f64) {
+        match quantity {
+            Quantity::NetPower(group) => {
+                self.river.groups[group]
+                    .iter()
+                    .for_each(|&o| self.add_price(Quantity::Power(o), t, price));
+            }
+            _ => {
+                self.linear.entry(quantity).or_insert_with(|| vec![0.0; self.river.periods])[t] +=
+                    price
+            }
+        }
+    }
+
+    fn price_limit(&mut self, limit: &'a Limit, mut multipliers: Vec<f64>) {
+        let river = self.river;
+        for (t, band) in limit.periods.clone().zip(&limit.bands) {
+            let bound = if multipliers[t] > 0.0 { band.max } else { band.min };
+            if !bound.is_finite() || multipliers[t] == 0.0 {
+                multipliers[t] = 0.0;
+                continue;
+            }
+            let price = multipliers[t];
+            self.add_price(limit.quantity, t, price);
+            self.add_constant(-price * bound);
+            let baseline = |basis: f64| limit.baseline_at(t, basis, &river.volume_per_flow);
+            match limit.baseline {
+                _ if t == 0 => self.add_constant(-price * baseline(river.initial_basis(limit))),
+                Baseline::Previous(_) => {
+                    self.add_price(limit.quantity, t - 1, -price * baseline(1.0))
+                }
+                _ => multipliers[t] *= -river.volume_per_flow[t],
+            }
+        }
+        if let Baseline::Curve(state, curve) = &limit.baseline {
+            self.curves.entry(*state).or_default().push((curve, multipliers));
+        }
+    }
+
+    fn price_cost(&mut self, cost: &Cost, multipliers: Vec<f64>) {
+        if let Form::Extreme(sign) = cost.form {
+            // The greatest of some values is at least any weighted mean of them.
+            let share = |t: usize| (multipliers[t] / (sign * cost.factor[t])).max(0.0) + 1e-200;
+            let total: f64 = cost.periods.clone().map(share).sum();
+            for t in cost.periods.clone() {
+                self.add_price(cost.quantity, t, cost.weight * cost.factor[t] * share(t) / total);
+            }
+            return;
+        }
+        for t in cost.periods.clone() {
+            let linear = matches!(cost.form, Form::Linear);
+            let price = if linear { cost.weight * cost.factor[t] } else { multipliers[t] };
+            let own = self.under(cost, t, self.reachable.range(self.river, cost.quantity, t));
+            self.add_price(cost.quantity, t, price);
+            self.add_constant(own.tilted(-price).lowest()[1]);
+        }
+    }
+
+    fn under(&self, cost: &Cost, t: usize, range: [f64; 2]) -> Convex {
+        let near = self.distances.get(&address(cost)).map_or(0.0, |distances| distances[t]);
+        Convex::under_cost(cost, t, range, near)
+    }
+
+    /// The price of water in reservoir `r`. After the horizon it is worth nothing.
+    pub fn water(&self, r: usize, t: usize) -> f64 {
+        if t < self.river.periods { self.water[r * self.river.periods + t] } else { 0.0 }
+    }
+
+    pub fn on(&self, quantity: Quantity, t: usize) -> f64 {
+        self.linear.get(&quantity).map_or(0.0, |prices| prices[t])
+    }
+
+    /// The curves of `state` at the start of period `t`, each with its factor.
+    pub fn curves(&self, state: Quantity, t: usize) -> impl Iterator<Item = (&Curve, f64)> {
+        let all = self.curves.get(&state).into_iter().flatten();
+        all.filter_map(move |(curve, factors)| Some((*curve, *factors.get(t)?)))
+            .filter(|c| c.1 != 0.0)
+    }
+
+    /// Under the price and the kept costs of `quantity` in period `t`, for values within `range`.
+    pub fn cost_of(&self, quantity: Quantity, t: usize, range: [f64; 2]) -> Convex {
+        let kept =
+            self.river.costs_on(quantity).filter(|cost| self.goal == Goal::Cost && is_kept(cost));
+        kept.fold(Convex::line(range, self.on(quantity, t)), |sum, cost| {
+            sum.plus(&self.under(cost, t, range))
+        })
+    }
+}

@@ -1,0 +1,225 @@
+//! The least that it can cost one reservoir, at given prices, to let water go in one period.
+
+use super::convex::{Convex, Point, between};
+use super::prices::Prices;
+use crate::river::plant::Plant;
+use crate::river::quantity::Quantity;
+
+/// How many pieces follow what the flow through a plant adds to its tailwater.
+const TAILWATER_PIECES: u32 = 8;
+
+/// An outlet in one period.
+struct Way<'a> {
+    /// By the release, without its plant.
+    cost: Convex,
+    /// Whether all of the release counts in the river outflow.
+    direct: bool,
+    turbine: Option<Turbine<'a>>,
+}
+
+struct Turbine<'a> {
+    plant: &'a Plant,
+    /// The m3/s in a unit of volume.
+    cumecs: f64,
+    /// By the power.
+    cost: Convex,
+    /// The river flows at which the tailwater is lowest and highest.
+    flows: [f64; 2],
+    /// By the release: under the release times the rise of the tailwater above its lowest.
+    backwater: Convex,
+}
+
+pub struct Stage<'a> {
+    /// Those whose cost depends on the level.
+    ways: Vec<Way<'a>>,
+    /// The other ways merged: the spillway with the outlets into the river, and the diversions.
+    direct: Convex,
+    diverted: Convex,
+    outflow: Convex,
+}
+
+impl Way<'_> {
+    fn depends_on_level(&self) -> bool {
+        self.turbine.as_ref().is_some_and(|turbine| turbine.plant.tailwater().is_some())
+    }
+
+    /// The least cost of sharing water between this outlet and `others`, for a mean level within
+    /// `levels`.
+    fn merged(&self, others: &Convex, levels: [f64; 2]) -> Convex {
+        match (&self.turbine, self.cost.domain()) {
+            (Some(turbine), Some(releases)) => {
+                others.merged(&self.cost.plus(&turbine.cost(levels, releases)))
+            }
+            _ => others.merged(&self.cost),
+        }
+    }
+}
+
+/// `others` merged with those of `ways` that are, or are not, `direct`.
+fn merged(others: &Convex, ways: &[Way], direct: bool, levels: [f64; 2]) -> Convex {
+    let mut chosen = ways.iter().filter(|way| way.direct == direct);
+    let first = chosen.next().map_or_else(|| others.clone(), |way| way.merged(others, levels));
+    chosen.fold(first, |sum, way| way.merged(&sum, levels))
+}
+
+impl<'a> Stage<'a> {
+    pub fn new(prices: &Prices<'a>, r: usize, t: usize) -> Stage<'a> {
+        let (river, water) = (prices.river, prices.water(r, t));
+        let cost_of =
+            |quantity| prices.cost_of(quantity, t, prices.reachable.range(river, quantity, t));
+        let sold: f64 =
+            river.arrivals(r, t).map(|(next, when, share)| share * prices.water(next, when)).sum();
+        let (mut outflow, mut constant) = (cost_of(Quantity::Outflow(r)).tilted(-sold), 0.0);
+        // Return flows mix the river outflow with the diversions, so it is then priced too.
+        let mut into_river = 0.0;
+        if river.has_return_flows(r) {
+            into_river = prices.outflow[r * river.periods + t];
+            constant = outflow.clone().tilted(-into_river).lowest()[1];
+            outflow =
+                Convex::line([0.0, outflow.domain().map_or(0.0, |flows| flows[1])], into_river);
+        }
+        let way = |o: usize| {
+            let (outlet, direct) = (&river.outlets[o], river.outlets[o].river_share() == 1.0);
+            let mut price = water + if direct { 0.0 } else { into_river * outlet.river_share() };
+            price -= outlet.feeds().map_or(0.0, |next| outlet.returned * prices.water(next, t));
+            if let Some(pump) = &outlet.pump {
+                let heads = prices.reachable.head(river, o, t);
+                let [a, b] = heads.map(|head| pump.power(river.cumecs_per_volume[t], head));
+                price += f64::min(
+                    a * prices.on(Quantity::Power(o), t),
+                    b * prices.on(Quantity::Power(o), t),
+                );
+            }
+            let turbine = outlet.plant.as_ref().and_then(|plant| Turbine::new(prices, o, plant, t));
+            Way { cost: cost_of(Quantity::Release(o)).tilted(price), direct, turbine }
+        };
+        let (ways, fixed): (Vec<Way>, Vec<Way>) =
+            river.reservoirs[r].outlets.clone().map(way).partition(Way::depends_on_level);
+        let nothing = Convex::under([[0.0, constant - water * river.reservoirs[r].inflow[t]]]);
+        Stage {
+            ways,
+            direct: merged(&cost_of(Quantity::Spill(r)).tilted(water), &fixed, true, [0.0; 2]),
+            diverted: merged(&nothing, &fixed, false, [0.0; 2]),
+            outflow,
+        }
+    }
+
+    pub fn depends_on_level(&self) -> bool {
+        !self.ways.is_empty()
+    }
+
+    /// By all the water that leaves, for a mean level within `levels`.
+    pub fn cost(&self, levels: [f64; 2]) -> Convex {
+        let river = merged(&self.direct, &self.ways, true, levels).plus(&self.outflow);
+        merged(&self.diverted, &self.ways, false, levels).merged(&river)
+    }
+}
+
+impl<'a> Turbine<'a> {
+    /// `None` if the plant's power makes no difference.
+    fn new(prices: &Prices, o: usize, plant: &'a Plant, t: usize) -> Option<Turbine<'a>> {
+        let (river, reachable, power) = (prices.river, prices.reachable, Quantity::Power(o));
+        let ([min, max], [_, most]) = (river.allowed(power, t), reachable.power(river, o, t));
+        let cost = prices
+            .cost_of(power, t, [0.0, most])
+            .plus(&Convex::line([min.max(0.0), max.min(most.max(min))], 0.0));
+        if cost.domain() == Some([0.0, most])
+            && cost.corners().iter().all(|corner| corner[1] == 0.0)
+        {
+            return None;
+        }
+        let (outlet, to_flow) = (&river.outlets[o], river.flow_per_volume[t]);
+        let [low, high] =
+            reachable.range(river, Quantity::Outflow(outlet.reservoir), t).map(|v| v * to_flow);
+        let (releases, cumecs) =
+            (reachable.range(river, Quantity::Release(o), t), river.cumecs_per_volume[t]);
+        let flows = plant.tailwater().map_or([low, high], |curve| curve.extremes(low, high));
+        let (mut backwater, per_release) =
+            (Convex::line(releases, 0.0), outlet.river_share() * to_flow);
+        if let Some(curve) = plant
+            .tailwater()
+            .filter(|c| c.order() > 0 && per_release > 0.0 && c.never_falls(low, high))
+        {
+            // The river carries at least this release, so the tailwater is at least that high.
+            let full_flow =
+                plant.capacity / plant.raw_power(cumecs, reachable.head(river, o, t)[1].max(1e-9));
+            let first = (low / per_release).clamp(releases[0], releases[1]);
+            let last = (1.5 * full_flow).min(high / per_release).min(releases[1]).max(first);
+            let edge = |k: u32| first + (last - first) * f64::from(k) / f64::from(TAILWATER_PIECES);
+            let (base, mut points) =
+                (curve.value(low), vec![[releases[0], 0.0]; usize::from(first > releases[0])]);
+            for (a, b) in
+                (0..TAILWATER_PIECES).map(|k| (edge(k), edge(k + 1))).filter(|(a, b)| a < b)
+            {
+                let [from, to] = [a, b].map(|release| release * per_release);
+                let tilt = ((curve.value(to) - curve.value(from)) / (to - from)).max(0.0);
+                let (rise, climb) = (curve.range(from, to, tilt)[0] - base, tilt * per_release);
+                // A parabola lies above its tangents at the two ends, which meet half way.
+                let middle = 0.5 * (a + b);
+                points.push([a, a * (rise + climb * a)]);
+                points.push([middle, middle * rise + climb * a * b]);
+                points.push([b, b * (rise + climb * b)]);
+            }
+            let rise = curve.value((last * per_release).clamp(low, high)) - base;
+            points.extend([last, releases[1]].map(|release| [release, release * rise]));
+            backwater = Convex::under(points);
+        }
+        Some(Turbine { plant, cumecs, cost, flows, backwater })
+    }
+
+    /// Under the cost of the power, by the release, for a mean level within `levels`.
+    fn cost(&self, levels: [f64; 2], releases: [f64; 2]) -> Convex {
+        let Turbine { plant, cumecs, ref cost, flows, .. } = *self;
+        let Some([least, most]) = cost.domain() else { return Convex::default() };
+        let lowest = plant.head(levels[0], levels[0], flows[1]);
+        let highest = plant.head(levels[1], levels[1], flows[0]);
+        let [min_head, max_head] = plant.head_range;
+        let can_run = highest >= min_head && lowest <= max_head;
+        // The most power, as a concave function. It is turned upside down for the hull.
+        let most_power =
+            Convex::under(self.backwater.corners().iter().map(|&[release, backwater]| {
+                let power = plant.raw_power(cumecs, release * highest - backwater);
+                [release, if can_run { -power.max(0.0) } else { 0.0 }]
+            }));
+        let [best, lowest_cost] = cost.lowest();
+        let line: Vec<Point> =
+            most_power.corners().iter().map(|&[release, power]| [release, -power]).collect();
+        let wanted = along(&line, cost, |power| {
+            (power >= least * (1.0 - 1e-12)).then(|| cost.at(power.min(best)))
+        });
+        if best == most && most >= plant.capacity || lowest < min_head || highest > max_head {
+            return wanted;
+        }
+        // The least power lies above its chord. Beyond the best power, more of it costs more.
+        let chord = releases.map(|release| [release, plant.power(release * cumecs, lowest)]);
+        let unwanted = |power: f64| {
+            (power <= most * (1.0 + 1e-12)).then(|| cost.at(power.max(best)) - lowest_cost)
+        };
+        wanted.plus(&along(&chord, cost, unwanted))
+    }
+}
+
+/// `value` of the power along `line`, a polyline of power by release. It bends at the corners of `cost`.
+fn along(line: &[Point], cost: &Convex, value: impl Fn(f64) -> Option<f64>) -> Convex {
+    let mut points = Vec::with_capacity(line.len() + cost.corners().len());
+    points.extend(line.first());
+    for pair in line.windows(2) {
+        let ([from, to], first) = ([pair[0], pair[1]], points.len());
+        let (low, high) = if from[1] < to[1] { (from, to) } else { (to, from) };
+        let crossed = cost
+            .corners()
+            .iter()
+            .map(|corner| corner[0])
+            .filter(|&power| low[1] < power && power < high[1]);
+        points.extend(
+            crossed.map(|power| [between([low[1], low[0]], [high[1], high[0]], power), power]),
+        );
+        if from[1] > to[1] {
+            points[first..].reverse();
+        }
+        points.push(to);
+    }
+    Convex::under(
+        points.into_iter().filter_map(|[release, power]: Point| Some([release, value(power)?])),
+    )
+}

@@ -1,0 +1,156 @@
+//! Dual numbers: a value with its first and second derivatives in `N` variables. Running a formula
+//! on them differentiates it exactly.
+
+use std::array::from_fn;
+use std::ops::{Add, Mul, Sub};
+
+use crate::river::curve::{Curve, Piece, horner, place_of};
+use crate::river::number::Number;
+
+#[derive(Clone, Copy)]
+pub struct Dual<const N: usize> {
+    pub value: f64,
+    pub slopes: [f64; N],
+    pub curvatures: [[f64; N]; N],
+    /// A table's corners are rounded to this share of its mean piece on either side.
+    rounding: f64,
+}
+
+impl<const N: usize> Dual<N> {
+    /// The number `unit * x`, as a function of `x`, which is the variable at `place`.
+    pub fn variable(place: usize, x: f64, unit: f64, rounding: f64) -> Self {
+        let slopes = from_fn(|k| if k == place { unit } else { 0.0 });
+        Dual { value: unit * x, slopes, curvatures: [[0.0; N]; N], rounding }
+    }
+
+    /// The chain rule, for a function with this value, slope and curvature at `self`.
+    #[inline(always)]
+    fn through(self, [value, slope, curvature]: [f64; 3]) -> Self {
+        let Dual { slopes, curvatures, .. } = self;
+        Dual {
+            value,
+            slopes: slopes.map(|own| slope * own),
+            curvatures: from_fn(|i| {
+                from_fn(|j| slope * curvatures[i][j] + curvature * slopes[i] * slopes[j])
+            }),
+            ..self
+        }
+    }
+}
+
+/// A table with each corner replaced by a parabola. It is exact away from the corners.
+fn rounded(pieces: &[Piece], x: Dual<1>) -> Dual<1> {
+    let piece = pieces[place_of(pieces, x.value)];
+    let mut y = (x - piece.x) * piece.slope + piece.y;
+    let width = x.rounding * (pieces[pieces.len() - 1].x - pieces[0].x) / (pieces.len() - 1) as f64;
+    if width > 0.0 {
+        let near = &pieces[place_of(pieces, x.value - width)..=place_of(pieces, x.value + width)];
+        for pair in near.windows(2) {
+            let depth = (x - pair[1].x) * if x.value < pair[1].x { 1.0 } else { -1.0 } + width;
+            y = y + depth * depth * ((pair[1].slope - pair[0].slope) / (4.0 * width));
+        }
+    }
+    y
+}
+
+impl<const N: usize> Number for Dual<N> {
+    #[inline(always)]
+    fn constant(self, value: f64) -> Self {
+        Dual { value, slopes: [0.0; N], curvatures: [[0.0; N]; N], ..self }
+    }
+
+    #[inline(always)]
+    fn on(self, curve: &Curve) -> Self {
+        let x = Dual::<1>::variable(0, self.value, 1.0, self.rounding);
+        let y = match curve {
+            Curve::Polynomial(coefficients) => horner(coefficients, x),
+            Curve::Pieces(pieces) => rounded(pieces, x),
+        };
+        self.through([y.value, y.slopes[0], y.curvatures[0][0]])
+    }
+
+    #[inline(always)]
+    fn to_power(self, exponent: f64) -> Self {
+        if exponent == 2.0 {
+            return self * self;
+        }
+        let x = self.value.max(1e-100);
+        let lowest = x.powf(exponent - 2.0);
+        self.through([lowest * x * x, exponent * lowest * x, exponent * (exponent - 1.0) * lowest])
+    }
+}
+
+impl<const N: usize> Add for Dual<N> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Dual {
+            value: self.value + other.value,
+            slopes: from_fn(|i| self.slopes[i] + other.slopes[i]),
+            curvatures: from_fn(|i| from_fn(|j| self.curvatures[i][j] + other.curvatures[i][j])),
+            ..self
+        }
+    }
+}
+
+impl<const N: usize> Sub for Dual<N> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        self + other * -1.0
+    }
+}
+
+impl<const N: usize> Mul for Dual<N> {
+    type Output = Self;
+
+    #[inline(always)]
+    #[expect(clippy::suspicious_arithmetic_impl, reason = "the product rule has sums")]
+    fn mul(self, other: Self) -> Self {
+        let (a, b) = (self, other);
+        let curvature = |i: usize, j: usize| {
+            let crossed = a.slopes[i] * b.slopes[j] + a.slopes[j] * b.slopes[i];
+            a.value * b.curvatures[i][j] + b.value * a.curvatures[i][j] + crossed
+        };
+        Dual {
+            value: a.value * b.value,
+            slopes: from_fn(|i| a.value * b.slopes[i] + b.value * a.slopes[i]),
+            curvatures: from_fn(|i| from_fn(|j| curvature(i, j))),
+            ..self
+        }
+    }
+}
+
+impl<const N: usize> Add<f64> for Dual<N> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: f64) -> Self {
+        Dual { value: self.value + other, ..self }
+    }
+}
+
+impl<const N: usize> Sub<f64> for Dual<N> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: f64) -> Self {
+        self + -other
+    }
+}
+
+impl<const N: usize> Mul<f64> for Dual<N> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: f64) -> Self {
+        Dual {
+            value: self.value * other,
+            slopes: self.slopes.map(|slope| slope * other),
+            curvatures: self.curvatures.map(|row| row.map(|curvature| curvature * other)),
+            ..self
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! The default solver. A river's records become a sparse program (`model`), which an
+//! interior-point method or a linear solver solves. `bound` works out how far from the best a
+//! schedule can be.
+
+pub mod bound;
+mod descent;
+mod dual;
+mod formula;
+pub mod interior;
+mod iterate;
+mod kkt;
+pub mod model;
+pub mod optimise;
+pub mod prepared;
+mod reduced;
+mod restarts;
+mod settle;
+pub mod sparse;
+#[cfg(test)]
+mod tests;
+mod ties;

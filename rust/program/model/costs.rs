@@ -1,0 +1,149 @@
+//! Costs as charges on variables. A distance from a target, or an extreme, gets a variable of its own.
+
+use super::{Builder, Class, Link, Record};
+use crate::program::formula::Formula;
+use crate::river::cost::{Cost, Distance, Form, Shape, Side};
+use crate::river::curve::{Curve, place_of};
+
+impl<'a> Builder<'a, '_> {
+    pub(super) fn add_cost(&mut self, cost: &'a Cost) {
+        if let Form::Extreme(sign) = cost.form {
+            return self.add_extreme(cost, sign);
+        }
+        for t in cost.periods.clone().filter(|&t| cost.factor[t] != 0.0) {
+            match &cost.form {
+                Form::Distance(distance) if distance.per_unit[t] == 0.0 => (),
+                Form::Distance(distance) => self.add_distance(cost, distance, t),
+                _ => {
+                    for (column, factor) in self.sum(cost.quantity, t) {
+                        self.model.program.charge(column, cost.weight * cost.factor[t] * factor);
+                    }
+                }
+            }
+        }
+    }
+
+    /// A row that holds `factor` times the cost's quantity, less a variable, within `range`.
+    fn tie(&mut self, cost: &'a Cost, t: usize, factor: f64, column: usize, range: [f64; 2]) {
+        let sum = self.sum(cost.quantity, t);
+        let row = self.model.program.row(range, self.model.program.variables[column].unit);
+        self.add_sum(row, &sum, factor);
+        self.model.program.add(row, column, -1.0);
+        self.model.links.push(Link { record: Record::Cost(cost, column), t, row, factor });
+    }
+
+    fn add_extreme(&mut self, cost: &'a Cost, sign: f64) {
+        let (unit, mut start) = (self.scales.unit(cost.quantity), f64::NEG_INFINITY);
+        for t in cost.periods.clone() {
+            let sum = self.sum(cost.quantity, t);
+            start = start.max(sign * cost.factor[t] * self.extent(&sum).1);
+        }
+        let extreme = self.model.program.variable([f64::NEG_INFINITY, f64::INFINITY], start, unit);
+        self.model.program.charge(extreme, cost.weight * sign);
+        for t in cost.periods.clone() {
+            self.tie(cost, t, sign * cost.factor[t], extreme, [f64::NEG_INFINITY, 0.0]);
+        }
+    }
+
+    fn add_distance(&mut self, cost: &'a Cost, distance: &'a Distance, t: usize) {
+        let (sum, target) = (self.sum(cost.quantity, t), distance.target[t]);
+        let (([low, high], start), unit) =
+            (self.extent(&sum), self.scales.distance_unit(self.river, cost, t));
+        let reached =
+            self.scales.reachable.range(self.river, cost.quantity, t).map(|x| distance.at(t, x));
+        let (least, most) = match distance.side {
+            Side::Signed => (reached[0] - unit, reached[1] + unit),
+            _ => (0.0, reached[0].max(reached[1])),
+        };
+        let column =
+            self.model.program.variable([least, f64::INFINITY], distance.at(t, start), unit);
+        // A quantity that cannot pass its target needs no inequality.
+        let one_sided = match distance.side {
+            Side::Under => high <= target,
+            Side::Over => low >= target,
+            Side::Both => false,
+            Side::Signed => true,
+        };
+        for &sign in distance.side.signs().iter().filter(|&&sign| sign != 0.0) {
+            let (factor, bound) =
+                (sign * distance.per_unit[t], sign * distance.per_unit[t] * target);
+            self.tie(
+                cost,
+                t,
+                factor,
+                column,
+                [if one_sided { bound } else { f64::NEG_INFINITY }, bound],
+            );
+        }
+        let weight = cost.weight * cost.factor[t];
+        match distance.shape {
+            Shape::Power(1.0) => self.model.program.charge(column, weight),
+            Shape::Power(exponent) => {
+                let class = match exponent {
+                    2.0 => Class::Quadratic,
+                    1.0.. => Class::Convex,
+                    _ => Class::Rugged,
+                };
+                self.note(class, || format!("a deficit has exponent {exponent}"));
+                match class {
+                    Class::Rugged => self.add_concave(column, weight, &distance.shape, most),
+                    _ => self.model.program.add_formula(
+                        None,
+                        weight,
+                        Formula::Shape(&distance.shape),
+                        &[column],
+                    ),
+                }
+            }
+            Shape::Curve(ref curve) => self.add_cost_curve(column, weight, curve, [least, most]),
+        }
+    }
+
+    /// A concave cost lies under its tangents, so a step gains at least what the tangent promises.
+    fn add_concave(&mut self, column: usize, weight: f64, shape: &Shape, most: f64) {
+        self.model.structure.has_concave_costs = true;
+        let most = most.max(1e-6 * self.model.program.variables[column].unit);
+        let mut at = self.model.program.start(column).max(1e-4 * most);
+        if self.flips() {
+            at = most * if at < 0.01 * most { 1.0 } else { 1e-4 };
+        }
+        let slope = match self.approximation.chords {
+            true => shape.of(most) / most,
+            false => Formula::Shape(shape).derivatives(&[at], &[1.0], 0.0).slopes[0],
+        };
+        self.model.program.charge(column, weight * slope);
+        self.choose((1e3 * slope.ln()) as i64);
+    }
+
+    fn add_cost_curve(
+        &mut self,
+        column: usize,
+        weight: f64,
+        curve: &'a Curve,
+        [least, most]: [f64; 2],
+    ) {
+        let convex = curve.is_convex(weight.signum(), least, f64::max(most, least));
+        let program = &mut self.model.program;
+        if curve.order() < 2 {
+            return program.charge(column, weight * curve.slope(least));
+        }
+        let Some(pieces) = curve.table().filter(|_| convex) else {
+            program.add_formula(None, weight, Formula::Curve(curve), &[column]);
+            program.narrow(column, [least, most + 1e-3 * program.variables[column].unit]);
+            self.follow_table(column, curve, 1.0);
+            let class = if convex { Class::Convex } else { Class::Rugged };
+            return self.note(class, || "a term's curve is not a convex table".to_owned());
+        };
+        // A variable for each piece: the cheap ones fill first.
+        let (unit, start) = (program.variables[column].unit, program.start(column));
+        let (row, last) = (program.row([least; 2], unit), place_of(pieces, most.max(least)));
+        program.add(row, column, 1.0);
+        for k in place_of(pieces, least)..=last {
+            let from = if k == 0 { least } else { pieces[k].x.max(least) };
+            let length = if k == last { f64::INFINITY } else { pieces[k + 1].x - from };
+            let part = program.variable([0.0, length], start - from, unit);
+            program.add(row, part, -1.0);
+            program.charge(part, weight * pieces[k].slope);
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! The power of plants and pumps, for those that a limit or a cost depends on.
+
+use super::{Builder, Class, Goal};
+use crate::program::formula::{Formula, Station};
+use crate::river::plant::Pump;
+use crate::river::quantity::Quantity;
+
+impl<'a> Builder<'a, '_> {
+    pub(super) fn add_power(&mut self) {
+        let river = self.river;
+        for (o, outlet) in river.outlets.iter().enumerate() {
+            let counts = |power| {
+                let costs = self.goal == Goal::Cost && river.costs_on(power).next().is_some();
+                costs || river.limits_on(power).next().is_some()
+            };
+            if !river.powers_of(o).any(counts) {
+                continue;
+            }
+            let (reservoir, varies) = (&river.reservoirs[outlet.reservoir], river.head_varies(o));
+            for t in 0..river.periods {
+                self.powers[o * river.periods + t] = match (&outlet.plant, &outlet.pump) {
+                    (Some(plant), _) => {
+                        self.add_plant(o, Station { river, reservoir, plant, t }, varies)
+                    }
+                    (_, Some(pump)) => self.add_pump(o, pump, t),
+                    _ => None,
+                };
+            }
+        }
+    }
+
+    /// The variables that the head of a plant depends on, and its release.
+    fn arguments(&mut self, o: usize, station: Station<'a>, varies: bool) -> [usize; 4] {
+        let (r, t, release) =
+            (self.river.outlets[o].reservoir, station.t, self.release(o, station.t));
+        let [start, end] = [t, t + 1].map(|k| self.storage(r, k));
+        // A fixed variable stands in for an outflow that has no effect.
+        let mut outflow = self.storage(r, 0);
+        if varies {
+            self.note(Class::Nonconvex, || {
+                format!("the head at {} varies", station.river.outlets[o].label)
+            });
+            if let Some(curve) = station.plant.tailwater().filter(|curve| curve.order() > 0) {
+                outflow = self.outflow(r, t);
+                self.follow_table(outflow, curve, self.river.flow_per_volume[t]);
+            }
+            if let Some(curve) = &station.reservoir.level {
+                [start, end].into_iter().for_each(|storage| self.follow_table(storage, curve, 1.0));
+            }
+        }
+        [start, end, outflow, release]
+    }
+
+    fn add_plant(&mut self, o: usize, station: Station<'a>, varies: bool) -> Option<(usize, f64)> {
+        let Station { river, plant, t, .. } = station;
+        let (arguments, unit) =
+            (self.arguments(o, station, varies), self.scales.unit(Quantity::Power(o)));
+        let (release, head) =
+            (arguments[3], self.model.program.at_start(Formula::Head(station), &arguments));
+        let highest = if varies { self.scales.reachable.head(river, o, t)[1] } else { head };
+        let per_volume = plant.raw_power(river.cumecs_per_volume[t], highest);
+        let ([least, most], full_flow) =
+            (self.model.program.bounds(release), plant.capacity / per_volume);
+        // Water beyond what makes full power can just as well go over the spillway.
+        let needed = river.allowed(Quantity::Release(o), t)[0].max(river.useful_release(o, t));
+        let can_spill = river.spill_is_like(o, t) && needed <= full_flow;
+        if !varies && (per_volume <= 0.0 || plant.if_running(head, 1.0) == 0.0) {
+            return None;
+        }
+        if !varies && (can_spill || most <= full_flow) {
+            self.model.program.narrow(release, [least, full_flow]);
+            return Some((release, per_volume));
+        }
+
+        // Wanted power rises to the lesser of its formula and the capacity by itself. Unwanted power
+        // must be tied to whichever of the two holds.
+        let raw = self.model.program.at_start(Formula::Power(station), &arguments);
+        let (mut bounds, mut range) = ([-unit, plant.capacity], [0.0, f64::INFINITY]);
+        if river.power_is_unwanted(o, t) {
+            (bounds[0], range[1]) = (f64::NEG_INFINITY, 0.0);
+            if !can_spill && most > full_flow {
+                let label = &river.outlets[o].label;
+                self.note(Class::Rugged, || {
+                    format!("power at {label} is both capped and at times unwanted")
+                });
+                let capped = (self.carried_on(raw, unit) > plant.capacity) != self.flips();
+                self.choose(capped);
+                if capped {
+                    (bounds[0], range[1]) = (plant.capacity, f64::INFINITY);
+                }
+            }
+        }
+        if varies && !self.runs(o, station, &arguments, raw) {
+            return None;
+        }
+        let program = &mut self.model.program;
+        let (power, row) = (program.variable(bounds, raw, unit), program.row(range, unit));
+        program.add(row, power, -1.0);
+        match varies {
+            true => program.add_formula(Some(row), 1.0, Formula::Power(station), &arguments),
+            false => program.add(row, release, per_volume),
+        }
+        Some((power, 1.0))
+    }
+
+    /// Whether a plant counts as running. Power drops to nothing at the edge of its head range,
+    /// which no derivative shows, so a running plant is charged for a head beyond the edge.
+    fn runs(&mut self, o: usize, station: Station<'a>, arguments: &[usize; 4], raw: f64) -> bool {
+        let Station { river, plant, t, .. } = station;
+        let ([low, high], [lowest, highest]) =
+            (plant.head_range, self.scales.reachable.head(river, o, t));
+        let head = self.model.program.at_start(Formula::Head(station), arguments);
+        if highest < low || lowest > high {
+            return false;
+        }
+        let inset = 0.1 * river.head_margin(river.outlets[o].reservoir, head);
+        let range = [
+            if lowest < low && low > 0.0 { low + inset } else { f64::NEG_INFINITY },
+            if highest > high { high - inset } else { f64::INFINITY },
+        ];
+        let (window, ranged) =
+            (self.approximation.head_window * head.abs(), range.iter().any(|x| x.is_finite()));
+        let mut running = head > 0.0 && range[0] - window <= head && head <= range[1] + window;
+        if ranged {
+            self.model.structure.has_head_ranges = true;
+            self.note(Class::Rugged, String::new);
+            running ^= head > 0.0 && self.flips();
+        }
+        self.choose(running);
+        if running && ranged && window.is_finite() {
+            let row = self.model.program.row(range, 0.1 * head);
+            self.model.program.add_formula(Some(row), 1.0, Formula::Head(station), &arguments[..3]);
+            let least = 0.02 * self.scales.unit(Quantity::Power(o));
+            self.soften(row, head, self.worth(o, t, raw.max(least).min(plant.capacity)) / window);
+        }
+        running
+    }
+
+    /// What `power` from outlet `o` in period `t` takes off the goal, if the rest stays as it is.
+    fn worth(&self, o: usize, t: usize, power: f64) -> f64 {
+        let (river, mut worth) = (self.river, 0.0);
+        for quantity in river.powers_of(o) {
+            let others = self.reference.value(river, quantity, t)
+                - self.reference.power[o * river.periods + t];
+            for cost in river.costs_on(quantity).filter(|_| self.goal == Goal::Cost) {
+                let change = cost.weight * (cost.at(t, others) - cost.at(t, others + power));
+                worth += change.max(0.0);
+            }
+            for limit in river.limits_on(quantity) {
+                let missing =
+                    limit.band(t).map_or(0.0, |band| (band.min - others).clamp(0.0, power));
+                worth += match self.goal {
+                    Goal::Cost => f64::from(missing > 0.0) * 30.0 * self.scales.term_sizes[1],
+                    Goal::Breaches => self.scales.breach_price(limit) * missing,
+                };
+            }
+        }
+        worth.max(1e-3 * self.model.program.cost_unit)
+    }
+
+    fn add_pump(&mut self, o: usize, pump: &'a Pump, t: usize) -> Option<(usize, f64)> {
+        let (river, outlet, release) = (self.river, &self.river.outlets[o], self.release(o, t));
+        let sites = [outlet.reservoir, outlet.feeds()?];
+        let storages = [0, 1, 2, 3].map(|k| self.storage(sites[k / 2], t + k % 2));
+        let (lift, cumecs) =
+            (Formula::Lift(pump, sites.map(|r| &river.reservoirs[r])), river.cumecs_per_volume[t]);
+        let start = self.model.program.at_start(lift, &storages);
+        if pump.lift.is_some() || !sites.iter().any(|&r| river.level_varies(r)) {
+            return (start > 0.0).then(|| (release, pump.raw_power(cumecs, start)));
+        }
+        self.note(Class::Nonconvex, || format!("the head at {} varies", outlet.label));
+        for (k, &storage) in storages.iter().enumerate() {
+            if let Some(curve) = &river.reservoirs[sites[k / 2]].level {
+                self.follow_table(storage, curve, 1.0);
+            }
+        }
+        // A pump uses nothing at a negative head, so the head stays on its side of 0.
+        let [lowest, highest] = self.scales.reachable.head(river, o, t);
+        let head_unit = lowest.abs().max(highest.abs()).max(1e-3);
+        let lifts = self.carried_on(start, head_unit) > 0.0;
+        self.choose(lifts);
+        let side = match (lifts, lowest < 0.0 && highest > 0.0) {
+            (_, false) => [f64::NEG_INFINITY, f64::INFINITY],
+            (true, true) => [0.0, f64::INFINITY],
+            (false, true) => [f64::NEG_INFINITY, 0.0],
+        };
+        let program = &mut self.model.program;
+        let (head, row) =
+            (program.variable(side, start, head_unit), program.row([0.0; 2], head_unit));
+        program.add_formula(Some(row), 1.0, lift, &storages);
+        program.add(row, head, -1.0);
+        if !lifts {
+            return None;
+        }
+        let (formula, unit) =
+            (Formula::Pumping(pump, cumecs), self.scales.unit(Quantity::Power(o)));
+        let used = program.at_start(formula, &[head, release]);
+        let (power, row) = (
+            program.variable([f64::NEG_INFINITY, f64::INFINITY], used, unit),
+            program.row([0.0; 2], unit),
+        );
+        program.add_formula(Some(row), 1.0, formula, &[head, release]);
+        program.add(row, power, -1.0);
+        Some((power, 1.0))
+    }
+}

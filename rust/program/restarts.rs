@@ -1,0 +1,120 @@
+//! Descents from several starts, for a river with more than one local optimum.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::bound::promising_storages;
+use super::descent::{Candidate, Descender, Outlook, ROUGH_TOLERANCE};
+use super::model::{Class, Goal};
+use super::prepared::{Prepared, Solvers};
+use crate::operation::problem::Repairing;
+use crate::operation::repair::Variables;
+use crate::river::system::River;
+use crate::river::trajectory::Trajectory;
+use crate::search::method::Settings;
+use crate::search::problem::Problem;
+use crate::search::random::Random;
+use crate::search::run::{Limits, Monitor};
+use crate::search::{algorithms, run};
+
+/// A search gives a start only to a system with no more variables than this.
+const MOST_SEARCHED: usize = 300;
+/// How many descents from flipped branches run side by side. Fixed, so that threads change nothing.
+const FLIPS_AT_ONCE: usize = 4;
+
+/// More for smaller and more rugged systems, so that they take about the same time.
+pub fn usual_restarts(Prepared { river, structure, .. }: &Prepared, tolerance: f64) -> usize {
+    let size = river.periods * (river.reservoirs.len() + river.outlets.len());
+    let restarts = match structure.class {
+        Class::Rugged => (2000 / (size + 30)).min(24),
+        Class::Nonconvex if structure.has_tables => (750 / (size + 30)).min(12),
+        Class::Nonconvex => (600 / (size + 100)).min(4),
+        _ => 0,
+    };
+    if tolerance < ROUGH_TOLERANCE { restarts } else { restarts.min(1) }
+}
+
+/// The schedule that restart number `index` begins from, and how far it looks around.
+fn restart(Prepared { river, repair, .. }: &Prepared, index: usize) -> (Trajectory, Outlook) {
+    let mut random = Random::new(0, index as u64);
+    let x = match [1.0, 0.0, 0.5].get(index) {
+        Some(&fullness) => repair.steady_point(river, fullness),
+        None => (0..repair.dimensions).map(|_| random.uniform()).collect(),
+    };
+    // Cycles of different lengths give every combination in time.
+    let head_window = [0.03, f64::INFINITY, 0.3, 0.1][index % 4];
+    let outlook =
+        Outlook { head_window, smooths: index % 5 < 3, chords: index % 3 == 2, ..Outlook::NEAR };
+    (repair.trajectory(river, &x), outlook)
+}
+
+/// The best of a short L-SHADE search. It can find a valley that no slope leads to.
+fn searched(river: &River) -> Option<Trajectory> {
+    let problem = Repairing::new(Arc::new(river.clone()), Variables::Fraction, false);
+    let settings = Settings::new(algorithms::find("lshade")?, &[]).ok()?;
+    let limits = Limits { evaluations: 50_000, seconds: None };
+    (problem.bounds().dimensions() <= MOST_SEARCHED).then(|| {
+        let found = run::search(&problem, &settings, 0, limits, false, &Monitor::default());
+        problem.trajectory(&found.best.x)
+    })
+}
+
+/// The jumps at which attempt `k` of `round` takes the other branch. Each jump is first tried alone,
+/// in an order that spreads the attempts over the horizon, and later with its neighbour and others.
+fn flips(jumps: usize, round: usize, k: usize) -> [Option<usize>; 3] {
+    let mut random = Random::new(1, (FLIPS_AT_ONCE * round + k) as u64);
+    let index = (FLIPS_AT_ONCE - 1) * round + k;
+    let (first, alone) = (index * 7919 % jumps, k + 1 < FLIPS_AT_ONCE && index < jumps);
+    let others = [(first + 1) % jumps, random.index(jumps)];
+    let [second, third] = others.map(|jump| (!alone && random.uniform() < 0.7).then_some(jump));
+    [Some(first), second, third]
+}
+
+/// The best of the descents towards `goal` from the first start and from `restarts` more. A rugged
+/// river with restarts gets two special starts besides, and then descents from its best schedule
+/// with a few branches flipped.
+pub fn explore<'a>(
+    prepared: &Prepared,
+    descender: &Descender<'a>,
+    goal: Goal,
+    restarts: usize,
+    solvers: Solvers,
+) -> Candidate<'a> {
+    let structure = &prepared.structure;
+    let special = if restarts > 0 && structure.class == Class::Rugged { 2 } else { 0 };
+    let descend = |&index: &usize| {
+        let (start, outlook) = match index {
+            0 => (prepared.start.clone(), Outlook::WIDE),
+            _ if solvers.interior.must_stop() => return None,
+            _ if index > special => restart(prepared, index - special - 1),
+            1 => (searched(prepared.river)?, Outlook::NEAR),
+            _ if goal == Goal::Breaches || !structure.has_head_ranges => return None,
+            _ => (
+                promising_storages(prepared, 64, solvers)?,
+                Outlook { head_window: 0.012, ..Outlook::NEAR },
+            ),
+        };
+        Some(descender.descend(goal, &start, outlook))
+    };
+    // A few at a time bounds the memory, and taking them in order makes threads irrelevant.
+    let mut best = descender.candidate(prepared.start.clone());
+    for batch in (0..=restarts + special).collect::<Vec<_>>().chunks(32) {
+        let found: Vec<_> = batch.par_iter().with_max_len(1).filter_map(descend).collect();
+        best = found.into_iter().fold(best, Candidate::or_better);
+    }
+    for round in 0..if structure.jumps > 0 { restarts / 4 * 2 } else { 0 } {
+        if solvers.interior.must_stop() || (goal == Goal::Breaches && best.breaches == 0.0) {
+            break;
+        }
+        let flipped = |k: usize| {
+            let outlook =
+                Outlook { flips: flips(structure.jumps, round, k), freedom: 0.1, ..Outlook::NEAR };
+            descender.descend(goal, &best.schedule, outlook)
+        };
+        let found: Vec<_> =
+            (0..FLIPS_AT_ONCE).into_par_iter().with_max_len(1).map(flipped).collect();
+        best = found.into_iter().fold(best, Candidate::or_better);
+    }
+    best
+}

@@ -1,0 +1,94 @@
+//! The derivatives of every formula against finite differences.
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::formula::{Formula, Station};
+use crate::river::cost::Shape;
+use crate::river::curve::Curve;
+use crate::river::plant::{Fall, Plant, Pump};
+use crate::river::system::{Reservoir, River, Routing};
+
+fn curve() -> impl Strategy<Value = Curve> {
+    let table = |heights: Vec<f64>| {
+        let points = heights.iter().enumerate().map(|(k, &y)| [0.4 * k as f64, y]);
+        Curve::through(&points.collect::<Vec<_>>())
+    };
+    prop_oneof![
+        prop::collection::vec(-1.0..1.0, 1..6).prop_map(Curve::Polynomial),
+        prop::collection::vec(-1.0..1.0, 2..8).prop_map(table),
+    ]
+}
+
+fn lake(level: Curve) -> Reservoir {
+    Reservoir {
+        name: String::new(),
+        inflow: vec![0.0],
+        throughput: 0.0,
+        downstream: None,
+        routing: Routing { shares: Vec::new(), cyclic: false },
+        initial: 0.0,
+        floor: vec![0.0],
+        capacity: vec![1.0],
+        level: Some(level),
+        evaporation: None,
+        spillway: true,
+        outlets: 0..0,
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn derivatives_agree_with_finite_differences(
+        curves in [curve(), curve(), curve()],
+        x in [0.1..2.0, 0.1..2.0, 0.1..2.0, 0.1..2.0],
+        exponent in prop_oneof![Just(2.0), 0.1..4.0],
+        rounding in prop_oneof![Just(0.0), 0.1..1.0],
+    ) {
+        let river = &River {
+            periods: 1,
+            reservoirs: vec![lake(curves[0].clone()), lake(curves[1].clone())],
+            outlets: Vec::new(),
+            order: Vec::new(),
+            groups: Vec::new(),
+            records: Vec::new(),
+            weights: Vec::new(),
+            volume_per_flow: vec![1.25],
+            flow_per_volume: vec![0.8],
+            cumecs_per_volume: vec![0.7],
+        };
+        let fall = Fall::ToTailwater(curves[2].clone());
+        let plant = &Plant { capacity: 1.0, coefficient: 1.3, fall, head_loss: 0.1, head_range: [0.0; 2] };
+        let pump = &Pump { capacity: 1.0, coefficient: 1.1, lift: None, head_loss: 0.1 };
+        let station = Station { river, reservoir: &river.reservoirs[0], plant, t: 0 };
+        let (shape, units, step) = (Shape::Power(exponent), [1.0, 0.5, 2.0, 1.0], 1e-6);
+        for formula in [
+            Formula::Curve(&curves[0]),
+            Formula::Shape(&shape),
+            Formula::Head(station),
+            Formula::Power(station),
+            Formula::Lift(pump, [&river.reservoirs[0], &river.reservoirs[1]]),
+            Formula::Pumping(pump, 0.7),
+        ] {
+            let here = formula.derivatives(&x, &units, rounding);
+            let close = |a: f64, b: f64| (a - b).abs() <= 1e-5 * (1.0 + a.abs() + here.value.abs());
+            let plain = formula.of(&[0, 1, 2, 3].map(|k| x[k] * units[k]));
+            prop_assert!(rounding > 0.0 || close(here.value, plain));
+            for j in 0..formula.arity() {
+                let [ahead, behind] = [step, -step].map(|step| {
+                    let mut moved = x;
+                    moved[j] += step;
+                    formula.derivatives(&moved, &units, rounding)
+                });
+                prop_assert!(close(here.slopes[j], (ahead.value - behind.value) / (2.0 * step)));
+                for i in 0..=j {
+                    let curvature = (ahead.slopes[i] - behind.slopes[i]) / (2.0 * step);
+                    let used = if formula.couples(i, j) { here.curvatures[i][j] } else { 0.0 };
+                    prop_assert!(close(used, curvature));
+                }
+            }
+        }
+    }
+}

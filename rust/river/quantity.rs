@@ -1,0 +1,27 @@
+//! The things that a limit or a cost can apply to. Each has a value in every period.
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Quantity {
+    /// Of a reservoir, at the end of the period.
+    Storage(usize),
+    /// Of a reservoir, at the end of the period.
+    Level(usize),
+    /// Of a reservoir.
+    Spill(usize),
+    /// Of a reservoir: its spill and what its outlets return to the river.
+    Outflow(usize),
+    /// Of an outlet.
+    Release(usize),
+    /// Of an outlet's plant.
+    Power(usize),
+    /// Of one of the river's `groups` of outlets: what its plants make less what its pumps use.
+    NetPower(usize),
+}
+
+impl Quantity {
+    /// Whether it is counted as a volume per period and reported as a flow.
+    #[inline(always)]
+    pub fn is_flow(self) -> bool {
+        matches!(self, Quantity::Spill(_) | Quantity::Outflow(_) | Quantity::Release(_))
+    }
+}

@@ -1,0 +1,151 @@
+"""Statuses and bounds must be true, however uneven a system's numbers are."""
+
+import os
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import forebay as fb
+import variations
+from examples import ROOT, dam, pond, random_network
+
+SYSTEMS = int(os.environ.get("FOREBAY_RANDOM_SYSTEMS", 60))
+
+
+def solved(document):
+    """The default solver's result, after a check of its bound against two feasible schedules."""
+    best = fb.solve(fb.System(document), threads=1)
+    searched = fb.solve(fb.System(document), "lshade", evaluations=4000, seed=1, threads=1)
+    # From a fresh System, and before any result has been compared with it.
+    most = -fb.simulate(fb.System(document), best)._least_cost
+    assert best.feasible or not searched.feasible
+    for result in (best, searched):
+        if result.feasible:
+            size = sum(
+                abs(t.weight * v)
+                for t, v in zip(best.system.compiled.terms, result.terms, strict=True)
+            )
+            assert (
+                result.objective <= most + 1e-6 * size + 1e-12 or result.objective <= result.bound
+            )
+            assert result.bound is not None
+    return best
+
+
+@pytest.mark.parametrize("seed", range(SYSTEMS))
+def test_a_verdict_is_true_and_survives_other_units_and_looser_limits(seed):
+    random = np.random.default_rng([seed, 1])
+    document = random_network(seed, linear=seed % 3 == 0)
+    if seed % 2:
+        document = variations.with_uneven_weights(document, random)
+    if seed % 5 == 0:
+        document = variations.with_thirsty_lakes(document, random)
+    first = solved(document)
+    converted = variations.in_other_units(document, random)
+    second, looser = solved(converted), solved(variations.loosened(converted, random))
+
+    assert second.feasible == first.feasible <= looser.feasible
+    assert second.status == first.status or first.method == "nlp"
+    if first.status == "optimal" and first.method != "nlp":
+        assert second.objective == approx(first.objective, rel=1e-6, abs=1e-9)
+    if looser.feasible and looser.method != "nlp":
+        assert looser.status == "optimal"
+
+
+def fault(name):
+    return fb.load(ROOT / "tests" / "faults" / f"{name}.toml")
+
+
+@pytest.mark.parametrize("method", ["auto", "nlp"])
+@pytest.mark.parametrize(
+    ("name", "optimum"),
+    [
+        ("uneven-terms", 432.38093),
+        ("uneven-terms-linear", 432.38093),
+        ("huge-capacity", 470.17333),
+        ("huge-storage", 0.350594),
+    ],
+)
+def test_numbers_of_uneven_size_do_not_hide_the_optimum(name, optimum, method):
+    result = fb.solve(fault(name), method)
+    assert (result.status, result.objective) == ("optimal", approx(optimum, rel=1e-6))
+
+
+def test_a_poor_schedule_of_a_feasible_system_is_no_proof():
+    result = fb.simulate(fault("huge-storage"), np.zeros((2, 2)))
+    assert (result.status, result.bound) == ("infeasible", approx(0.350594, rel=1e-6))
+
+
+@pytest.mark.parametrize("flow", [0, -0.3, 0.499])
+def test_a_huge_maximum_does_not_loosen_the_minimum_beside_it(flow):
+    result = fb.simulate(fault("huge-max"), {"A": {"t": 100, "fish": flow}})
+    assert {violation.limit for violation in result.violations} == {"outlets.fish.min"}
+
+
+def test_a_huge_maximum_in_one_period_does_not_loosen_another():
+    system = pond(outlets={"out": {"max": [1e9, 1, 1], "benefit": 1}})
+    assert not fb.simulate(system, {"A": [1, 1.001, 1]}).feasible
+
+
+def test_the_status_does_not_depend_on_what_came_before(tmp_path):
+    fresh = fb.solve(fault("status-by-history"))
+    system = fault("status-by-history")
+    assert fb.solve(system, "de", evaluations=500, seed=1).gap > 0
+    loaded = fb.load_result(fresh.save(tmp_path / "result.json"))
+    assert fresh.status == fb.solve(system).status == loaded.status == "optimal"
+
+
+@pytest.mark.parametrize("name", ["karun4", "empty-lake"])
+def test_a_stored_result_keeps_its_bound(name, tmp_path, monkeypatch):
+    result = fb.solve(name if name in fb.cases() else fault(name))
+    path = result.save(tmp_path / "result.json")
+    monkeypatch.delattr("forebay.results.bound.least_cost")
+    loaded = fb.load_result(path)
+    assert (loaded.bound, loaded.status) == (result.bound, result.status)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"method": "dp"}, {"method": "lshade", "seed": 1, "evaluations": 30_000}]
+)
+def test_a_schedule_at_the_edge_of_a_head_range_survives_rounding(settings):
+    result = fb.solve(fault("head-on-the-edge"), **settings)
+    flows, spill = (table.to_numpy().T for table in (result.releases, result.spill))
+    rounded = np.vectorize(lambda value: float(f"{value:.9e}"))
+    for changed in (rounded(flows), flows * (1 + 1e-12), flows * (1 + 5e-10)):
+        again = fb.simulate(result.system, changed, rounded(spill))
+        assert (again.feasible, again.objective) == (True, approx(result.objective, rel=1e-7))
+
+
+def test_a_pond_on_a_great_river_survives_rounding():
+    system = pond(50, inflow=1e9 / 3, storage=None, outlets={"out": {"benefit": 1}})
+    assert fb.simulate(system, {"A": float(f"{1e9 / 3:.9e}") + 0.1}).feasible
+
+
+def test_a_system_that_cannot_pass_its_floods_gets_a_diagnosis():
+    result = fb.solve(fault("runs-dry"))
+    assert result.status == "proven infeasible"
+    assert result.diagnosis[0].startswith("N3: the release is above outlets.main.max")
+    assert not any(violation.limit.startswith("storage") for violation in result.violations)
+    shut = fb.simulate(result.system, np.zeros_like(result.releases.T))
+    assert np.isfinite(shut.storage.to_numpy()).all()
+
+
+def test_evaporation_from_an_empty_lake_is_named():
+    system = fault("empty-lake")
+    assert "evaporation has taken 2.398 hm3" in fb.solve(system).diagnosis[0]
+    assert "2 km2 at zero storage" in fb.check(system).warnings[0]
+
+
+def test_a_schedule_that_beats_its_bound_is_never_passed_in_silence(monkeypatch):
+    monkeypatch.setattr("forebay.results.bound.least_cost", lambda *_, **__: -1.0)
+    result = fb.solve(pond())
+    with pytest.warns(RuntimeWarning, match="less than the bound"):
+        assert (result.bound, result.gap, result.status) == (None, None, "feasible")
+
+
+@pytest.mark.parametrize(("step", "periods"), [("10d", 3), ("30d", 2), ("365d", 2), ("31d", 1)])
+@pytest.mark.parametrize("start", ["2019-11-01", "2021-01-01", "2021-04-15"])
+def test_a_result_can_be_simulated_again_at_any_step(step, periods, start):
+    result = fb.solve(dam({"start": start, "step": step, "periods": periods}))
+    assert fb.simulate(result.system, result).objective == result.objective

@@ -1,0 +1,90 @@
+"""The keys of a random network, changed in ways that must not upset a verdict."""
+
+import copy
+
+import numpy as np
+
+# How many of each unit make one hm3, m3/s, metre, km2 or millimetre.
+VOLUMES = {"m3": 1e6, "ML": 1e3, "hm3": 1, "km3": 1e-3, "af": 810.7131937899125}
+VOLUMES["TAF"] = VOLUMES["af"] / 1000
+FLOWS = {"m3/s": 1, "cfs": 0.3048**-3} | {f"{k}/day": 0.0864 * v for k, v in VOLUMES.items()}
+UNITS = {
+    "volume": VOLUMES,
+    "flow": FLOWS,
+    "level": {"m": 1, "ft": 1 / 0.3048},
+    "area": {"km2": 1, "ha": 100, "acre": 247.1053814671653},
+    "evaporation": {"mm": 1, "in": 1 / 25.4},
+}
+
+
+def _scale(section, keys, factor):
+    for key in section.keys() & set(keys.split()):
+        if not isinstance(section[key], str):
+            section[key] = np.minimum(np.multiply(section[key], factor), 1e15).tolist()
+
+
+def _scale_curve(section, key, x, y):
+    curve = section.get(key)
+    if not isinstance(curve, dict):
+        _scale(section, key, y)
+    elif "points" in curve:
+        section[key] = curve | {"points": (np.array(curve["points"]) * [x, y]).tolist()}
+    else:
+        terms = [c * y / x**power for power, c in enumerate(curve["polynomial"])]
+        section[key] = curve | {"polynomial": terms}
+
+
+def in_other_units(document, random):
+    """The same system, with the same objective, in units drawn at random."""
+    document = copy.deepcopy(document)
+    document["units"] = {kind: str(random.choice(list(known))) for kind, known in UNITS.items()}
+    volume, flow, level, area, depth = (UNITS[k][unit] for k, unit in document["units"].items())
+    for keys in document["reservoirs"].values():
+        _scale(keys, "inflow in_transit", flow)
+        _scale(keys, "evaporation", depth)
+        _scale(keys.get("storage", {}), "initial min max final final_min", volume)
+        _scale_curve(keys, "level_curve", volume, level)
+        _scale_curve(keys, "area_curve", volume, area)
+        for limits in [keys.get("outflow", {}), *keys["outlets"].values()]:
+            _scale(limits, "min max demand", flow)
+            _scale(limits, "benefit", 1 / volume)
+            _scale(limits.get("plant", {}), "head head_loss min_head max_head", level)
+            _scale_curve(limits.get("plant", {}), "tailwater", flow, level)
+    for term in document["objective"]["maximize"]:
+        _scale(term, "scale", flow)
+    return document
+
+
+def with_uneven_weights(document, random):
+    document = copy.deepcopy(document)
+    for term in document["objective"]["maximize"]:
+        term["weight"] = float(np.sign(term.get("weight", 1)) * 10 ** random.uniform(-6, 6))
+    return document
+
+
+def with_thirsty_lakes(document, random):
+    """Little inflow and much evaporation, so that lakes may run dry."""
+    document = copy.deepcopy(document)
+    for keys in document["reservoirs"].values():
+        _scale(keys, "inflow", random.choice([0, 0.02, 1]))
+        _scale(keys, "evaporation", random.choice([1, 10]))
+    return document
+
+
+def loosened(document, random):
+    """Some greatest flows, storages and capacities become huge numbers that stand for no limit."""
+    document = copy.deepcopy(document)
+    for keys in document["reservoirs"].values():
+        outlets = list(keys["outlets"].values())
+        places = [(own, "max") for own in [keys.get("outflow", {}), *outlets] if "max" in own]
+        places += [(own["plant"], "capacity") for own in outlets if "plant" in own]
+        # A curve would be read far beyond its data.
+        if "storage" in keys and random.random() < 0.5:
+            plants = [own["plant"] for own in outlets if "plant" in own]
+            if "area_curve" not in keys and all("head" in plant for plant in plants):
+                places.append((keys["storage"], "max"))
+                keys.pop("level_curve")
+        for section, key in places:
+            if random.random() < 0.4:
+                section[key] = np.maximum(section[key], 10 ** random.uniform(9, 15)).tolist()
+    return document
