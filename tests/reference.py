@@ -1,10 +1,13 @@
 """A plain simulator, written from docs/system-file.md and sharing no code with the package.
 
-It takes the keys of a system in hm3, metres and km2, and goes period by period.
+It takes the keys of a system in hm3, metres and km2, and goes reservoir by reservoir.
 """
 
 import calendar
 import datetime
+import math
+
+INF = math.inf
 
 
 def _calendar(time):
@@ -30,99 +33,231 @@ def _curve(curve, x):
 
 
 def _upstream_first(reservoirs):
+    """Pumps do not count: what they deliver is known beforehand."""
+
     def depth(name):
         keys = reservoirs[name]
-        fed = [keys.get("downstream"), *(o.get("to") for o in keys.get("outlets", {}).values())]
+        outlets = [o for o in keys.get("outlets", {}).values() if "pump" not in o]
+        fed = [keys.get("downstream"), *(o.get("to") for o in outlets)]
         return 1 + max((depth(other) for other in fed if other in reservoirs), default=0)
 
     return sorted(reservoirs, key=depth, reverse=True)
 
 
-def _power(keys, plant, start, end, river, cumecs):
-    if "head" in plant:
-        head = plant["head"]
-    else:
-        levels = _curve(keys["level_curve"], start) + _curve(keys["level_curve"], end)
-        head = levels / 2 - _curve(plant["tailwater"], river)
-    head -= plant.get("head_loss", 0)
-    if not plant.get("min_head", 0) <= head <= plant.get("max_head", float("inf")):
+def shares(keys):
+    """The share of a reservoir's outflow that arrives after 0, 1, 2, ... periods."""
+    whole, part = divmod(keys.get("delay", 0), 1)
+    return keys.get("routing", [0] * int(whole) + [1 - part, part])
+
+
+class _Run:
+    def __init__(self, document, releases, spill):
+        self.document, self.sites, self.releases = document, document["reservoirs"], releases
+        self.seconds, self.months = zip(*_calendar(document["time"]), strict=True)
+        self.periods, in_cumecs = (
+            range(len(self.seconds)),
+            document.get("units", {}).get("flow") == "m3/s",
+        )
+        self.hm3 = [seconds / 1e6 if in_cumecs else 1 for seconds in self.seconds]
+        self.outlets = {
+            (name, key): own
+            for name, keys in self.sites.items()
+            for key, own in keys.get("outlets", {}).items()
+        }
+        self.storage, self.spill, self.outflow = {}, {}, {}
+        self.arrivals = {
+            name: [0.0 for _ in self.periods] for name in [*self.sites, "outside", None]
+        }
+        for name in _upstream_first(self.sites):
+            self.operate(name, spill[name] if spill else [0 for _ in self.periods])
+        self.power = {
+            pair: [self.power_of(*pair, t) for t in self.periods] for pair in self.outlets
+        }
+
+    def at(self, section, key, t, default=0.0):
+        value = section.get(key, default)
+        if isinstance(value, dict):
+            return value["monthly"][self.months[t] - 1]
+        return value[t] if isinstance(value, list) else value
+
+    def delivered(self, to, name, t):
+        """The flow that outlets pass to a reservoir, or to the river of `name`."""
+        return sum(
+            self.releases[site][key][t] * (1 - own.get("loss", 0))
+            for (site, key), own in self.outlets.items()
+            if own.get("to") == to and (to or site == name)
+        )
+
+    def operate(self, name, given_spill):
+        keys, at = self.sites[name], self.at
+        limits = keys.get("storage", {})
+        storage, self.spill[name], self.outflow[name] = [limits.get("initial", 0)], [], []
+        for t in self.periods:
+            released, spilled = (
+                sum(flows[t] for flows in self.releases[name].values()),
+                given_spill[t],
+            )
+            net = at(keys, "inflow", t) + self.delivered(name, name, t) - released - spilled
+            end = storage[-1] + self.arrivals[name][t] + net * self.hm3[t]
+            end -= (
+                at(keys, "evaporation", t) * _curve(keys.get("area_curve", 0), storage[-1]) / 1000
+            )
+            if keys.get("spillway", True) and end > at(limits, "max", t):
+                spilled, end = (
+                    spilled + (end - at(limits, "max", t)) / self.hm3[t],
+                    at(limits, "max", t),
+                )
+            storage.append(end)
+            self.spill[name].append(spilled)
+            self.outflow[name].append(spilled + self.delivered(None, name, t))
+        self.storage[name], before = storage, keys.get("in_transit", 0)
+        for t in self.periods:
+            for lag, share in enumerate(shares(keys)):
+                left = (t - lag) % len(self.periods)
+                if t >= lag or before == "cyclic":
+                    volume = self.outflow[name][left] * self.hm3[left]
+                else:
+                    volume = before * self.hm3[t]
+                self.arrivals[keys.get("downstream")][t] += share * volume
+
+    def level(self, name, edge):
+        return _curve(self.sites[name].get("level_curve", 0), self.storage[name][edge])
+
+    def mean_level(self, name, t):
+        return (self.level(name, t) + self.level(name, t + 1)) / 2
+
+    def power_of(self, name, key, t):
+        outlet = self.outlets[name, key]
+        cumecs = self.releases[name][key][t] * self.hm3[t] * 1e6 / self.seconds[t]
+        if pump := outlet.get("pump"):
+            head = pump.get("head") or self.mean_level(outlet["to"], t) - self.mean_level(name, t)
+            return (
+                -9.81 * cumecs * max(head + pump.get("head_loss", 0), 0) / 1000 / pump["efficiency"]
+            )
+        if not (plant := outlet.get("plant")):
+            return 0
+        head = plant.get("head") or self.mean_level(name, t) - _curve(
+            plant["tailwater"], self.outflow[name][t]
+        )
+        head -= plant.get("head_loss", 0)
+        if not plant.get("min_head", 0) <= head <= plant.get("max_head", INF):
+            return 0
+        coefficient = plant.get("coefficient") or 9.81 * plant["efficiency"]
+        return min(
+            plant["capacity"], coefficient * cumecs * head / 1000 / plant.get("plant_factor", 1)
+        )
+
+    def chosen(self, term):
+        """The outlets that a term's site and outlet leave."""
+        return [
+            (name, key)
+            for name, key in self.outlets
+            if term.get("site", name) == name and term.get("outlet", key) == key
+        ]
+
+    def series(self, term):
+        site = term.get("site")
+        match term["of"]:
+            case "storage":
+                return self.storage[site][1:]
+            case "level":
+                return [self.level(site, t + 1) for t in self.periods]
+            case "power":
+                return [
+                    sum(self.power[pair][t] for pair in self.chosen(term)) for t in self.periods
+                ]
+            case "release":
+                return self.releases[site][term["outlet"]]
+        return (self.outflow if term["of"] == "outflow" else self.spill)[site]
+
+    def at_outlet(self, term, name, key, t):
+        outlet, flow, power = (
+            self.outlets[name, key],
+            self.releases[name][key][t],
+            self.power[name, key][t],
+        )
+        match term["term"]:
+            case "benefit":
+                return self.at(outlet, "benefit", t) * flow * self.hm3[t]
+            case "energy":
+                machine = outlet.get("plant") or outlet.get("pump") or {}
+                return self.at(machine, "price", t, 1) * power * self.seconds[t] / 3.6e6
+            case "power_deficit" if "plant" in outlet:
+                return (1 - power / outlet["plant"]["capacity"]) ** term.get("exponent", 1)
+            case "supply_deficit" if demand := self.at(outlet, "demand", t):
+                return (max(demand - flow, 0) / term.get("scale", demand)) ** term.get(
+                    "exponent", 2
+                )
         return 0
-    coefficient = plant.get("coefficient") or 9.81 * plant["efficiency"]
-    return min(plant["capacity"], coefficient * cumecs * head / 1000 / plant.get("plant_factor", 1))
+
+    def value(self, term):
+        kind = term["term"]
+        if kind == "final_storage":
+            lasts = [
+                course[-1]
+                for name, course in self.storage.items()
+                if term.get("site", name) == name
+            ]
+            return sum(_curve(term.get("curve", last), last) for last in lasts)
+        if "of" not in term:
+            return sum(
+                self.at_outlet(term, *pair, t) for pair in self.chosen(term) for t in self.periods
+            )
+        if kind in ("highest", "lowest"):
+            return (max if kind == "highest" else min)(self.series(term))
+        total = 0
+        for t, x in enumerate(self.series(term)):
+            over = x - self.at(term, "target", t)
+            distance = {"shortfall": max(-over, 0), "excess": max(over, 0), "deviation": abs(over)}[
+                kind
+            ]
+            plain = (distance / term.get("scale", 1)) ** term.get("exponent", 1)
+            total += self.at(term, "factor", t, 1) * _curve(term.get("curve", plain), distance)
+        return total
+
+    def beyond(self, name, section, values, before, most=INF):
+        """How far a series is outside each of a section's limits, period by period."""
+        for t, (x, last) in enumerate(zip(values, [before, *values], strict=False)):
+            if most is not None:
+                yield from (self.at(section, "min", t) - x, x - self.at(section, "max", t, most))
+            if last is not None:
+                yield x - last - self.at(section, "max_rise", t, INF)
+                yield last - x - self.at(section, "max_fall", t, INF)
+            for key, sign in (("max_curve", 1), ("min_curve", -1)):
+                if key in section:
+                    by_level = isinstance(section[key], dict) and section[key].get("of") == "level"
+                    state = self.level(name, t) if by_level else self.storage[name][t]
+                    yield sign * (x - max(_curve(section[key], state), 0))
+
+    def breaches(self):
+        for name, keys in self.sites.items():
+            limits, storage, outflow = (
+                keys.get("storage", {}),
+                self.storage[name],
+                keys.get("outflow", {}),
+            )
+            yield from self.beyond(name, limits, storage[1:], storage[0], 0)
+            levels = self.series({"of": "level", "site": name})
+            yield from self.beyond(name, keys.get("level", {}), levels, self.level(name, 0), None)
+            yield from self.beyond(name, outflow, self.outflow[name], outflow.get("initial"))
+            yield from self.beyond(
+                name, {}, self.spill[name], None, INF if keys.get("spillway", True) else 0
+            )
+            yield abs(storage[-1] - limits.get("final", storage[-1]))
+            yield limits.get("final_min", storage[-1]) - storage[-1]
+        for (name, key), outlet in self.outlets.items():
+            yield from self.beyond(name, outlet, self.releases[name][key], outlet.get("initial"))
+            yield -min(self.power[name, key]) - outlet.get("pump", {}).get("capacity", INF)
+        constraints = self.document.get("constraints", {})
+        for t, power in enumerate(self.series({"of": "power"})):
+            yield self.at(constraints, "firm_power", t, -INF) - power
+            yield power - self.at(constraints, "max_power", t, INF)
 
 
 def simulate(document, releases, spill=None):
     """The objective, the storages, and the largest breach of any limit in that limit's unit."""
-    reservoirs, periods = document["reservoirs"], document["time"]["periods"]
-    (terms,) = document["objective"].values()
+    run, (terms,) = _Run(document, releases, spill), document["objective"].values()
     terms = terms if isinstance(terms, list) else [terms]
     terms = [{"term": term} if isinstance(term, str) else term for term in terms]
-    storage = {
-        name: [keys.get("storage", {}).get("initial", 0)] for name, keys in reservoirs.items()
-    }
-    arrivals = {name: [0.0] * (periods + 9) for name in [*reservoirs, "outside", None]}
-    objective = breach = 0.0
-    for t, (seconds, month) in enumerate(_calendar(document["time"])):
-
-        def at(section, key, default=0.0, t=t, month=month):
-            value = section.get(key, default)
-            if isinstance(value, dict):
-                return value["monthly"][month - 1]
-            return value[t] if isinstance(value, list) else value
-
-        def outside(value, section, most=float("inf"), at=at):
-            return max(at(section, "min") - value, value - at(section, "max", most))
-
-        hm3 = seconds / 1e6 if document.get("units", {}).get("flow") == "m3/s" else 1
-        total_power = 0
-        for name in _upstream_first(reservoirs):
-            keys, start = reservoirs[name], storage[name][-1]
-            outlets, limits = keys.get("outlets", {}), keys.get("storage", {})
-            flows = {outlet: releases[name][outlet][t] for outlet in outlets}
-            spilled = spill[name][t] if spill else 0
-            end = (
-                start
-                + arrivals[name][t]
-                + (at(keys, "inflow") - sum(flows.values()) - spilled) * hm3
-            )
-            end -= at(keys, "evaporation") * _curve(keys.get("area_curve", 0), start) / 1000
-            if keys.get("spillway", True) and end > at(limits, "max"):
-                spilled, end = spilled + (end - at(limits, "max")) / hm3, at(limits, "max")
-            storage[name].append(end)
-            river = spilled + sum(flows[k] for k in outlets if "to" not in outlets[k])
-            arrivals[keys.get("downstream")][t + keys.get("delay", 0)] += river * hm3
-            if t < keys.get("delay", 0):
-                arrivals[keys.get("downstream")][t] += keys.get("in_transit", 0) * hm3
-            breach = max(breach, outside(end, limits, 0), outside(river, keys.get("outflow", {})))
-            breach = max(breach, -spilled, 0 if keys.get("spillway", True) else spilled)
-            if t == periods - 1:
-                breach = max(
-                    breach, abs(end - limits.get("final", end)), limits.get("final_min", end) - end
-                )
-
-            for key, outlet in outlets.items():
-                flow, plant, demand = flows[key], outlet.get("plant"), at(outlet, "demand")
-                if "to" in outlet:
-                    arrivals[outlet["to"]][t] += flow * hm3
-                breach = max(breach, outside(flow, outlet))
-                power = (
-                    _power(keys, plant, start, end, river, flow * hm3 * 1e6 / seconds)
-                    if plant
-                    else 0
-                )
-                total_power += power
-                for term in terms:
-                    value = 0
-                    if term["term"] == "benefit":
-                        value = at(outlet, "benefit") * flow * hm3
-                    elif term["term"] == "energy" and plant:
-                        value = at(plant, "price", 1) * power * seconds / 3.6e6
-                    elif term["term"] == "power_deficit" and plant:
-                        value = (1 - power / plant["capacity"]) ** term.get("exponent", 1)
-                    elif term["term"] == "supply_deficit" and demand:
-                        value = (max(demand - flow, 0) / term.get("scale", demand)) ** term.get(
-                            "exponent", 2
-                        )
-                    objective += term.get("weight", 1) * value
-        breach = max(breach, at(document.get("constraints", {}), "firm_power") - total_power)
-    return objective, storage, breach
+    objective = sum(term.get("weight", 1) * run.value(term) for term in terms)
+    return objective, run.storage, max(0, *run.breaches())

@@ -8,7 +8,8 @@ from pytest import approx
 
 import forebay as fb
 import reference
-from examples import dam, pond, random_network
+from examples import dam, pond
+from real_rivers import random_real_river
 
 seeds = st.integers(0, 10**6)
 
@@ -19,7 +20,7 @@ def random_flows(system, seed, count):
 
 @given(seeds)
 def test_one_lane_and_many_agree_with_the_reference(seed):
-    document = random_network(seed)
+    document = random_real_river(seed)
     system = fb.System(document)
     batch = random_flows(system, seed, 11) * np.linspace(0.1, 1, 11)[:, None, None]
     scores = fb.evaluate(system, batch)
@@ -36,7 +37,7 @@ def test_one_lane_and_many_agree_with_the_reference(seed):
 
 @given(seeds)
 def test_water_is_conserved(seed):
-    document = random_network(seed)
+    document = random_real_river(seed)
     system = fb.System(document)
     result = fb.simulate(system, random_flows(system, seed, 1)[0])
     table, hm3 = (
@@ -49,11 +50,18 @@ def test_water_is_conserved(seed):
         river = result.spill[name].to_numpy()
         for outlet, own in keys["outlets"].items():
             flows = result.releases[name, outlet].to_numpy()
-            river = river + flows * ("to" not in own)
-            left += flows @ hm3 * (own.get("to") == "outside")
-        delay = keys.get("delay", 0) if "downstream" in keys else system.periods
-        left += (river * hm3)[max(system.periods - delay, 0) :].sum()
-        entered += keys.get("in_transit", 0) * hm3[:delay].sum()
+            returned = (1 - own.get("loss", 0)) * (own.get("to") != "outside")
+            river = river + flows * returned * ("to" not in own)
+            left += flows @ hm3 * (1 - returned)
+        # All of the outflow leaves, and each share of it that arrives in time enters again.
+        left += river @ hm3
+        before = keys.get("in_transit", 0)
+        for lag, share in enumerate(reference.shares(keys) if "downstream" in keys else []):
+            if before == "cyclic":
+                entered += share * river @ hm3
+            else:
+                entered += share * (river * hm3)[: max(system.periods - lag, 0)].sum()
+                entered += share * before * hm3[:lag].sum()
     assert (result.storage.iloc[-1] - result.storage.iloc[0]).sum() == approx(
         entered - left, abs=1e-7
     )

@@ -9,6 +9,7 @@ from pytest import approx
 import forebay as fb
 import variations
 from examples import ROOT, dam, pond, random_network
+from real_rivers import random_real_river
 
 SYSTEMS = int(os.environ.get("FOREBAY_RANDOM_SYSTEMS", 60))
 
@@ -36,7 +37,8 @@ def solved(document):
 @pytest.mark.parametrize("seed", range(SYSTEMS))
 def test_a_verdict_is_true_and_survives_other_units_and_looser_limits(seed):
     random = np.random.default_rng([seed, 1])
-    document = random_network(seed, linear=seed % 3 == 0)
+    make = random_real_river if seed % 4 > 1 else random_network
+    document = make(seed, linear=seed % 3 == 0)
     if seed % 2:
         document = variations.with_uneven_weights(document, random)
     if seed % 5 == 0:

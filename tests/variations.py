@@ -42,16 +42,25 @@ def in_other_units(document, random):
     for keys in document["reservoirs"].values():
         _scale(keys, "inflow in_transit", flow)
         _scale(keys, "evaporation", depth)
-        _scale(keys.get("storage", {}), "initial min max final final_min", volume)
+        _scale(keys.get("storage", {}), "initial min max final final_min max_rise max_fall", volume)
+        _scale(keys.get("level", {}), "max_rise max_fall", level)
         _scale_curve(keys, "level_curve", volume, level)
         _scale_curve(keys, "area_curve", volume, area)
         for limits in [keys.get("outflow", {}), *keys["outlets"].values()]:
-            _scale(limits, "min max demand", flow)
+            _scale(limits, "min max demand max_rise max_fall initial", flow)
+            for key in limits.keys() & {"min_curve", "max_curve"}:
+                _scale_curve(limits, key, level if "of" in limits[key] else volume, flow)
+            _scale(limits.get("pump", {}), "head head_loss", level)
             _scale(limits, "benefit", 1 / volume)
             _scale(limits.get("plant", {}), "head head_loss min_head max_head", level)
             _scale_curve(limits.get("plant", {}), "tailwater", flow, level)
     for term in document["objective"]["maximize"]:
-        _scale(term, "scale", flow)
+        of = term.get("of", "storage" if term["term"] == "final_storage" else "release")
+        unit = {"storage": volume, "level": level, "power": 1}.get(of, flow)
+        _scale(term, "scale target", unit)
+        _scale_curve(term, "curve", unit, 1)
+        if term["term"] in ("highest", "lowest", "final_storage") and "curve" not in term:
+            _scale(term, "weight", 1 / unit)
     return document
 
 
@@ -74,14 +83,23 @@ def with_thirsty_lakes(document, random):
 def loosened(document, random):
     """Some greatest flows, storages and capacities become huge numbers that stand for no limit."""
     document = copy.deepcopy(document)
+    reads_curves = any(
+        word in str(document) for word in ("'level'", "'curve'", "x_curve", "n_curve", "pump")
+    )
+    # More capacity can break a limit on power.
+    capped = "max_power" in document["constraints"]
     for keys in document["reservoirs"].values():
         outlets = list(keys["outlets"].values())
         places = [(own, "max") for own in [keys.get("outflow", {}), *outlets] if "max" in own]
-        places += [(own["plant"], "capacity") for own in outlets if "plant" in own]
+        places += [(own["plant"], "capacity") for own in outlets if "plant" in own and not capped]
         # A curve would be read far beyond its data.
         if "storage" in keys and random.random() < 0.5:
             plants = [own["plant"] for own in outlets if "plant" in own]
-            if "area_curve" not in keys and all("head" in plant for plant in plants):
+            if (
+                "area_curve" not in keys
+                and not reads_curves
+                and all("head" in plant for plant in plants)
+            ):
                 places.append((keys["storage"], "max"))
                 keys.pop("level_curve")
         for section, key in places:

@@ -3,8 +3,6 @@
 use super::repair_plan::Plan;
 use super::varying::within_ramps;
 use crate::lanes::Real;
-use crate::river::limit::Baseline;
-use crate::river::quantity::Quantity;
 use crate::river::system::{Reservoir, River};
 
 /// The storage at the start of period `t` that evaporation leaves at `left`, by Newton's method.
@@ -28,24 +26,6 @@ fn before_loss<R: Real>(
     storage
 }
 
-/// The least and most that can leave reservoir `r` in period `t` under its curves, when the period
-/// starts with `storage`.
-fn leaving_under_curves(river: &River, r: usize, t: usize, storage: f64) -> [f64; 2] {
-    let reservoir = &river.reservoirs[r];
-    let allowed = |quantity: Quantity| {
-        let curves =
-            river.limits_on(quantity).filter(|l| matches!(l.baseline, Baseline::Curve(..)));
-        curves.fold(river.allowed(quantity, t), |[low, high], limit| {
-            let by_level = matches!(limit.basis(), Quantity::Level(_));
-            let state = if by_level { reservoir.level_at(storage) } else { storage };
-            let (curve, band) =
-                (limit.baseline_at(t, state, &river.volume_per_flow), limit.bands[t]);
-            [low.max(curve + band.min), high.min(curve + band.max)]
-        })
-    };
-    river.leaving_within(r, allowed, |outlet| !outlet.closes_loop)
-}
-
 /// Fills `ranges` with the storage allowed at the end of each period of reservoir `r`. `gain(t)`
 /// is its inflow less what pumps take from it.
 #[inline(always)]
@@ -64,15 +44,12 @@ pub fn look_back<R: Real>(
         ranges[t] = [low, high];
         let ([least, most], limits, gain) = (spans[t].leaving, spans[t - 1].storage, gain(t));
         (low, high) = (low + (zero + least - gain), high + (zero + most - gain));
-        if plan.varies {
-            // What the curves pass depends on the storage that is sought, so it is found by turns.
-            let [end_low, end_high] = ranges[t];
-            for _ in 0..4 {
-                let curves = |storage: f64, side: usize| {
-                    leaving_under_curves(river, r, t, storage.max(limits[0]).min(limits[1]))[side]
-                };
-                low = end_low - gain + low.map(|storage| curves(storage, 0));
-                high = end_high - gain + high.map(|storage| curves(storage, 1));
+        if let Some([lowest, highest]) = plan.before_curves.get(t) {
+            if let Some(curve) = lowest {
+                low = low.max(curve.value(ranges[t][0] - gain));
+            }
+            if let Some(curve) = highest {
+                high = high.min(curve.value(ranges[t][1] - gain));
             }
         }
         (low, high) = match steps {

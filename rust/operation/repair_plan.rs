@@ -3,6 +3,8 @@
 use std::iter::successors;
 
 use super::varying::has_varying_limits;
+use crate::river::curve::Curve;
+use crate::river::limit::Baseline;
 use crate::river::quantity::Quantity;
 use crate::river::system::{Destination, River};
 
@@ -44,6 +46,8 @@ pub struct Plan {
     pub spills_rarely: bool,
     /// Whether some limit depends on the period before.
     pub varies: bool,
+    /// By period, if some limit follows a curve: see [`before_curves`].
+    pub before_curves: Vec<[Option<Curve>; 2]>,
     pub first_variable: usize,
     pub spans: Vec<Span>,
     /// The outlets side by side, period after period.
@@ -75,6 +79,39 @@ pub fn early_spill_can_pay(river: &River, r: usize) -> bool {
         let records = &river.records[site];
         records.costs.iter().any(|cost| cost.weight != 0.0 && of_site(cost.quantity))
             || records.limits.iter().any(|limit| !limit.is_fixed() && of_site(limit.quantity))
+    })
+}
+
+/// The lowest and the highest storage from which period `t` of reservoir `r` can end at a given
+/// storage under its curves of flow, each as a curve of that storage less the inflow.
+fn before_curves(river: &River, r: usize, t: usize) -> [Option<Curve>; 2] {
+    let [low, high] = river.allowed(Quantity::Storage(r), t.saturating_sub(1));
+    let mut storages: Vec<f64> = (0..=8).map(|k| low + (high - low) * f64::from(k) / 8.0).collect();
+    for limit in &river.records[r].limits {
+        if let Baseline::Curve(Quantity::Storage(_), curve) = &limit.baseline {
+            storages.extend(curve.turns(low, high, 0.0));
+        }
+    }
+    storages.sort_unstable_by(f64::total_cmp);
+    let leaving = |storage: f64| {
+        river.leaving_within(
+            r,
+            |flow| river.allowed_from(flow, t, [storage; 2]),
+            |o| !o.closes_loop,
+        )
+    };
+    [0, 1].map(|side| {
+        let mut points: Vec<[f64; 2]> =
+            storages.iter().map(|&s| [s - leaving(s)[side], s]).collect();
+        // Where more storage lets so much more go that less is left, the outermost storage counts.
+        let (rising, margin) = (if side == 0 { 1.0 } else { -1.0 }, 1e-9 * (high - low));
+        if side == 1 {
+            points.reverse();
+        }
+        points.dedup_by(|next, kept| rising * (next[0] - kept[0]) <= margin);
+        points.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
+        (points.len() > 1 && points.iter().all(|point| point[0].is_finite()))
+            .then(|| Curve::through(&points))
     })
 }
 
@@ -146,6 +183,8 @@ impl Plan {
         }
         // Without storage to use, the last outlet into the river has nothing left to choose.
         let varies = has_varying_limits(river, r);
+        let has_curves =
+            river.records[r].limits.iter().any(|l| matches!(l.baseline, Baseline::Curve(..)));
         let forced = outlets[diversions..].last().is_some_and(|&k| {
             let harmless = |t| river.cost_is_nonincreasing(first_outlet + k, t);
             !reservoir.has_free_storage() && !varies && (0..river.periods).all(harmless)
@@ -160,6 +199,11 @@ impl Plan {
             spills,
             spills_rarely,
             varies,
+            before_curves: if has_curves {
+                (0..river.periods).map(|t| before_curves(river, r, t)).collect()
+            } else {
+                Vec::new()
+            },
             first_variable,
             spans,
             gates,

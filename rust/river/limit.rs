@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::curve::Curve;
-use super::number::Number;
 use super::quantity::Quantity;
 use crate::lanes::Real;
 
@@ -81,12 +80,6 @@ impl Band {
     }
 }
 
-/// The volume that a curve of flow gives at `state`, before it is held at 0 or more.
-#[inline(always)]
-pub fn curve_volume<N: Number>(curve: &Curve, state: N, volume_per_flow: f64) -> N {
-    state.on(curve) * volume_per_flow
-}
-
 impl Limit {
     #[inline(always)]
     pub fn band(&self, t: usize) -> Option<&Band> {
@@ -117,9 +110,7 @@ impl Limit {
                 basis * (volume_per_flow[t] / volume_per_flow[t.saturating_sub(1)])
             }
             Baseline::Previous(_) => basis,
-            Baseline::Curve(_, curve) => {
-                curve_volume(curve, basis, volume_per_flow[t]).at_least(0.0)
-            }
+            Baseline::Curve(_, curve) => (curve.value(basis) * volume_per_flow[t]).at_least(0.0),
         }
     }
 }

@@ -59,19 +59,16 @@ impl ReachableRanges {
 
     /// What the limits allow to `quantity` in period `t`, for any state that can come before it.
     fn allowed(&self, river: &River, quantity: Quantity, t: usize) -> Interval {
-        let mut range = river.allowed(quantity, t);
-        for limit in river.limits_on(quantity).filter(|limit| !limit.is_fixed()) {
+        let mut range = river.allowed_from(quantity, t, self.storage(river.site_of(quantity), t));
+        for limit in
+            river.limits_on(quantity).filter(|l| matches!(l.baseline, Baseline::Previous(_)))
+        {
             let Some(band) = limit.band(t) else { continue };
             let before = match t {
                 0 => [river.initial_basis(limit); 2],
-                _ => self.range(river, limit.basis(), t - 1),
+                _ => self.range(river, quantity, t - 1),
             };
-            let baseline = match &limit.baseline {
-                Baseline::Curve(_, curve) => curve
-                    .scaled_range(river.volume_per_flow[t], before[0], before[1], 0.0)
-                    .map(|volume| volume.max(0.0)),
-                _ => before.map(|value| limit.baseline_at(t, value, &river.volume_per_flow)),
-            };
+            let baseline = before.map(|value| limit.baseline_at(t, value, &river.volume_per_flow));
             range = [range[0].max(baseline[0] + band.min), range[1].min(baseline[1] + band.max)];
         }
         range
@@ -86,7 +83,8 @@ impl ReachableRanges {
         self.storage[first] = [reservoir.initial; 2];
         for t in 0..periods {
             let start = self.storage[first + t];
-            let leaving = river.leaving_within(r, |quantity| river.allowed(quantity, t), |_| true);
+            let leaving =
+                river.leaving_within(r, |flow| river.allowed_from(flow, t, start), |_| true);
             let loss = reservoir.loss_range(t, start, 0.0);
             gains[t] = [gains[t][0] - loss[1], gains[t][1] - loss[0]];
             let [fall, rise] = [gains[t][0] - leaving[1], gains[t][1] - leaving[0]];

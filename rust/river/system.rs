@@ -224,6 +224,26 @@ impl River {
         bands.fold([least, f64::INFINITY], |[low, high], b| [low.max(b.min), high.min(b.max)])
     }
 
+    /// The range that the fixed limits and the curves leave to a flow in period `t`, when that starts
+    /// with a storage within `storage`.
+    pub fn allowed_from(&self, quantity: Quantity, t: usize, storage: [f64; 2]) -> [f64; 2] {
+        let mut range = self.allowed(quantity, t);
+        for limit in self.limits_on(quantity) {
+            let (Baseline::Curve(state, curve), Some(band)) = (&limit.baseline, limit.band(t))
+            else {
+                continue;
+            };
+            let [low, high] = match *state {
+                Quantity::Level(r) => self.reservoirs[r].level_range(storage),
+                _ => storage,
+            };
+            let [least, most] =
+                curve.extremes(low, high).map(|x| limit.baseline_at(t, x, &self.volume_per_flow));
+            range = [range[0].max(least + band.min), range[1].min(most + band.max)];
+        }
+        range
+    }
+
     /// The least and most river outflow of reservoir `r`, spill included, that the limits allow.
     pub fn river_range(&self, r: usize, t: usize) -> [f64; 2] {
         self.river_within(r, |quantity| self.allowed(quantity, t))

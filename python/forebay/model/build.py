@@ -12,10 +12,12 @@ from forebay.errors import InputError, choices
 from forebay.horizon import Horizon
 from forebay.model import schema
 from forebay.model.limits import compile_limits
-from forebay.model.network import Network, Outlet, Plant, Range, Reservoir, Sites
+from forebay.model.network import Network, Outlet, Plant, Pump, Range, Reservoir, Sites
+from forebay.model.records import Quantity
 from forebay.model.resolver import Resolver
 from forebay.model.schema import Document, Place
 from forebay.model.terms import compile_terms
+from forebay.model.topology import upstream_first
 
 _GRAVITY = 9.81
 
@@ -81,6 +83,18 @@ class _Builder:
             price=self.resolver.series((*place, "price"), plant.price, 1.0, signed=True),
         )
 
+    def pump(self, place: Place, pump: schema.Pump) -> Pump:
+        if not self.resolver.units.level:
+            self.complain(place, "a pump needs time.step and units")
+        metres = units.LEVELS.get(self.resolver.units.level, 1.0)
+        return Pump(
+            capacity=pump.capacity,
+            coefficient=_GRAVITY * metres / 1000 / pump.efficiency,
+            head=pump.head,
+            head_loss=pump.head_loss,
+            price=self.resolver.series((*place, "price"), pump.price, 1.0, signed=True),
+        )
+
     def outlet(self, owner: str, name: str) -> Outlet:
         place, resolver = ("reservoirs", owner, "outlets", name), self.resolver
         reservoir = self.document.reservoirs[owner]
@@ -101,17 +115,22 @@ class _Builder:
             benefit=benefit,
             demand=demand,
             plant=self.plant((*place, "plant"), outlet.plant, reservoir) if outlet.plant else None,
+            pump=self.pump((*place, "pump"), outlet.pump) if outlet.pump else None,
+            loss=outlet.loss,
         )
 
     def storage(
         self, place: Place, reservoir: schema.Reservoir, curve: _core.Curve | None
     ) -> tuple[float, Range, tuple[float, float]]:
         """The initial storage, its limits, and the range that it must end in."""
-        by_level = reservoir.level is not None
-        if by_level and (reservoir.storage is not None or curve is None):
+        given = [
+            own for own in (reservoir.level, reservoir.storage) if isinstance(own, schema.Storage)
+        ]
+        by_level = isinstance(reservoir.level, schema.Storage)
+        if len(given) > 1 or (reservoir.level and curve is None):
             self.complain((*place, "level"), "needs a level_curve, and stands instead of storage")
             curve = _core.Curve.polynomial([math.nan])
-        stated = reservoir.level or reservoir.storage or schema.Storage(initial=0, max=0)
+        stated = given[0] if given else schema.Storage(initial=0, max=0)
         place = (*place, "level" if by_level else "storage")
 
         def read(key: str) -> tuple[Floats, Floats]:
@@ -176,8 +195,9 @@ class _Builder:
                 signed=True,
             )
             evaporation = depth * resolver.units.volume_per_depth_and_area
-        if reservoir.in_transit and not reservoir.delay:
-            self.complain((*place, "in_transit"), "needs a delay")
+        routing, cyclic = _routing(reservoir), reservoir.in_transit == "cyclic"
+        if reservoir.in_transit and not any(lag for lag, _ in routing):
+            self.complain((*place, "in_transit"), "needs a delay or routing")
         first, outflow = len(self.outlets), reservoir.outflow
         self.outlets += [self.outlet(name, outlet) for outlet in reservoir.outlets]
         inflow = (
@@ -189,7 +209,9 @@ class _Builder:
             local_inflow=inflow,
             inflow=inflow.copy(),
             downstream=self.find((*place, "downstream"), reservoir.downstream),
-            delay=reservoir.delay,
+            routing=routing,
+            in_transit=0.0 if cyclic else reservoir.in_transit,
+            cyclic=cyclic,
             initial=initial,
             storage=storage,
             ending=ending,
@@ -202,27 +224,52 @@ class _Builder:
         )
 
     def order(self, reservoirs: tuple[Reservoir, ...]) -> tuple[int, ...]:
-        sorter: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()
-        for index, reservoir in enumerate(reservoirs):
-            sorter.add(index)
-            for fed in (reservoir.downstream, *(self.outlets[k].to for k in reservoir.outlets)):
-                if fed is not None:
-                    sorter.add(fed, index)
         try:
-            sorter.prepare()
+            return upstream_first(reservoirs, self.outlets)
         except graphlib.CycleError as error:
-            names = [reservoirs[index].name for index in error.args[1]]
+            loop = error.args[1]
+            names, first = [reservoirs[index].name for index in loop], reservoirs[loop[0]]
+            ways = (
+                ("outlets", self.outlets[k].name, "to")
+                for k in first.outlets
+                if self.outlets[k].to == loop[1]
+            )
+            key = ("downstream",) if first.downstream == loop[1] else next(ways)
             self.complain(
-                ("reservoirs", names[0]), f"the river runs in a loop: {' -> '.join(names)}"
+                ("reservoirs", names[0], *key),
+                f"the river runs in a loop: {' -> '.join(names)}. Only an outlet with a pump may close one",
             )
             return ()
-        # Depth first, so that few reservoirs wait with water already sent to them.
-        order, ready = [], list(sorter.get_ready())[::-1]
-        while ready:
-            order.append(ready.pop())
-            sorter.done(order[-1])
-            ready += sorter.get_ready()
-        return tuple(order)
+
+    def check_pump(self, sites: Sites, outlet: Outlet) -> None:
+        here, pump = sites.reservoirs[outlet.reservoir], outlet.pump
+        place = ("reservoirs", here.name, "outlets", outlet.name)
+        if pump is None or outlet.to is None:
+            return
+        if outlet.to == outlet.reservoir:
+            self.complain((*place, "to"), "a pump must fill another reservoir than its own")
+        elif pump.head is None and not (
+            here.level_curve and sites.reservoirs[outlet.to].level_curve
+        ):
+            self.complain(
+                (*place, "pump"), "needs a level_curve at both reservoirs; or give a fixed head"
+            )
+        elif pump.head is None and sites.closes_loop(outlet) and np.isinf(outlet.release.max).any():
+            below, above = (
+                sites.extent(Quantity("level", (k,))) for k in (outlet.reservoir, outlet.to)
+            )
+            if above[0] - below[1] + pump.head_loss <= 0:
+                self.complain((*place, "max"), "is needed, since the pump's head can fall to 0")
+
+
+def _routing(reservoir: schema.Reservoir) -> list[tuple[int, float]]:
+    whole, part = divmod(reservoir.delay, 1)
+    shares = (
+        enumerate([1 - part, part], int(whole))
+        if reservoir.routing is None
+        else enumerate(reservoir.routing.tolist())
+    )
+    return [(lag, share) for lag, share in shares if share > 0]
 
 
 def build(document: Document, resolver: Resolver, complete: bool) -> Network:
@@ -230,10 +277,11 @@ def build(document: Document, resolver: Resolver, complete: bool) -> Network:
     not `complete` has had faulty parts taken out, and their absence is not reported."""
     builder, horizon = _Builder(document, resolver), resolver.horizon
     reservoirs = tuple(map(builder.reservoir, document.reservoirs))
-    for reservoir, stated in zip(reservoirs, document.reservoirs.values(), strict=True):
+    for reservoir in reservoirs:
         if reservoir.downstream is not None:
-            arriving = stated.in_transit * resolver.volume_per_flow[: reservoir.delay]
-            reservoirs[reservoir.downstream].inflow[: reservoir.delay] += arriving
+            for lag, share in reservoir.routing:
+                arriving = share * reservoir.in_transit * resolver.volume_per_flow[:lag]
+                reservoirs[reservoir.downstream].inflow[:lag] += arriving
     sites = Sites(
         periods=horizon.periods,
         reservoirs=reservoirs,
@@ -243,6 +291,8 @@ def build(document: Document, resolver: Resolver, complete: bool) -> Network:
         cumecs_per_volume=units.VOLUMES.get(resolver.units.volume, 1.0) / horizon.seconds,
         hours=horizon.seconds / 3600,
     )
+    for outlet in sites.outlets if complete else ():
+        builder.check_pump(sites, outlet)
     return Network(
         **{entry.name: getattr(sites, entry.name) for entry in fields(Sites)},
         terms=compile_terms(document.objective, sites, resolver, complete),

@@ -11,7 +11,7 @@ import numpy as np
 
 from forebay import _core
 from forebay.arrays import Floats
-from forebay.model.records import Limit, Term
+from forebay.model.records import Limit, Quantity, Term
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,16 @@ class Plant:
 
 
 @dataclass(frozen=True)
+class Pump:
+    capacity: float
+    coefficient: float
+    """Megawatts to lift one m3/s by one unit of head."""
+    head: float | None
+    head_loss: float
+    price: Floats
+
+
+@dataclass(frozen=True)
 class Outlet:
     name: str
     reservoir: int
@@ -43,8 +53,12 @@ class Outlet:
     benefit: Floats | None
     demand: Floats | None
     plant: Plant | None
-    pump: None = None
-    loss: float = 0.0
+    pump: Pump | None
+    loss: float
+
+    @property
+    def machine(self) -> Plant | Pump | None:
+        return self.plant or self.pump
 
 
 @dataclass(frozen=True)
@@ -54,7 +68,10 @@ class Reservoir:
     inflow: Floats
     """The local inflow and the water that is in transit at the start."""
     downstream: int | None
-    delay: int
+    routing: list[tuple[int, float]]
+    """Periods of travel to `downstream`, and the share of the volume that takes so long."""
+    in_transit: float
+    cyclic: bool
     initial: float
     storage: Range
     ending: tuple[float, float]
@@ -65,11 +82,16 @@ class Reservoir:
     spillway: bool
     outflow: Range | None
     outlets: range
-    cyclic: bool = False
 
     @property
-    def routing(self) -> list[tuple[int, float]]:
-        return [(self.delay, 1.0)]
+    def delay(self) -> float:
+        """The mean travel time, in periods."""
+        arriving = sum(share for _, share in self.routing) or 1.0
+        mean = round(sum(lag * share for lag, share in self.routing) / arriving, 12)
+        return mean if mean % 1 else int(mean)
+
+    def level_at(self, storage: Floats) -> Floats:
+        return self.level_curve.value(storage) if self.level_curve else np.zeros_like(storage)
 
     @property
     def stores(self) -> bool:
@@ -84,7 +106,7 @@ class Sites:
     reservoirs: tuple[Reservoir, ...]
     outlets: tuple[Outlet, ...]
     order: tuple[int, ...]
-    """The reservoirs, each before any that it feeds."""
+    """The reservoirs, each before any that it feeds, but for pumps that close a loop."""
     volume_per_flow: Floats
     cumecs_per_volume: Floats
     hours: Floats
@@ -93,10 +115,51 @@ class Sites:
     def flow_per_volume(self) -> Floats:
         return 1 / self.volume_per_flow
 
+    def reported_unit(self, quantity: Quantity) -> Floats:
+        """What turns each period's value of `quantity` into the unit that the file states it in."""
+        return self.flow_per_volume if quantity.is_flow else np.ones(self.periods)
+
+    def only_passes_on(self, reservoir: Reservoir) -> bool:
+        """Whether it has no storage and no plant, so that its spill is just the river flowing on."""
+        return not (
+            reservoir.storage.max.any() or any(self.outlets[k].plant for k in reservoir.outlets)
+        )
+
+    def closes_loop(self, outlet: Outlet) -> bool:
+        if outlet.pump is None or outlet.to is None or not self.order:
+            return False
+        return self.order.index(outlet.to) < self.order.index(outlet.reservoir)
+
+    def extent(self, quantity: Quantity) -> tuple[float, float]:
+        """Roughly the least and the most that `quantity` can be, in the file's unit."""
+        if quantity.kind == "power":
+            outlets = [self.outlets[k] for k in quantity.places]
+            made = sum(outlet.plant.capacity for outlet in outlets if outlet.plant)
+            return -sum(outlet.pump.capacity for outlet in outlets if outlet.pump), made
+        (place,) = quantity.places
+        outlet = self.outlets[place] if quantity.kind == "release" else None
+        index = outlet.reservoir if outlet else place
+        reservoir = self.reservoirs[index]
+        low, high = reservoir.storage.min.min(), min(reservoir.storage.max.max(), self.water[index])
+        if not quantity.is_flow:
+            curve = reservoir.level_curve if quantity.kind == "level" else None
+            least, most = curve.range(low, max(low, high)) if curve else (low, high)
+            return least, most
+        peaks = [
+            np.abs(r.inflow).max() + np.ptp([r.initial, r.storage.min.min()])
+            for r in self.reservoirs
+        ]
+        volumes = np.full(self.periods, self._gathered(np.array(peaks))[index] + high - low)
+        limits = outlet.release if outlet else reservoir.outflow
+        return 0.0, float(
+            (np.minimum(volumes, limits.max if limits else np.inf) * self.flow_per_volume).max()
+        )
+
     def _gathered(self, own: Floats) -> Floats:
         """Amounts summed down the river. Water that can go two ways counts on both."""
         total = own.copy()
-        for index in self.order:
+        # A second pass takes pumped water round its loop.
+        for index in self.order * (1 + any(map(self.closes_loop, self.outlets))):
             reservoir = self.reservoirs[index]
             for fed in {reservoir.downstream, *(self.outlets[k].to for k in reservoir.outlets)}:
                 if fed is not None:
@@ -131,6 +194,13 @@ class Network(Sites):
     def river(self) -> _core.River:
         return _core.River(self)
 
+    def name_of(self, limit: Limit) -> str:
+        """The key of a limit's maximum if it has one, else of its minimum, with its reservoir."""
+        key = limit.wordings[bool(np.isfinite(limit.max).any())].key
+        return (
+            key if limit.reservoir is None else f"{key} at {self.reservoirs[limit.reservoir].name}"
+        )
+
     @cached_property
     def storage_tolerances(self) -> Floats:
         """For each reservoir, the least breach of its storage limits that is let pass."""
@@ -143,5 +213,5 @@ class Network(Sites):
 
     @property
     def firm_power(self) -> Floats | None:
-        firm = (limit for limit in self.limits if limit.wordings[0].key == "firm_power")
-        return next((limit.min for limit in firm), None)
+        least = (limit.min for limit in self.limits if limit.reservoir is None)
+        return next((series for series in least if np.isfinite(series).all()), None)

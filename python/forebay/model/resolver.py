@@ -93,14 +93,29 @@ class Resolver:
         how: Aggregation = "sum" if self.units.flow_is_amount else "mean"
         return self.series(place, value, default, how=how, unit=self.units.flow, signed=signed)
 
+    def of_quantity(self, place: Place, value: values.SeriesValue | None, kind: str) -> Floats:
+        """A series of a kind of quantity, such as "storage" or "outflow", in its unit."""
+        if kind in ("storage", "level", "power"):
+            how: Aggregation = "mean" if kind == "power" else "last"
+            unit = "" if kind == "power" else self.units.of(kind)
+            return self.series(place, value, how=how, unit=unit, signed=kind != "storage")
+        return self.flows(place, value)
+
+    def changes(self, place: Place, value: values.SeriesValue | None, kind: str) -> Floats:
+        """The most that a kind of quantity may change from period to period; by default, any."""
+        return self.series(place, value, np.inf, unit=self.units.of(kind))
+
     def when(self, wrong: Any) -> str:
         return "" if wrong.all() else f" in {self.horizon.label(int(np.argmax(wrong)))}"
 
-    def ordered(self, place: Place, low: Floats, high: Floats) -> None:
+    def ordered(
+        self, place: Place, low: Floats, high: Floats, keys: tuple[str, str] = ("min", "max")
+    ) -> None:
         if (wrong := low > high).any():
             first = int(np.argmax(wrong))
             self.complain(
-                place, f"min ({low[first]:g}) is above max ({high[first]:g}){self.when(wrong)}"
+                place,
+                f"{keys[0]} ({low[first]:g}) is above {keys[1]} ({high[first]:g}){self.when(wrong)}",
             )
 
     def _points(self, spec: sources.CurveFile, units: tuple[str, str]) -> list[list[float]]:

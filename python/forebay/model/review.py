@@ -55,14 +55,18 @@ def _of_water(system: System, reservoir: Reservoir, passing: float) -> Iterator[
 
 def _of_outlet(system: System, outlet: Outlet, passing: float) -> Iterator[str]:
     network, plant = system.compiled, outlet.plant
-    reservoir, counted = network.reservoirs[outlet.reservoir], {term.kind for term in network.terms}
+    reservoir = network.reservoirs[outlet.reservoir]
+    deficits = (
+        cost for term in network.terms if term.kind == "supply_deficit" for cost in term.costs
+    )
+    served = (network.outlets[cost.quantity.places[0]] is outlet for cost in deficits)
     if outlet.demand is not None:
         if (outlet.demand > outlet.release.max).any():
             yield "the demand is at times above what the outlet can pass."
         if outlet.demand.mean() > 50 * (passing + reservoir.initial / network.periods):
             yield "the demand is over 50 times the water that there is. Check the units."
-        if "supply_deficit" not in counted:
-            yield "the demand will be reported but not served: the objective has no supply_deficit."
+        if not any(served):
+            yield "the demand will be reported but not served: no supply_deficit counts it."
     if plant is None:
         return
     head = plant.head or 0.0
@@ -80,6 +84,41 @@ def _of_outlet(system: System, outlet: Outlet, passing: float) -> Iterator[str]:
         )
 
 
+def _of_the_ends(system: System) -> Iterator[str]:
+    """What the start and the end of the horizon give away."""
+    network, flow = system.compiled, system._units.flow
+    valued = {
+        cost.quantity.places[0]
+        for term in network.terms
+        for cost in term.costs
+        if term.weight
+        and not cost.quantity.is_flow
+        and cost.quantity.kind != "power"
+        and cost.form not in ("over", "highest")
+    }
+    free = [
+        reservoir.name
+        for index, reservoir in enumerate(network.reservoirs)
+        if index not in valued
+        and reservoir.stores
+        and np.isinf(reservoir.ending[0])
+        and reservoir.storage.min[-1] < reservoir.initial
+    ]
+    if free:
+        names = ", ".join(free[:5]) + f" and {len(free) - 5} more" * (len(free) > 5)
+        yield (
+            f"{names}: water left at the end is worth nothing, so the best schedule may use it up. "
+            "Give a final_min storage, or add the term final_storage."
+        )
+    for reservoir in network.reservoirs:
+        if reservoir.in_transit and reservoir.downstream is not None:
+            yield (
+                f"{reservoir.name}: the {amount(reservoir.in_transit, flow)} in transit at the start "
+                "are a gift, since nothing need be in transit at the end. "
+                'For a horizon that repeats, set in_transit = "cyclic".'
+            )
+
+
 def implausibilities(system: System) -> list[str]:
     network, found = system.compiled, []
     for reservoir, passing in zip(network.reservoirs, network.throughput, strict=True):
@@ -90,7 +129,7 @@ def implausibilities(system: System) -> list[str]:
     capacity = sum(outlet.plant.capacity for outlet in network.outlets if outlet.plant)
     if network.firm_power is not None and network.firm_power.max() > capacity:
         found.append(f"firm_power is above the plants' total capacity of {amount(capacity, 'MW')}.")
-    return found
+    return [*found, *_of_the_ends(system)]
 
 
 @dataclass(frozen=True)
@@ -106,6 +145,7 @@ class Review(Reportable):
                 if reservoir.downstream is None
                 else system.reservoirs[reservoir.downstream],
                 "delay": reservoir.delay,
+                "routing": {str(lag): share for lag, share in reservoir.routing},
                 "mean_inflow": np.average(
                     reservoir.local_inflow / network.volume_per_flow,
                     weights=network.volume_per_flow,
@@ -123,7 +163,13 @@ class Review(Reportable):
             "time": asdict(system._horizon),
             "units": asdict(system._units),
         }
-        found = {"reservoirs": reservoirs, "tables": system._accounts, "warnings": self.warnings}
+        limits = [network.name_of(own) for own in network.limits if own.baseline != "zero"]
+        found = {
+            "reservoirs": reservoirs,
+            "ramps_and_curves": limits,
+            "tables": system._accounts,
+            "warnings": self.warnings,
+        }
         return dict(files.plain(content | described | found))
 
 

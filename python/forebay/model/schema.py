@@ -3,34 +3,45 @@
 import datetime
 import json
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
 from forebay import units
 from forebay.errors import choices
 from forebay.horizon import step_seconds
 from forebay.model import values
-from forebay.model.values import Curve, NotNegative, Number, Positive, Series, UpperSeries
+from forebay.model.term_schema import Term
+from forebay.model.values import (
+    Curve,
+    FlowCurve,
+    Name,
+    NotNegative,
+    Number,
+    Positive,
+    Series,
+    UpperSeries,
+    among,
+)
 from forebay.tables import sources
 from forebay.tables.sources import Section
 
 FORMAT = 1
 MOST_PERIODS = 1_000_000
 MOST_RESERVOIRS = 2_000
+MOST_TERMS = 2_000
 MOST_SITE_PERIODS = 20_000_000
 SERIES_KEYS = {"inflow", "evaporation", "min", "max", "benefit", "demand", "price", "firm_power"}
-
-
-def _among(valid: Collection[str], what: str) -> AfterValidator:
-    def check(name: str) -> str:
-        name = name.replace("³", "3").replace("²", "2")
-        if name not in valid:
-            raise ValueError(f"{name!r} is not {what}. {choices(name, valid)}")
-        return name
-
-    return AfterValidator(check)
+SERIES_KEYS |= {"max_rise", "max_fall", "max_power", "target", "factor"}
 
 
 def _step(step: str) -> str:
@@ -55,15 +66,6 @@ def _format(value: object) -> object:
     return FORMAT
 
 
-def _name(name: str) -> str:
-    if not name.strip() or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name):
-        raise ValueError("a name must not be blank or hold control characters")
-    return name
-
-
-Name = Annotated[str, AfterValidator(_name)]
-
-
 class Time(Section):
     periods: int = Field(ge=1, le=MOST_PERIODS)
     step: Annotated[str, AfterValidator(_step)] | None = None
@@ -71,28 +73,11 @@ class Time(Section):
 
 
 class Units(Section):
-    volume: Annotated[str, _among(units.VOLUMES, "a unit of volume")]
-    flow: Annotated[str, _among(units.FLOWS, "a unit of flow")]
-    level: Annotated[str, _among(units.LEVELS, "a unit of level")] = "m"
-    area: Annotated[str, _among(units.AREAS, "a unit of area")] = "km2"
-    evaporation: Annotated[str, _among(units.DEPTHS, "a unit of evaporation")] = "mm"
-
-
-class Term(Section):
-    term: Annotated[
-        str, _among(["benefit", "energy", "power_deficit", "supply_deficit"], "an objective term")
-    ]
-    weight: Number = 1.0
-    exponent: Annotated[Number, Field(ge=0.1, le=10)] | None = None
-    scale: Annotated[Number, Field(ge=1e-9)] | None = None
-
-    @model_validator(mode="after")
-    def _options_apply(self) -> Self:
-        if self.exponent is not None and not self.term.endswith("deficit"):
-            raise ValueError(f"{self.term} takes no exponent")
-        if self.scale is not None and self.term != "supply_deficit":
-            raise ValueError(f"{self.term} takes no scale")
-        return self
+    volume: Annotated[str, among(units.VOLUMES, "a unit of volume")]
+    flow: Annotated[str, among(units.FLOWS, "a unit of flow")]
+    level: Annotated[str, among(units.LEVELS, "a unit of level")] = "m"
+    area: Annotated[str, among(units.AREAS, "a unit of area")] = "km2"
+    evaporation: Annotated[str, among(units.DEPTHS, "a unit of evaporation")] = "mm"
 
 
 def _terms(value: object) -> object:
@@ -100,7 +85,7 @@ def _terms(value: object) -> object:
     return [{"term": item} if isinstance(item, str) else item for item in items]
 
 
-Terms = Annotated[list[Term], BeforeValidator(_terms), Field(min_length=1, max_length=16)]
+Terms = Annotated[list[Term], BeforeValidator(_terms), Field(min_length=1, max_length=MOST_TERMS)]
 
 
 def _exactly_one(section: Section, first: str, second: str) -> None:
@@ -120,6 +105,7 @@ class Objective(Section):
 
 class Constraints(Section):
     firm_power: Series = None
+    max_power: UpperSeries = None
 
 
 class Plant(Section):
@@ -143,19 +129,47 @@ class Plant(Section):
         return self
 
 
-class Range(Section):
+class Pump(Section):
+    capacity: Annotated[Number, Field(ge=1e-9)]
+    efficiency: Annotated[Number, Field(ge=1e-3, le=1)]
+    head: Positive | None = None
+    head_loss: NotNegative = 0.0
+    price: Series = None
+
+
+class Ramps(Section):
+    max_rise: UpperSeries = None
+    max_fall: UpperSeries = None
+
+
+class Range(Ramps):
     min: Series = None
     max: UpperSeries = None
+    min_curve: FlowCurve = None
+    max_curve: FlowCurve = None
+    initial: NotNegative | None = None
 
 
 class Outlet(Range):
     to: str | None = None
     benefit: Series = None
     demand: Series = None
+    loss: Annotated[NotNegative, Field(le=1)] = 0.0
     plant: Plant | None = None
+    pump: Pump | None = None
+
+    @model_validator(mode="after")
+    def _pumps_somewhere(self) -> Self:
+        if self.pump and self.plant:
+            raise ValueError("takes a plant or a pump, not both. Give each an outlet of its own")
+        if self.pump and self.to in (None, "outside") and self.pump.head is None:
+            raise ValueError("a pump needs to, the reservoir that it fills")
+        if self.pump and self.to is None:
+            raise ValueError('a pump needs to: a reservoir, or "outside"')
+        return self
 
 
-class Storage(Section):
+class Storage(Ramps):
     initial: Number
     min: Series = None
     max: Series
@@ -169,19 +183,44 @@ class Storage(Section):
         return self
 
 
+def _storage(value: object) -> Ramps:
+    """Beside `storage`, `level` may hold ramps alone, and the other way round."""
+    only_ramps = isinstance(value, Mapping) and value and value.keys() <= Ramps.model_fields.keys()
+    return (Ramps if only_ramps else Storage).model_validate(value)
+
+
+_FLOW: TypeAdapter[float] = TypeAdapter(NotNegative)
+
+
+def _in_transit(value: object) -> object:
+    if isinstance(value, str) and value != "cyclic":
+        raise ValueError(f'must be a flow or "cyclic", not {value!r:.60}')
+    return value if isinstance(value, str) else _FLOW.validate_python(value)
+
+
 class Reservoir(Section):
     inflow: Series = None
     downstream: str | None = None
-    delay: int = Field(0, ge=0, le=MOST_PERIODS)
-    in_transit: NotNegative = 0.0
-    storage: Storage | None = None
-    level: Storage | None = None
+    delay: Annotated[NotNegative, Field(le=MOST_PERIODS)] = 0.0
+    routing: values.Shares = None
+    in_transit: Annotated[Any, PlainValidator(_in_transit)] = 0.0
+    storage: Annotated[Ramps | None, PlainValidator(_storage)] = None
+    level: Annotated[Ramps | None, PlainValidator(_storage)] = None
     level_curve: Curve = None
     area_curve: Curve = None
     evaporation: Series = None
     spillway: bool = True
     outflow: Range | None = None
     outlets: dict[Name, Outlet] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_way_down(self) -> Self:
+        if self.delay and self.routing is not None:
+            raise ValueError("takes delay or routing, not both")
+        sections = [section for section in (self.storage, self.level) if section]
+        if sections and not any(isinstance(section, Storage) for section in sections):
+            raise ValueError("its storage or level needs initial and max")
+        return self
 
 
 class Document(Section):
@@ -207,9 +246,10 @@ _SECTIONS: dict[str, list[type[Section]]] = {
     "level": [Storage],
     "outflow": [Range],
     "plant": [Plant],
+    "pump": [Pump],
     **{
         key: [values.Polynomial, values.Points, sources.CurveFile]
-        for key in ("level_curve", "area_curve", "tailwater")
+        for key in ("level_curve", "area_curve", "tailwater", "curve", "min_curve", "max_curve")
     },
 }
 _MESSAGES = {

@@ -50,15 +50,21 @@ def _private(value: Any, depth: int = 0) -> Any:
     return sources.from_pandas(value) if is_pandas_series else value
 
 
-def _changed(document: Mapping[str, Any], place: Sequence[str | int], value: Any) -> dict[str, Any]:
-    key, copy = str(place[0]), dict(document)
-    if len(place) > 1:
-        inner = copy.get(key)
-        copy[key] = _changed(inner if isinstance(inner, Mapping) else {}, place[1:], value)
-    elif value is None:
-        copy.pop(key, None)
-    else:
-        copy[key] = value
+def _changed(document: Any, place: Sequence[str | int], value: Any) -> Any:
+    if not place:
+        return value
+    key, rest = place[0], place[1:]
+    if isinstance(key, int):
+        # A lone term need not be in a list.
+        if not isinstance(document, list):
+            return _changed(document, rest, value)
+        return [
+            _changed(item, rest, value) if k == key else item for k, item in enumerate(document)
+        ]
+    copy = dict(document) if isinstance(document, Mapping) else {}
+    copy[key] = _changed(copy.get(key), rest, value)
+    if copy[key] is None:
+        del copy[key]
     return copy
 
 
@@ -87,6 +93,9 @@ def _shared_lists(old: Mapping[str, Any], new: Mapping[str, Any], path: str = ""
     for key, value in new.items():
         if isinstance(value, Mapping) and isinstance(old.get(key), Mapping):
             found += _shared_lists(old[key], value, f"{path}{key}.")
+        elif path == "objective." and value is old.get(key) and isinstance(value, list):
+            terms = [(k, term) for k, term in enumerate(value, 1) if isinstance(term, Mapping)]
+            found += [name for k, t in terms for name in _shared_lists(t, t, f"{path}{key}[{k}].")]
         elif (
             key in schema.SERIES_KEYS
             and isinstance(value, list | np.ndarray)

@@ -1,13 +1,16 @@
 """The kinds of value in a system file: numbers, series and curves."""
 
 import math
-from collections.abc import Mapping
-from typing import Annotated, Any
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from forebay.arrays import LARGEST, Floats
+from forebay.errors import choices
 from forebay.tables.sources import CurveFile, Dated, Section, SeriesFile
 
 
@@ -49,6 +52,25 @@ def _twelve(values: object) -> Floats:
     if len(array) != 12:
         raise ValueError(f"has {len(array)} values, but needs 12, January to December")
     return array
+
+
+def among(valid: Collection[str], what: str) -> AfterValidator:
+    def check(name: str) -> str:
+        name = name.replace("³", "3").replace("²", "2")
+        if name not in valid:
+            raise ValueError(f"{name!r} is not {what}. {choices(name, valid)}")
+        return name
+
+    return AfterValidator(check)
+
+
+def _name(name: str) -> str:
+    if not name.strip() or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name):
+        raise ValueError("a name must not be blank or hold control characters")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_name)]
 
 
 class Monthly(Section):
@@ -129,7 +151,35 @@ def _curve(value: object) -> CurveValue:
     return (Polynomial if "polynomial" in value else Points).model_validate(value)
 
 
+@dataclass(frozen=True)
+class StateCurve:
+    """A curve of a reservoir's storage or level."""
+
+    of: Literal["storage", "level"]
+    curve: CurveValue
+
+
+def _state_curve(value: object) -> StateCurve:
+    if not isinstance(value, Mapping) or "of" not in value:
+        return StateCurve("storage", _curve(value))
+    if not isinstance(value["of"], str) or value["of"] not in ("storage", "level"):
+        raise ValueError(f'of must be "storage" or "level", not {value["of"]!r:.60}')
+    rest = _curve({key: item for key, item in value.items() if key != "of"})
+    return StateCurve("level" if value["of"] == "level" else "storage", rest)
+
+
+def _shares(value: object) -> Floats:
+    shares = _numbers(value)
+    if not len(shares) or (shares < 0).any():
+        raise ValueError("must list shares of 0 or more, for 0, 1, 2, ... periods of travel")
+    if shares.sum() > 1 + 1e-9:
+        raise ValueError(f"its shares sum to {shares.sum():.10g}: more would arrive than has left")
+    return shares
+
+
 # Typed loosely for pydantic's sake, which would otherwise build a schema for each alternative.
 Series = Annotated[Any, PlainValidator(_series)]
 UpperSeries = Annotated[Any, PlainValidator(_upper_series)]
 Curve = Annotated[Any, PlainValidator(_curve)]
+FlowCurve = Annotated[Any, PlainValidator(_state_curve)]
+Shares = Annotated[Any, PlainValidator(_shares)]

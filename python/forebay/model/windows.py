@@ -1,5 +1,6 @@
 """A part of a system's horizon as a system of its own."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,8 @@ def _cut(section: Mapping[str, Any], periods: slice) -> dict[str, Any]:
     def part(key: str, value: Any) -> Any:
         if isinstance(value, Mapping):
             return _cut(value, periods)
+        if key in ("maximize", "minimize") and isinstance(value, list):
+            return [part("", term) for term in value]
         return (
             value[periods] if key in SERIES_KEYS and isinstance(value, list | np.ndarray) else value
         )
@@ -28,8 +31,8 @@ def window(system: System, first: int, stop: int, start: np.datetime64 | None = 
     if system._horizon.edges is not None:
         document["time"]["start"] = str(system._horizon.edges[first] if start is None else start)
     for reservoir in document["reservoirs"].values():
-        for key in ("final", "final_min"):
-            reservoir.get("storage", reservoir.get("level", {})).pop(key, None)
+        for section, key in itertools.product(("storage", "level"), ("final", "final_min")):
+            reservoir.get(section, {}).pop(key, None)
     return System(document)
 
 
@@ -38,7 +41,7 @@ def storage_change(
 ) -> dict[tuple[str, ...], float]:
     """The change that sets a key of a reservoir's storage, which it may state as levels."""
     curve = system.compiled.reservoirs[system.reservoirs.index(name)].level_curve
-    if curve and "level" in system._inlined["reservoirs"][name]:
+    if curve and "initial" in system._inlined["reservoirs"][name].get("level", {}):
         return {("reservoirs", name, "level", key): float(curve.value(np.array([volume]))[0])}
     return {("reservoirs", name, "storage", key): volume}
 

@@ -5,7 +5,18 @@ from matplotlib.figure import Figure
 from forebay.formatting import amount
 from forebay.model.network import Network
 from forebay.model.system import System
-from forebay.reports.drawing import BLUE, DARK, GREY, ORANGE, blank, entry, legend, literal, styled
+from forebay.reports.drawing import (
+    BLUE,
+    DARK,
+    GREEN,
+    GREY,
+    ORANGE,
+    blank,
+    entry,
+    legend,
+    literal,
+    styled,
+)
 
 
 def _places(network: Network) -> dict[int, tuple[float, float]]:
@@ -17,7 +28,7 @@ def _places(network: Network) -> dict[int, tuple[float, float]]:
             reservoirs[index].downstream,
             *(network.outlets[k].to for k in reservoirs[index].outlets),
         ]
-        depth[index] = 1 + max((depth[k] for k in fed if k is not None), default=0)
+        depth[index] = 1 + max((depth[k] for k in fed if k in depth), default=0)
     above: dict[int | None, list[int]] = {}
     reach = dict(depth)
     for index in network.order:
@@ -70,19 +81,20 @@ def plot_network(system: System) -> Figure:
                 zorder=1,
             )
         for outlet in (outlet for outlet in outlets if not outlet.to_river):
+            colour, kind = (GREEN, "pump") if outlet.pump else (ORANGE, "diversion")
             arrow(
                 (x, y),
                 (x + 0.55, y - 0.4) if outlet.to is None else places[outlet.to],
-                ORANGE,
-                "arc3,rad=0.2",
+                colour,
+                "arc3,rad=0.5" if outlet.pump else "arc3,rad=0.2",
             )
-            panel.plot([], [], color=ORANGE, label=entry("diversion"))
+            panel.plot([], [], color=colour, label=entry(kind))
         marker, kind = ("v", "reservoir") if reservoir.stores else ("o", "run-of-river")
         panel.plot(
             x, y, marker, color=BLUE, markersize=11 if reservoir.stores else 6, label=entry(kind)
         )
         capacity = sum(outlet.plant.capacity for outlet in outlets if outlet.plant)
-        facts = [amount(capacity, "MW")] * bool(capacity) + [f"delay {reservoir.delay}"] * bool(
+        facts = [amount(capacity, "MW")] * bool(capacity) + [f"delay {reservoir.delay:.3g}"] * bool(
             reservoir.delay
         )
         for text, lift, colour in (

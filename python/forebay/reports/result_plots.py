@@ -1,14 +1,17 @@
 """The plots of one result."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from forebay.arguments import one_of
 from forebay.arrays import Floats
 from forebay.errors import InputError
 from forebay.formatting import with_unit
+from forebay.model.records import Quantity
 from forebay.reports import drawing
 from forebay.reports.drawing import (
     BLUE,
@@ -21,8 +24,32 @@ from forebay.reports.drawing import (
     panels,
     styled,
 )
+from forebay.reports.guides import guides, steered_outflows
 from forebay.reports.result_view import plot_kinds
 from forebay.results.result import Result
+
+_GUIDE_COLOURS = (DARK, RED, drawing.GREEN, drawing.PURPLE)
+
+
+def _draw_guides(
+    result: Result, panel: Axes, timeline: Timeline, quantity: Quantity, styles: dict[str, Any]
+) -> None:
+    """`styles` keeps a label's look the same in all the panels of a figure."""
+    low, high = panel.get_ylim()
+    for guide in guides(result, quantity):
+        style = {
+            "color": _GUIDE_COLOURS[len(styles) % 4],
+            "linestyle": "--" if guide.is_goal else ":",
+        }
+        timeline.steps(
+            panel,
+            guide.values,
+            **styles.setdefault(guide.label, style),
+            linewidth=1.2,
+            label=entry(guide.label),
+        )
+    # A limit far above the series would flatten it.
+    panel.set_ylim(top=min(panel.get_ylim()[1], high + 2 * (high - low)))
 
 
 def _storage(result: Result, as_level: bool = False) -> Figure:
@@ -38,6 +65,7 @@ def _storage(result: Result, as_level: bool = False) -> Figure:
         else with_unit("Storage", system._units.volume)
     )
     figure, axes = panels([reservoir.name for _, reservoir in chosen], label, timeline.long)
+    styles: dict[str, Any] = {}
     for panel, (index, reservoir) in zip(axes, chosen, strict=False):
         convert = reservoir.level_curve.value if as_level and reservoir.level_curve else np.asarray
         limits = convert(reservoir.storage.min), convert(reservoir.storage.max)
@@ -50,10 +78,13 @@ def _storage(result: Result, as_level: bool = False) -> Figure:
             linewidth=1.3,
             label=entry("level" if as_level else "storage"),
         )
+        _draw_guides(
+            result, panel, timeline, Quantity("level" if as_level else "storage", (index,)), styles
+        )
         broken = [
             v.period
             for v in result.violations
-            if v.reservoir == reservoir.name and v.limit.startswith("storage")
+            if v.reservoir == reservoir.name and v.limit.startswith(("storage", "level"))
         ]
         if broken:
             places = timeline.edges[np.searchsorted(timeline.cuts, broken)]
@@ -69,7 +100,7 @@ def _releases(result: Result) -> Figure:
     for index, reservoir in enumerate(network.reservoirs):
         # The spill is drawn on top of the last outlet into the river, or else alone.
         carrier = max((k for k in reservoir.outlets if network.outlets[k].to_river), default=None)
-        spill = result._spill[index]
+        spill = result._spill[index] * (not network.only_passes_on(reservoir))
         views += [
             (network.label(network.outlets[k]), k, spill * (k == carrier))
             for k in reservoir.outlets
@@ -80,6 +111,7 @@ def _releases(result: Result) -> Figure:
     figure, axes = panels(
         [title for title, _, _ in views], with_unit("Flow", system._units.flow), timeline.long
     )
+    styles: dict[str, Any] = {}
     for panel, (_, k, spill) in zip(axes, views, strict=False):
         flows = result._releases[k] if k >= 0 else 0 * spill
         timeline.band(panel, 0 * flows, flows, color=drawing.SKY, label=entry("release"))
@@ -93,35 +125,64 @@ def _releases(result: Result) -> Figure:
                 linewidth=0.9,
                 label=entry("demand"),
             )
+        if k >= 0:
+            _draw_guides(result, panel, timeline, Quantity("release", (k,)), styles)
+        panel.set_ylim(bottom=min(flows.min(), 0.0))
+    return timeline.finish(figure)
+
+
+def _outflow(result: Result) -> Figure:
+    system, timeline = result.system, Timeline(result.system)
+    network, styles = system.compiled, dict[str, Any]()
+    chosen = steered_outflows(result) or list(range(len(network.reservoirs)))
+    label = with_unit("River outflow", system._units.flow)
+    figure, axes = panels([system.reservoirs[k] for k in chosen], label, timeline.long)
+    for panel, index in zip(axes, chosen, strict=False):
+        flows = result._trajectory.outflow[index] * network.flow_per_volume
+        timeline.band(panel, 0 * flows, flows, color=drawing.SKY, label=entry("river outflow"))
+        _draw_guides(result, panel, timeline, Quantity("outflow", (index,)), styles)
         panel.set_ylim(bottom=min(flows.min(), 0.0))
     return timeline.finish(figure)
 
 
 def _power(result: Result) -> Figure:
-    network, power, timeline = (
-        result.system.compiled,
-        result._trajectory.power,
-        Timeline(result.system),
-    )
-    plants = [k for k, outlet in enumerate(network.outlets) if outlet.plant]
-    if len(plants) > len(COLOURS):
-        plants.sort(key=lambda k: -power[k].sum())
-    layers = [
-        (network.label(network.outlets[k]), power[k], colour)
-        for k, colour in zip(plants, COLOURS, strict=False)
+    network, power = result.system.compiled, result._trajectory.power
+    machines = [k for k, outlet in enumerate(network.outlets) if outlet.machine]
+    quantities = [cost.quantity for term in network.terms for cost in term.costs]
+    # A plant or site with a goal of its own gets a panel beside that of the whole system.
+    parts = [
+        Quantity("power", tuple(machines)),
+        *(q for q in quantities if q.kind == "power" and guides(result, q)),
     ]
-    if rest := plants[len(COLOURS) :]:
-        layers.append((f"{len(rest)} more", power[rest].sum(axis=0), GREY))
-    figure, (panel,) = panels([""], "Power (MW)")
-    below = np.zeros(network.periods)
-    for name, made, colour in layers:
-        timeline.band(panel, below, below + made, color=colour, label=entry(name))
-        below = below + made
-    if network.firm_power is not None:
-        timeline.steps(
-            panel, network.firm_power, color=DARK, linestyle="--", label=entry("firm power")
-        )
-    panel.set_ylim(bottom=0)
+    parts = list(dict.fromkeys(parts))
+    titles = [
+        "All" * (len(parts) > 1),
+        *(", ".join(network.label(network.outlets[k]) for k in q.places) for q in parts[1:]),
+    ]
+    if len(machines) > len(COLOURS):
+        machines.sort(key=lambda k: -np.abs(power[k]).sum())
+    layers = [
+        (network.label(network.outlets[k]), [k], colour)
+        for k, colour in zip(machines, COLOURS, strict=False)
+    ]
+    if rest := machines[len(COLOURS) :]:
+        layers.append((f"{len(rest)} more", rest, GREY))
+    timeline, styles = Timeline(result.system), dict[str, Any]()
+    figure, axes = panels(titles, "Power (MW)", timeline.long)
+    for panel, quantity in zip(axes, parts, strict=False):
+        # Plants are stacked above the axis, and pumps below it.
+        for side in (np.maximum(power, 0.0), np.minimum(power, 0.0)):
+            base = np.zeros(network.periods)
+            for name, outlets, colour in layers:
+                own = side[[k for k in outlets if k in quantity.places]].sum(axis=0)
+                if own.any():
+                    timeline.band(panel, base, base + own, color=colour, label=entry(name))
+                    base = base + own
+        _draw_guides(result, panel, timeline, quantity, styles)
+        if base.any():
+            panel.axhline(0, color=DARK, linewidth=0.6)
+        else:
+            panel.set_ylim(bottom=0)
     return timeline.finish(figure)
 
 
@@ -202,6 +263,7 @@ _PLOTS: dict[str, Callable[[Result], Figure]] = {
     "storage": _storage,
     "level": lambda result: _storage(result, as_level=True),
     "releases": _releases,
+    "outflow": _outflow,
     "power": _power,
     "water_values": _water_values,
     "convergence": _convergence,

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from forebay.formatting import amount, counted, number, percent, with_unit
+from forebay.model.records import Quantity
 from forebay.model.system import System
+from forebay.reports.guides import guides, steered_outflows
 from forebay.reports.view import Chart, Sheets, Table, View
 from forebay.results.result import Result
 from forebay.results.violations import Violation
@@ -30,7 +32,9 @@ _STOPS = {
 }
 _CHARTS = {
     "storage": ("Storage", ""),
+    "level": ("Level", ""),
     "releases": ("Releases", ""),
+    "outflow": ("River outflow", ""),
     "power": ("Power", ""),
     "water_values": (
         "Water values",
@@ -77,58 +81,70 @@ def _facts(result: Result) -> list[tuple[str, str]]:
         facts.append(("Gap", f"{percent(result.gap)}: {bound}"))
     elif result.bound is not None:
         facts.append(("Bound", bound))
-    if len(network.terms) > 1:
+    if not result.unit and any(outlet.machine for outlet in network.outlets):
         facts.append(
             (
-                "Terms",
-                ", ".join(
-                    f"{t.name} {number(v)}"
-                    for t, v in zip(network.terms, result.terms, strict=True)
-                ),
+                "Net energy" if any(o.pump for o in network.outlets) else "Energy",
+                amount((result._trajectory.power @ network.hours).sum() / 1000, "GWh", 6),
             )
-        )
-    if not result.unit and any(outlet.plant for outlet in network.outlets):
-        facts.append(
-            ("Energy", amount((result._trajectory.power @ network.hours).sum() / 1000, "GWh", 6))
         )
     return [*facts, ("Method", _method(result)), ("Horizon", result.system._horizon.describe())]
 
 
-def _by_site(result: Result) -> Table:
-    network, trajectory, volume = (
-        result.system.compiled,
-        result._trajectory,
-        result.system._units.volume,
+def _terms(result: Result) -> Table:
+    terms = result.system.compiled.terms
+    parts = [term.weight * value + 0.0 for term, value in zip(terms, result.terms, strict=True)]
+    rows = [
+        [term.name, number(value), number(term.weight), number(part)]
+        for term, value, part in zip(terms, result.terms, parts, strict=True)
+    ]
+    columns = ["Term", "Value", "Weight", "Part of the objective"]
+    return Table("Terms", columns, rows if len(rows) > 1 else [])
+
+
+def _outlet_cells(result: Result, k: int) -> dict[str, str]:
+    network, volume = result.system.compiled, result.system._units.volume
+    outlet, released, power = (
+        network.outlets[k],
+        result._trajectory.releases[k],
+        result._trajectory.power[k],
     )
-    columns: dict[str, list[str]] = {}
-    for outlet, released, power in zip(
-        network.outlets, trajectory.releases, trajectory.power, strict=True
-    ):
-        short = None if outlet.demand is None else np.maximum(outlet.demand - released, 0.0).sum()
-        met = (
-            None
-            if outlet.demand is None or not outlet.demand.any()
-            else 1 - short / outlet.demand.sum()
+    cells = {
+        "Site": network.label(outlet),
+        with_unit("Released", volume): number(released.sum(), 5),
+    }
+    if outlet.machine:
+        cells["Energy (GWh)"] = number(power @ network.hours / 1000, 6)
+        cells["Mean power (MW)"] = number(np.average(power, weights=network.hours), 4)
+    if outlet.demand is not None:
+        short = np.maximum(outlet.demand - released, 0.0).sum()
+        cells[with_unit("Shortage", volume)] = number(round(short, 6), 5)
+        cells["Demand met"] = percent(
+            1 - short / outlet.demand.sum() if outlet.demand.any() else None, 4
         )
-        first = network.outlets[network.reservoirs[outlet.reservoir].outlets[0]] is outlet
-        for title, cell in {
-            "Site": network.label(outlet),
-            "Energy (GWh)": number(power @ network.hours / 1000 if outlet.plant else None, 6),
-            "Mean power (MW)": number(
-                np.average(power, weights=network.hours) if outlet.plant else None, 4
-            ),
-            with_unit("Shortage", volume): number(None if short is None else round(short, 6), 5),
-            "Demand met": percent(met, 4),
-            with_unit("Released", volume): number(released.sum(), 5),
-            with_unit("Spilled", volume): number(
-                round(trajectory.spill[outlet.reservoir].sum(), 6), 5
-            )
-            if first
-            else "",
-        }.items():
-            columns.setdefault(title, []).append(cell)
-    columns = {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
-    return Table("By site", list(columns), list(zip(*columns.values(), strict=True)))
+    return cells
+
+
+def _by_site(result: Result) -> Table:
+    network, volume = result.system.compiled, result.system._units.volume
+    rows = []
+    for reservoir, spill in zip(network.reservoirs, result._trajectory.spill, strict=True):
+        own = [_outlet_cells(result, k) for k in reservoir.outlets]
+        if not network.only_passes_on(reservoir):
+            # The spill is the dam's, and shares a row only with a lone outlet, which has its name.
+            dam = own.pop() if len(own) == 1 else {"Site": reservoir.name}
+            own.insert(0, dam | {with_unit("Spilled", volume): number(round(spill.sum(), 6), 5)})
+        rows += own
+    titles = [
+        "Site",
+        "Energy (GWh)",
+        "Mean power (MW)",
+        with_unit("Shortage", volume),
+        "Demand met",
+    ]
+    titles += [with_unit("Released", volume), with_unit("Spilled", volume)]
+    titles = [title for title in titles if any(title in row for row in rows)]
+    return Table("By site", titles, [[row.get(title, "-") for title in titles] for row in rows])
 
 
 def _schedule(result: Result) -> Table:
@@ -141,12 +157,12 @@ def _schedule(result: Result) -> Table:
         for o, flows in zip(network.outlets, result._releases, strict=True)
     ]
     columns += [
-        (f"{name} spill", spill)
-        for name, spill in zip(system.reservoirs, result._spill, strict=True)
+        (f"{r.name} {'onward flow' if network.only_passes_on(r) else 'spill'}", spill)
+        for r, spill in zip(network.reservoirs, result._spill, strict=True)
         if spill.max() > 1e-6
     ]
     columns += [("Power (MW)", result._trajectory.power.sum(axis=0))] * any(
-        o.plant is not None for o in network.outlets
+        o.machine is not None for o in network.outlets
     )
     places = [
         max(4 - len(f"{np.abs(values).max():.0f}"), 0) if np.abs(values).max() > 0.1 else 6
@@ -208,7 +224,8 @@ def plot_kinds(result: Result) -> list[str]:
         "storage": stores,
         "level": any(reservoir.level_curve for reservoir in stores),
         "releases": True,
-        "power": any(outlet.plant for outlet in network.outlets),
+        "outflow": True,
+        "power": any(outlet.machine for outlet in network.outlets),
         "water_values": result._origin.water_values is not None,
         "convergence": np.isfinite(result._origin.history[:, 1]).any(),
     }
@@ -216,7 +233,12 @@ def plot_kinds(result: Result) -> list[str]:
 
 
 def charts(result: Result, suffix: str = "") -> list[Chart]:
-    kinds = plot_kinds(result)
+    kinds, network = set(plot_kinds(result)), result.system.compiled
+    # These two add something only where the system has a goal or a limit on them.
+    if not steered_outflows(result):
+        kinds.remove("outflow")
+    if not any(guides(result, Quantity("level", (k,))) for k in range(len(network.reservoirs))):
+        kinds.discard("level")
     return [
         Chart(title + suffix, partial(result.plot, kind), note)
         for kind, (title, note) in _CHARTS.items()
@@ -234,6 +256,7 @@ def _violation_sheet(result: Result) -> "pd.DataFrame":
 
 def view(result: Result) -> View:
     parts: list[Table | Chart] = [
+        _terms(result),
         _by_site(result),
         *charts(result),
         _schedule(result),

@@ -17,6 +17,8 @@ def view(review: Review) -> View:
         ("Units", stated or "none: flows are volumes per period"),
         ("Objective", aim(system)),
     ]
+    varying = content["ramps_and_curves"]
+    facts += [("Ramps and curves", ", ".join(varying))] * bool(varying)
     facts += [("Source", system.provenance)] * bool(system.provenance)
     figures = ("mean_inflow", "storage_min", "storage_initial", "storage_max")
     reservoirs = Table(
@@ -30,7 +32,7 @@ def view(review: Review) -> View:
         [
             [
                 name,
-                (own["downstream"] or "(out)") + f", delay {own['delay']}" * bool(own["delay"]),
+                (own["downstream"] or "(out)") + f", delay {own['delay']:.4g}" * bool(own["delay"]),
                 *(number(own[key], 5) for key in figures),
             ]
             for name, own in content["reservoirs"].items()
@@ -57,7 +59,9 @@ def view(review: Review) -> View:
                 else system.reservoirs[outlet.to],
                 number((outlet.release.max * flow).max(), 5),
                 number(None if outlet.demand is None else (outlet.demand * flow).mean(), 5),
-                amount(outlet.plant.capacity, "MW") if outlet.plant else "-",
+                amount(outlet.machine.capacity, "MW") + " pump" * bool(outlet.pump)
+                if outlet.machine
+                else "-",
             ]
             for outlet in network.outlets
         ],

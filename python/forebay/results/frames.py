@@ -73,7 +73,7 @@ def schedule(
         if reservoir.level_curve:
             add("level_end", index, reservoir.level_curve.value(trajectory.storage[index, 1:]))
     for outlet, flows, power in zip(network.outlets, releases, trajectory.power, strict=True):
-        if outlet.plant:
+        if outlet.machine:
             add("power", outlet.reservoir, power)
             add("energy", outlet.reservoir, power * network.hours / 1000)
         if outlet.demand is not None:

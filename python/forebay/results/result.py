@@ -203,8 +203,8 @@ class Result(Reportable):
 
     @property
     def power(self) -> "pd.DataFrame":
-        """Megawatts by period, with a column for each reservoir and outlet that has a plant."""
-        plants = [outlet.plant is not None for outlet in self._system.compiled.outlets]
+        """Megawatts by period, with a column for each plant and pump. Pumping is negative."""
+        plants = [outlet.machine is not None for outlet in self._system.compiled.outlets]
         return frames.by_outlet(self._system, self._trajectory.power).loc[:, plants]
 
     @property
@@ -233,7 +233,8 @@ class Result(Reportable):
         return list(sites(self._system, self._releases, self._trajectory.power))
 
     def plot(self, kind: str = "storage") -> "Figure":
-        """One of "storage", "level", "releases", "power", "water_values" and "convergence"."""
+        """One of "storage", "level", "releases", "outflow", "power", "water_values" and
+        "convergence"."""
         return plot_of(self, kind)
 
     def _packed(self) -> dict[str, Any]:
@@ -314,7 +315,7 @@ class Result(Reportable):
 
 def objective_unit(system: System) -> str:
     network = system.compiled
-    unpriced = all((o.plant.price == 1).all() for o in network.outlets if o.plant)
+    unpriced = all((o.machine.price == 1).all() for o in network.outlets if o.machine)
     return (
         "GWh" if unpriced and [(t.kind, t.weight) for t in network.terms] == [("energy", 1)] else ""
     )

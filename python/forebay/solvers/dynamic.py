@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from forebay.errors import InputError
 from forebay.model.network import Network
 from forebay.progress import Report
@@ -17,11 +19,24 @@ def obstacle(network: Network) -> str | None:
         outlets = [network.outlets[index] for index in reservoir.outlets]
         if len(outlets) > 1:
             return f"{reservoir.name} has {len(outlets)} outlets"
-        if reservoir.delay and reservoir.downstream is not None:
-            return f"{reservoir.name} has a delay"
+        if reservoir.routing != [(0, 1.0)] and reservoir.downstream is not None:
+            return f"{reservoir.name} has a delay or routing"
         for outlet in outlets:
+            if outlet.pump or outlet.loss:
+                return (
+                    f"{reservoir.name} has a {'pump' if outlet.pump else 'loss'} at {outlet.name}"
+                )
             if outlet.to is not None or (not outlet.to_river and reservoir.downstream is not None):
                 return f"{reservoir.name} diverts water from the river through {outlet.name}"
+    for limit in network.limits:
+        capped = limit.quantity.kind == "power" and np.isfinite(limit.max).any()
+        if capped or (limit.baseline == "previous" and limit.quantity.is_flow):
+            return f"it has {network.name_of(limit)}"
+    for term in network.terms:
+        for cost in term.costs:
+            shared = cost.quantity.kind in ("release", "power") and cost.form in ("over", "both")
+            if shared or cost.form in ("highest", "lowest"):
+                return f"it has the term {term.kind} of {cost.quantity.kind}"
     return None
 
 

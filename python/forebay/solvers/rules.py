@@ -43,6 +43,11 @@ def seasons_of(system: System, cycle: int | None, first: int = 0) -> Indices:
 
 def layout(system: System, family: str, seasons: int, names: list[str]) -> Layout:
     """How Rust finds the numbers of the reservoirs in `names`."""
+    network = system.compiled
+    pumps = [f"a pump at {network.label(outlet)}" for outlet in network.outlets if outlet.pump]
+    ramps = [network.name_of(limit) for limit in network.limits if limit.baseline == "previous"]
+    if obstacles := pumps + ramps:
+        raise InputError(f"a rule cannot operate this system: it has {obstacles[0]}. Use solve.")
     each = len(FAMILIES[family]) * seasons
     starts = {name: each * place for place, name in enumerate(names)}
     return family, seasons, [starts.get(name) for name in system.reservoirs]

@@ -166,10 +166,13 @@ pub fn cheapest_path(
         let (inflow, [_, fullest]) =
             (prices.reachable.inflow(r, t), prices.reachable.storage(r, t));
         let slack = 1e-13 * (fullest.abs() + inflow[0].abs() + inflow[1].abs());
-        let leaving = prices.river.leaving_within(r, |q| prices.river.allowed(q, t), |_| true);
         for (from, start) in (0..).zip(&starts).filter(|(_, start)| start.cost < f64::INFINITY) {
             let [driest, wettest] =
                 [start.kept[0] + inflow[0] - slack, start.kept[1] + inflow[1] + slack];
+            // Limits that follow a curve are priced, and hold here too.
+            let allowed = |flow| prices.river.allowed_from(flow, t, start.storage);
+            let [least_leaving, most_leaving] = prices.river.leaving_within(r, allowed, |_| true);
+            let leaving = [least_leaving - slack, most_leaving + slack];
             let first = ends.partition_point(|end| driest - end.storage[1] > leaving[1]);
             let below_top = 2.0 * top - start.level[1];
             for end in
@@ -177,7 +180,10 @@ pub fn cheapest_path(
             {
                 let k = (((below_top - end.level[1]) * per_level) as usize).min(last);
                 let Band { cost, domain, lowest } = &bands[k];
-                let [least, most] = [driest - end.storage[1], wettest - end.storage[0]];
+                let [least, most] = [
+                    (driest - end.storage[1]).max(leaving[0]),
+                    (wettest - end.storage[0]).min(leaving[1]),
+                ];
                 if start.cost + lowest[1] < end.cost && most >= domain[0] && least <= domain[1] {
                     let total = start.cost + cost.at(lowest[0].max(least).min(most));
                     if total < end.cost {

@@ -1,7 +1,7 @@
 //! Limits as bounds on variables, or as rows.
 
 use super::{Builder, Class, Goal, Link, Record};
-use crate::river::curve::{Curve, place_of};
+use crate::river::curve::{Curve, Piece, place_of};
 use crate::river::limit::{Baseline, Limit};
 use crate::river::quantity::Quantity;
 
@@ -91,18 +91,55 @@ impl<'a> Builder<'a, '_> {
             let row = self.limit_row(limit, t, range);
             return self.add_curve(row, factor * f64::from(!shut), state, curve, reason);
         }
-        let convex = curve.is_convex(if is_max { -1.0 } else { 1.0 }, low, high);
-        if let Some(pieces) = curve.table().filter(|_| convex) {
-            for piece in
-                &pieces[place_of(pieces, low)..=place_of(pieces, high.next_down().max(low))]
-            {
-                let row = self.limit_row(limit, t, range);
-                self.model.program.add(row, state, factor * piece.slope);
-                self.model.program.add_constant(row, factor * (piece.y - piece.slope * piece.x));
-            }
-        } else {
+        let outward = if is_max { 1.0 } else { -1.0 };
+        let convex = curve.is_convex(-outward, low, high);
+        let Some(pieces) = curve.table().filter(|_| convex || self.approximation.rounding == 0.0)
+        else {
             let row = self.limit_row(limit, t, range);
-            self.add_curve(row, factor, state, curve, reason);
+            return self.add_curve(row, factor, state, curve, reason);
+        };
+        if !convex {
+            self.note(Class::Nonconvex, reason);
+            self.model.structure.has_tables = true;
+        }
+        let here = if convex { start } else { self.carried_on(start, unit) };
+        let (lines, passed) = lines_within(pieces, outward, [low, high], here);
+        self.choose(passed);
+        for (intercept, slope) in lines {
+            let row = self.limit_row(limit, t, range);
+            self.model.program.add(row, state, factor * slope);
+            self.model.program.add_constant(row, factor * intercept);
         }
     }
+}
+
+/// Lines, as intercept and slope, that together keep a flow within a table from `low` to `high`:
+/// under it if `outward` is 1, and over it if that is -1. Going away from `here`, they follow the
+/// corners that tighten the limit and ignore those that loosen it. Also counts the ignored corners
+/// before `here`.
+fn lines_within(
+    pieces: &[Piece],
+    outward: f64,
+    [low, high]: [f64; 2],
+    here: f64,
+) -> (Vec<(f64, f64)>, i64) {
+    let (first, last) = (place_of(pieces, low), place_of(pieces, high.next_down().max(low)));
+    let place = place_of(pieces, here).clamp(first, last);
+    let own = (pieces[place].y - pieces[place].slope * pieces[place].x, pieces[place].slope);
+    let (mut lines, mut passed) = (vec![own], 0);
+    for (direction, corners) in
+        [(1.0, (place + 1..=last).collect::<Vec<_>>()), (-1.0, (first + 1..=place).rev().collect())]
+    {
+        let mut line = own;
+        for k in corners {
+            let bend = pieces[k].slope - pieces[k - 1].slope;
+            if outward * bend < 0.0 {
+                line = (line.0 - direction * bend * pieces[k].x, line.1 + direction * bend);
+                lines.push(line);
+            } else if direction < 0.0 && outward * bend > 1e-12 * pieces[k].slope.abs() {
+                passed += 1;
+            }
+        }
+    }
+    (lines, passed)
 }
