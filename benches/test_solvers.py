@@ -13,8 +13,8 @@ import forebay as fb
 import ipopt
 from examples import ALLOWED_LOSS, BEST_KNOWN, OUTSIDE, case, loss, random_cascade, random_network
 
-# IPOPT does not converge on the corners of their tables.
-BEYOND_IPOPT = {"nile", "conowingo"}
+# IPOPT takes minutes on the corners of the first two's tables, and its model lacks the others' keys.
+BEYOND_IPOPT = {"nile", "conowingo", "folsom-flood", "nile-goals", "conowingo-pumped"}
 
 
 @pytest.mark.parametrize("name", BEST_KNOWN)
@@ -30,7 +30,9 @@ def test_auto_beside_ipopt(race, record, name):
 
     fb.solve("four-reservoir")
     rivals = {} if name in BEYOND_IPOPT else {"ipopt": theirs}
-    times = race(1 if name == "brazil-1032" else 7, ours=ours, **rivals)
+    times = race(
+        1 if name == "brazil-1032" else 3 if system.periods > 100 else 15, ours=ours, **rivals
+    )
     result, started = results["ours"], time.perf_counter()
     gap = result.gap
     record(

@@ -29,6 +29,9 @@ BEST_KNOWN = {
     "folsom": 337.18336,
     "nile": 111.76993,
     "conowingo": 91363727,
+    "folsom-flood": 671.497,
+    "nile-goals": 110.61,
+    "conowingo-pumped": 102672755,
 }
 
 

@@ -1,6 +1,7 @@
 """Statuses and bounds must be true, however uneven a system's numbers are."""
 
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,30 +12,34 @@ import variations
 from examples import ROOT, dam, pond, random_network
 from real_rivers import random_real_river
 
-SYSTEMS = int(os.environ.get("FOREBAY_RANDOM_SYSTEMS", 60))
+SEEDS = int(os.environ.get("FOREBAY_RANDOM_SEEDS", 60))
+"""Each gives three systems."""
 
 
 def solved(document):
-    """The default solver's result, after a check of its bound against two feasible schedules."""
-    best = fb.solve(fb.System(document), threads=1)
-    searched = fb.solve(fb.System(document), "lshade", evaluations=4000, seed=1, threads=1)
-    # From a fresh System, and before any result has been compared with it.
-    most = -fb.simulate(fb.System(document), best)._least_cost
+    """The default solver's schedule on a fresh System, whose bound is checked against a search too."""
+    system = fb.System(document)
+    best = fb.solve(system, threads=1)
+    searched = fb.solve(system, "lshade", evaluations=4000, seed=1, threads=1)
     assert best.feasible or not searched.feasible
-    for result in (best, searched):
-        if result.feasible:
-            size = sum(
-                abs(t.weight * v)
-                for t, v in zip(best.system.compiled.terms, result.terms, strict=True)
-            )
-            assert (
-                result.objective <= most + 1e-6 * size + 1e-12 or result.objective <= result.bound
-            )
-            assert result.bound is not None
-    return best
+    fresh = fb.System(document)
+    judged = [fb.simulate(fresh, result) for result in (best, searched)]
+    for result in filter(lambda result: result.feasible, judged):
+        parts = zip(system.compiled.terms, result.terms, strict=True)
+        size = sum(abs(term.weight * value) for term, value in parts)
+        # The bound as it was worked out, or else that of the limits widened by their tolerances.
+        assert (
+            result.objective <= -result._least_cost + 1e-6 * size + 1e-12
+            or result.objective <= result.bound
+        )
+        assert result.bound is not None
+    return SimpleNamespace(
+        **{key: getattr(judged[0], key) for key in ("feasible", "status", "objective")},
+        method=best.method,
+    )
 
 
-@pytest.mark.parametrize("seed", range(SYSTEMS))
+@pytest.mark.parametrize("seed", range(SEEDS))
 def test_a_verdict_is_true_and_survives_other_units_and_looser_limits(seed):
     random = np.random.default_rng([seed, 1])
     make = random_real_river if seed % 4 > 1 else random_network

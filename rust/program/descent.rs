@@ -39,12 +39,15 @@ impl Candidate<'_> {
         )
     }
 
-    /// The better of the two. `other` wins a tie if `self` has no program behind it.
+    /// The better of the two. One with a program behind it has water values and can have its ties
+    /// broken, so it is preferred to one that is better only by a trifle.
     pub fn or_better(self, other: Self) -> Self {
-        let ((breaches, cost), slack) =
-            (self.rank(), if self.source.is_none() { 1e-8 } else { 0.0 });
-        let to_beat = (breaches * (1.0 + slack), cost + slack * cost.abs() + slack * 1e-6);
-        if other.rank() < to_beat { other } else { self }
+        let handicapped = |candidate: &Self| {
+            let ((breaches, cost), trifle) =
+                (candidate.rank(), if candidate.source.is_none() { 1e-5 } else { 0.0 });
+            (breaches * (1.0 + trifle), cost + trifle * (cost.abs().min(f64::MAX) + 1e-9))
+        };
+        if handicapped(&other) < handicapped(&self) { other } else { self }
     }
 }
 

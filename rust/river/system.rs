@@ -402,7 +402,10 @@ impl River {
             let Some(&Plant { head_range: [low, high], .. }) = outlet.plant.as_ref() else {
                 continue;
             };
-            if low > 0.0 || high.is_finite() {
+            // Under a limit on power, a plant must never be taken to stand while it runs.
+            let is_capped =
+                |power| (0..self.periods).any(|t| self.allowed(power, t)[1].is_finite());
+            if (low > 0.0 || high.is_finite()) && !self.powers_of(o).any(is_capped) {
                 let margin = self.head_margin(outlet.reservoir, if low > 0.0 { low } else { high });
                 let margin = margin.min(0.25 * (high - low));
                 if let Some(plant) = &mut river.get_or_insert_with(|| self.clone()).outlets[o].plant

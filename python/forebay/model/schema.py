@@ -162,10 +162,8 @@ class Outlet(Range):
     def _pumps_somewhere(self) -> Self:
         if self.pump and self.plant:
             raise ValueError("takes a plant or a pump, not both. Give each an outlet of its own")
-        if self.pump and self.to in (None, "outside") and self.pump.head is None:
+        if self.pump and self.to in (None, "outside"):
             raise ValueError("a pump needs to, the reservoir that it fills")
-        if self.pump and self.to is None:
-            raise ValueError('a pump needs to: a reservoir, or "outside"')
         return self
 
 

@@ -127,35 +127,50 @@ impl<'a> Builder<'a, '_> {
             running ^= head > 0.0 && self.flips();
         }
         self.choose(running);
-        if running && ranged && window.is_finite() {
-            let row = self.model.program.row(range, 0.1 * head);
+        // A plant that stands must stay out of its range only if its power would do harm.
+        let held = match running {
+            true => range,
+            false if !river.power_is_unwanted(o, t) => return false,
+            false if head - low < high - head => [f64::NEG_INFINITY, low - 20.0 * inset],
+            false => [high + 20.0 * inset, f64::INFINITY],
+        };
+        if ranged && head > 0.0 && window.is_finite() {
+            let row = self.model.program.row(held, 0.1 * head);
             self.model.program.add_formula(Some(row), 1.0, Formula::Head(station), &arguments[..3]);
-            let least = 0.02 * self.scales.unit(Quantity::Power(o));
-            self.soften(row, head, self.worth(o, t, raw.max(least).min(plant.capacity)) / window);
+            let power = raw.max(0.02 * self.scales.unit(Quantity::Power(o))).min(plant.capacity);
+            self.soften(
+                row,
+                head,
+                self.stake(o, t, if running { [power, 0.0] } else { [0.0, power] }) / window,
+            );
         }
         running
     }
 
-    /// What `power` from outlet `o` in period `t` takes off the goal, if the rest stays as it is.
-    fn worth(&self, o: usize, t: usize, power: f64) -> f64 {
-        let (river, mut worth) = (self.river, 0.0);
+    /// What it adds to the goal if outlet `o` makes `instead` of `planned` power in period `t`, and
+    /// the rest stays as it is.
+    fn stake(&self, o: usize, t: usize, [planned, instead]: [f64; 2]) -> f64 {
+        let (river, mut stake) = (self.river, 0.0);
         for quantity in river.powers_of(o) {
             let others = self.reference.value(river, quantity, t)
                 - self.reference.power[o * river.periods + t];
             for cost in river.costs_on(quantity).filter(|_| self.goal == Goal::Cost) {
-                let change = cost.weight * (cost.at(t, others) - cost.at(t, others + power));
-                worth += change.max(0.0);
+                let change =
+                    cost.weight * (cost.at(t, others + instead) - cost.at(t, others + planned));
+                stake += change.max(0.0);
             }
             for limit in river.limits_on(quantity) {
-                let missing =
-                    limit.band(t).map_or(0.0, |band| (band.min - others).clamp(0.0, power));
-                worth += match self.goal {
-                    Goal::Cost => f64::from(missing > 0.0) * 30.0 * self.scales.term_sizes[1],
-                    Goal::Breaches => self.scales.breach_price(limit) * missing,
+                let breach = |power: f64| {
+                    limit.band(t).map_or(0.0, |band| band.excess(others + power).abs())
+                };
+                let added = (breach(instead) - breach(planned)).max(0.0);
+                stake += match self.goal {
+                    Goal::Cost => f64::from(added > 0.0) * 30.0 * self.scales.term_sizes[1],
+                    Goal::Breaches => self.scales.breach_price(limit) * added,
                 };
             }
         }
-        worth.max(1e-3 * self.model.program.cost_unit)
+        stake.max(1e-3 * self.model.program.cost_unit)
     }
 
     fn add_pump(&mut self, o: usize, pump: &'a Pump, t: usize) -> Option<(usize, f64)> {
