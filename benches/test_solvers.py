@@ -13,7 +13,7 @@ import forebay as fb
 import ipopt
 from examples import ALLOWED_LOSS, BEST_KNOWN, OUTSIDE, case, loss, random_cascade, random_network
 
-# IPOPT takes minutes on the corners of the first two's tables, and its model lacks the others' keys.
+# IPOPT takes minutes on the corners of the first two's tables, and lacks the others' keys.
 BEYOND_IPOPT = {"nile", "conowingo", "folsom-flood", "nile-goals", "conowingo-pumped"}
 
 

@@ -1,4 +1,4 @@
-"""Curves, ramps, routing, losses, pumps and goals: a case of each worked by hand, then all at once."""
+"""Curves, ramps, routing, losses, pumps and goals: each worked by hand, then all at once."""
 
 import numpy as np
 import pytest

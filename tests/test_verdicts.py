@@ -14,10 +14,11 @@ from real_rivers import random_real_river
 
 SEEDS = int(os.environ.get("FOREBAY_RANDOM_SEEDS", 60))
 """Each gives three systems."""
+HARD_SEEDS = [614]  # A peak flow that is a tiny number in its unit, beside huge volumes.
 
 
 def solved(document):
-    """The default solver's schedule on a fresh System, whose bound is checked against a search too."""
+    """The default solver's schedule on a fresh System, whose bound a search checks too."""
     system = fb.System(document)
     best = fb.solve(system, threads=1)
     searched = fb.solve(system, "lshade", evaluations=4000, seed=1, threads=1)
@@ -39,7 +40,7 @@ def solved(document):
     )
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", sorted({*range(SEEDS), *HARD_SEEDS}))
 def test_a_verdict_is_true_and_survives_other_units_and_looser_limits(seed):
     random = np.random.default_rng([seed, 1])
     make = random_real_river if seed % 4 > 1 else random_network

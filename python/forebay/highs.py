@@ -18,7 +18,8 @@ _OPTIONS = {
     "simplex_dual_edge_weight_strategy": 1,
 }
 _QUICK_ROWS = 1_000
-"""A program with fewer rows is solved before a user could ask to stop."""
+"""A program with fewer rows is solved before a user could ask to stop, and faster than it
+is presolved."""
 
 
 class Run:
@@ -40,6 +41,7 @@ class Run:
         self._highs = highs
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
+        highs.setOptionValue("presolve", "off" if len(row_lower) < _QUICK_ROWS else "choose")
         highs.passModel(
             *(len(costs), len(row_lower), len(factors)),
             *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),

@@ -19,7 +19,7 @@ fn before_loss<R: Real>(
         for _ in 0..steps {
             let lost = evaporation.from_area(t, evaporation.area.slope(storage));
             let kept = (storage.splat(1.0) - lost).at_least(0.05);
-            let error = storage - reservoir.loss(t, storage) - left;
+            let error = storage - evaporation.from_area(t, evaporation.area.value(storage)) - left;
             storage = (storage - error / kept).at_least(low).at_most(high);
         }
     }
@@ -27,9 +27,9 @@ fn before_loss<R: Real>(
 }
 
 /// Fills `ranges` with the storage allowed at the end of each period of reservoir `r`. `gain(t)`
-/// is its inflow less what pumps take from it.
+/// is its inflow less what pumps take from it. `SIMPLE` says that it has no varying limit.
 #[inline(always)]
-pub fn look_back<R: Real>(
+pub fn look_back<R: Real, const SIMPLE: bool>(
     river: &River,
     r: usize,
     plan: &Plan,
@@ -43,8 +43,8 @@ pub fn look_back<R: Real>(
     for t in (1..periods).rev() {
         ranges[t] = [low, high];
         let ([least, most], limits, gain) = (spans[t].leaving, spans[t - 1].storage, gain(t));
-        (low, high) = (low + (zero + least - gain), high + (zero + most - gain));
-        if let Some([lowest, highest]) = plan.before_curves.get(t) {
+        (low, high) = (low + (zero.splat(least) - gain), high + (zero.splat(most) - gain));
+        if let Some([lowest, highest]) = plan.before_curves.get(t).filter(|_| !SIMPLE) {
             if let Some(curve) = lowest {
                 low = low.max(curve.value(ranges[t][0] - gain));
             }
@@ -59,7 +59,7 @@ pub fn look_back<R: Real>(
                 before_loss(reservoir, t, high, limits, steps),
             ),
         };
-        if plan.varies {
+        if !SIMPLE && plan.varies {
             let [lowest, highest] = within_ramps(river, r, t, ranges[t], true);
             (low, high) =
                 (low.max(lowest).at_most(limits[1]), high.min(highest).at_least(limits[0]));

@@ -101,7 +101,7 @@ impl<R: Real> Repaired<'_, R> {
     /// `SIMPLE` says that there is one outlet, which passes all its water to the river, no
     /// variable for spill, and no varying limit.
     #[inline(always)]
-    fn go_forward<const SIMPLE: bool>(
+    fn both_passes<const SIMPLE: bool>(
         &mut self,
         river: &River,
         r: usize,
@@ -115,6 +115,20 @@ impl<R: Real> Repaired<'_, R> {
             false => (plan.outlets.len(), plan.pumps, plan.diversions, plan.varies),
         };
         let Scratch { ranges, open, previous, pumped } = &mut *self.scratch;
+        look_back::<R, SIMPLE>(
+            river,
+            r,
+            plan,
+            ranges,
+            #[inline(always)]
+            |t| {
+                let mut gain = inflow[t];
+                for &k in &plan.outlets[..pumps] {
+                    gain = gain - pumped[reservoir.outlets.start + k][t];
+                }
+                gain
+            },
+        );
         let (x, ranges) = (&self.x[plan.first_variable..], &ranges[..periods]);
         let (spans, gates) = (&plan.spans[..periods], &plan.gates[..periods * count]);
         let (aims, chosen, spillway) =
@@ -223,27 +237,11 @@ impl<R: Real> Policy<R> for Repaired<'_, R> {
 
     #[inline(always)]
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
-        let (plan, first) = (&self.repair.plans[index], river.reservoirs[index].outlets.start);
-        let Scratch { ranges, pumped, .. } = &mut *self.scratch;
-        let (pumps, inflow) = (&plan.outlets[..plan.pumps], &inflow[..river.periods]);
-        look_back(
-            river,
-            index,
-            plan,
-            ranges,
-            #[inline(always)]
-            |t| {
-                let mut gain = inflow[t];
-                for &k in pumps {
-                    gain = gain - pumped[first + k][t];
-                }
-                gain
-            },
-        );
+        let plan = &self.repair.plans[index];
         if plan.outlets.len() == 1 && plan.diversions == 0 && !plan.spills && !plan.varies {
-            self.go_forward::<true>(river, index, inflow, course);
+            self.both_passes::<true>(river, index, inflow, course);
         } else {
-            self.go_forward::<false>(river, index, inflow, course);
+            self.both_passes::<false>(river, index, inflow, course);
         }
     }
 

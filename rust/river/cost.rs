@@ -84,8 +84,8 @@ impl Distance {
     #[inline(always)]
     pub fn at<R: Real>(&self, t: usize, value: R) -> R {
         let signs = self.side.signs();
-        let over = (value - self.target[t]) * self.per_unit[t];
-        (over * signs[signs.len() - 1]).max(over * signs[0])
+        let (over, per_unit) = (value - self.target[t], self.per_unit[t]);
+        (over * (per_unit * signs[signs.len() - 1])).max(over * (per_unit * signs[0]))
     }
 }
 

@@ -75,7 +75,7 @@ impl<R: Real> Course<R> {
                 all_releases[k * periods + t] = releases[k];
                 water = water - releases[k];
                 if k == 0 {
-                    released = releases[k] * first_share;
+                    released = if first_share == 1.0 { releases[k] } else { releases[k] * first_share };
                 } else if outlets[k].to_river() {
                     released = released + releases[k] * outlets[k].returned;
                 }
@@ -168,8 +168,15 @@ impl<R: Real> Inflows<R> {
 
 #[inline(always)]
 fn add_share<R: Real>(sums: &mut [R], values: &[R], share: f64) {
-    for (sum, &value) in sums.iter_mut().zip(values) {
-        *sum = *sum + value * share;
+    let pairs = sums.iter_mut().zip(values);
+    if share == 1.0 {
+        for (sum, &value) in pairs {
+            *sum = *sum + value;
+        }
+    } else {
+        for (sum, &value) in pairs {
+            *sum = *sum + value * share;
+        }
     }
 }
 

@@ -237,7 +237,8 @@ class _Builder:
             key = ("downstream",) if first.downstream == loop[1] else next(ways)
             self.complain(
                 ("reservoirs", names[0], *key),
-                f"the river runs in a loop: {' -> '.join(names)}. Only an outlet with a pump may close one",
+                f"the river runs in a loop: {' -> '.join(names)}. "
+                "Only an outlet with a pump may close one",
             )
             return ()
 

@@ -120,7 +120,7 @@ class Sites:
         return self.flow_per_volume if quantity.is_flow else np.ones(self.periods)
 
     def only_passes_on(self, reservoir: Reservoir) -> bool:
-        """Whether it has no storage and no plant, so that its spill is just the river flowing on."""
+        """Whether it has no storage and no plant, so that its spill is the river flowing on."""
         return not (
             reservoir.storage.max.any() or any(self.outlets[k].plant for k in reservoir.outlets)
         )

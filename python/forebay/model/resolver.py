@@ -11,8 +11,13 @@ from forebay.errors import InputError
 from forebay.horizon import Horizon
 from forebay.model import values
 from forebay.model.schema import Place, key_path
-from forebay.tables import columns, labels, numbers, sheets, sources
+from forebay.tables import patterns, sources
 from forebay.tables.alignment import Aggregation
+from forebay.tables.conversion import Wanted
+from forebay.tables.curves import read_curve
+from forebay.tables.header import opener
+from forebay.tables.series import read_dated, read_series
+from forebay.tables.sheet import Sheet
 from forebay.units import Units
 
 
@@ -25,24 +30,26 @@ class Resolver:
         """What stands in for each table and dated series in a document that needs no files."""
         self.accounts: dict[str, str] = {}
         """How each table was understood."""
-        self._open = sheets.opener()
+        self._open = opener()
 
     def complain(self, place: Place, message: object) -> None:
         self.problems.append(f"{key_path(place)}: {message}")
 
-    def _sheet(self, spec: sources.SeriesFile | sources.CurveFile, column: str) -> sheets.Sheet:
-        path = self.folder / spec.file.replace("\\", "/")
-        return self._open(path, column, spec.sheet, spec.encoding)
+    def _sheet(self, spec: sources.Table, column: str | int | None) -> Sheet:
+        path, name = (
+            self.folder / spec.file.replace("\\", "/"),
+            column if isinstance(column, str) else None,
+        )
+        return self._open(path, name, spec.sheet, spec.encoding, spec.header)
 
-    def _expand(
-        self, place: Place, value: values.SeriesValue, how: Aggregation, unit: str
-    ) -> Floats:
+    def _expand(self, place: Place, value: values.SeriesValue, wanted: Wanted) -> Floats:
         horizon = self.horizon
         if isinstance(value, float):
             return np.broadcast_to(value, horizon.periods)
         if isinstance(value, np.ndarray):
             if len(value) != horizon.periods:
-                hint = " For a yearly pattern write { monthly = [..] }." * (len(value) == 12)
+                key = {12: "monthly", 365: "daily", 366: "daily"}.get(len(value))
+                hint = f" For a yearly pattern write {{ {key} = [..] }}." * bool(key)
                 raise InputError(
                     f"has {len(value)} values, but there are {horizon.periods} periods.{hint}"
                 )
@@ -51,12 +58,14 @@ class Resolver:
             if horizon.months is None:
                 raise InputError("a monthly profile needs time.step and time.start")
             return np.asarray(value.monthly[horizon.months])
+        if isinstance(value, values.Daily):
+            rows = patterns.rows_by_day(patterns.days_of_a_year(len(value.daily)), horizon)
+            return patterns.by_period(value.daily[rows], horizon, wanted.how)
         if isinstance(value, sources.Dated):
-            series, account = columns.read_dated(value, horizon, how)
+            series, account = read_dated(value, horizon, wanted.how)
         else:
-            sheet = self._sheet(value, value.column)
-            series, account = columns.read_series(sheet, value, horizon, how, unit)
-            account = f"{value.file}, column '{value.column}': {account}"
+            sheet = self._sheet(value, next(iter(value.columns), None))
+            series, account = read_series(sheet, value, horizon, wanted)
         self.inlined[place], self.accounts[key_path(place)] = series, account
         return series
 
@@ -72,7 +81,9 @@ class Resolver:
     ) -> Floats:
         """One value for each period; NaN after a mistake, which no later check then trips on."""
         try:
-            series = self._expand(place, default if value is None else value, how, unit)
+            series = self._expand(
+                place, default if value is None else value, Wanted(how, unit, signed)
+            )
         except InputError as error:
             self.complain(place, error)
             return np.broadcast_to(np.nan, self.horizon.periods)
@@ -115,37 +126,24 @@ class Resolver:
             first = int(np.argmax(wrong))
             self.complain(
                 place,
-                f"{keys[0]} ({low[first]:g}) is above {keys[1]} ({high[first]:g}){self.when(wrong)}",
+                f"{keys[0]} ({low[first]:g}) is above {keys[1]} ({high[first]:g})"
+                f"{self.when(wrong)}",
             )
-
-    def _points(self, spec: sources.CurveFile, units: tuple[str, str]) -> list[list[float]]:
-        sheet, names = self._sheet(spec, spec.y), (spec.x, spec.y)
-        for name, unit in zip(names, units, strict=True):
-            labels.check_unit(sheet, sheet.find(name), unit)
-        # A longer curve may stand beside this one.
-        cells = zip(*(sheet.column(sheet.find(name)) for name in names), strict=True)
-        rows = max(
-            (k for k, pair in enumerate(cells, 1) if not all(map(sheets.is_blank, pair))), default=0
-        )
-        return values.rising_points(
-            *(numbers.complete_numbers(sheet, name, spec.decimal, rows) for name in names)
-        )
 
     def curve(
         self, place: Place, value: values.CurveValue | None, units: tuple[str, str]
     ) -> _core.Curve | None:
         if isinstance(value, sources.CurveFile):
             try:
-                points = self._points(value, units)
+                x, y, account = read_curve(self._sheet(value, value.y), value, units)
+                points = values.rising_points(x, y)
             except ValueError as error:
                 self.complain(
                     place, error if isinstance(error, InputError) else f"{value.file}: {error}"
                 )
                 return _core.Curve.polynomial([np.nan])
             self.inlined[place] = {"points": points}
-            self.accounts[key_path(place)] = (
-                f"{value.file}: {len(points)} points, x from {points[0][0]:g} to {points[-1][0]:g}"
-            )
+            self.accounts[key_path(place)] = account
             return _core.Curve.through(points)
         if isinstance(value, values.Points):
             return _core.Curve.through(value.points)

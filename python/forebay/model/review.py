@@ -113,7 +113,8 @@ def _of_the_ends(system: System) -> Iterator[str]:
     for reservoir in network.reservoirs:
         if reservoir.in_transit and reservoir.downstream is not None:
             yield (
-                f"{reservoir.name}: the {amount(reservoir.in_transit, flow)} in transit at the start "
+                f"{reservoir.name}: the {amount(reservoir.in_transit, flow)} "
+                "in transit at the start "
                 "are a gift, since nothing need be in transit at the end. "
                 'For a horizon that repeats, set in_transit = "cyclic".'
             )

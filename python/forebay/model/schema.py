@@ -283,7 +283,7 @@ def _keys_at(place: Place) -> list[str]:
     elif place[2:3] == ("outlets",) and len(place) == 4:
         sections = [Outlet]
     else:
-        sections = _SECTIONS.get(place[-1], [values.Monthly, sources.SeriesFile])
+        sections = _SECTIONS.get(place[-1], [values.Monthly, values.Daily, sources.SeriesFile])
     return [key for section in sections for key in section.model_fields]
 
 

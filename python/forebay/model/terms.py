@@ -192,7 +192,8 @@ def compile_terms(
         if proper_sign * sign * term.weight < 0:
             resolver.complain(
                 (*place, "weight"),
-                f"{term.term} with weight {term.weight:g} would {harm}. Change the sign of its weight",
+                f"{term.term} with weight {term.weight:g} would {harm}. "
+                "Change the sign of its weight",
             )
         terms.append(
             Term(term.term, term.name or term.term, term.weight, sign * term.weight, tuple(costs))

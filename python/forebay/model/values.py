@@ -77,7 +77,18 @@ class Monthly(Section):
     monthly: Annotated[Any, PlainValidator(_twelve)]
 
 
-SeriesValue = float | Floats | Monthly | SeriesFile | Dated
+def _a_year_of_days(values: object) -> Floats:
+    array = _numbers(values)
+    if len(array) not in (365, 366):
+        raise ValueError(f"has {len(array)} values, but needs 365 or 366, from 1 January on")
+    return array
+
+
+class Daily(Section):
+    daily: Annotated[Any, PlainValidator(_a_year_of_days)]
+
+
+SeriesValue = float | Floats | Monthly | Daily | SeriesFile | Dated
 
 
 def _series(value: object) -> SeriesValue:
@@ -85,7 +96,9 @@ def _series(value: object) -> SeriesValue:
         return value
     if isinstance(value, Mapping):
         is_file = "file" in value or "column" in value
-        return (SeriesFile if is_file else Monthly).model_validate(value)
+        return (SeriesFile if is_file else Daily if "daily" in value else Monthly).model_validate(
+            value
+        )
     if isinstance(value, list | np.ndarray):
         return _numbers(value)
     if isinstance(value, str) and not value[-1:].isdigit():
@@ -103,10 +116,15 @@ def _upper_series(value: object) -> SeriesValue | None:
 def rising_points(x: Floats, y: Floats) -> list[list[float]]:
     if len(x) < 2:
         raise ValueError("needs at least two points")
-    steps = np.diff(x) * (1 if x[-1] > x[0] else -1)
+    # Most of the steps say which way the table runs, so that the pair at fault is the one named.
+    rising = np.sign(np.diff(x)).sum() >= 0
+    steps = np.diff(x) * (1 if rising else -1)
     if (steps <= 0).any():
         place = int(np.argmax(steps <= 0))
-        raise ValueError(f"x must keep rising, but {x[place + 1]:g} follows {x[place]:g}")
+        raise ValueError(
+            f"x must keep {'rising' if rising else 'falling'}, "
+            f"but {x[place + 1]:g} follows {x[place]:g}"
+        )
     if (np.abs(np.diff(y)) > LARGEST * steps).any():
         raise ValueError("has a step that is all but vertical")
     return list(np.column_stack([x, y])[np.argsort(x)].tolist())

@@ -13,8 +13,12 @@ from forebay.arrays import LARGEST, Floats
 from forebay.errors import InputError, choices
 from forebay.model.system import System
 from forebay.results.frames import release_column
-from forebay.tables import columns, numbers, sheets
+from forebay.tables import numbers
 from forebay.tables.alignment import Aggregation
+from forebay.tables.cells import folded
+from forebay.tables.header import opener
+from forebay.tables.series import read_dated
+from forebay.tables.sheet import Sheet
 from forebay.tables.sources import Dated, from_pandas
 
 
@@ -24,7 +28,7 @@ def _flows(system: System, values: Any, what: str) -> Floats:
     if isinstance(values, Dated):
         try:
             how: Aggregation = "sum" if system._units.flow_is_amount else "mean"
-            values = columns.read_dated(values, system._horizon, how)[0]
+            values = read_dated(values, system._horizon, how)[0]
         except InputError as error:
             raise InputError(f"{what}: {error}") from None
     try:
@@ -95,7 +99,7 @@ def _spill(system: System, given: Any) -> Floats:
     )
 
 
-def _row_places(system: System, sheet: sheets.Sheet) -> Any:
+def _row_places(system: System, sheet: Sheet) -> Any:
     """For each reservoir and period, its row in the sheet."""
     # A name may have lost the mark that kept it from being a formula, or its own spaces.
     known = {
@@ -105,7 +109,7 @@ def _row_places(system: System, sheet: sheets.Sheet) -> Any:
     }
     known |= {name: index for index, name in enumerate(system.reservoirs)}
     places = np.full((len(system.reservoirs), system.periods), -1)
-    periods = numbers.complete_numbers(sheet, "period", None)
+    periods = numbers.complete_numbers(sheet, sheet.find("period"), None)
     for row, (cell, period) in enumerate(
         zip(sheet.column(sheet.find("reservoir")), periods, strict=True)
     ):
@@ -129,7 +133,7 @@ def _row_places(system: System, sheet: sheets.Sheet) -> Any:
     return places
 
 
-def _from_sheet(system: System, sheet: sheets.Sheet) -> tuple[Floats, Floats]:
+def _from_sheet(system: System, sheet: Sheet) -> tuple[Floats, Floats]:
     read: dict[int, Floats] = {}
 
     def column(name: str, reservoir: int) -> Floats:
@@ -147,7 +151,7 @@ def _from_sheet(system: System, sheet: sheets.Sheet) -> tuple[Floats, Floats]:
         places = _row_places(system, sheet)
         releases = [column(release_column(o.name), o.reservoir) for o in system.compiled.outlets]
         spill = np.zeros(places.shape)
-        if "spill" in map(sheets.folded, sheet.header):
+        if "spill" in map(folded, sheet.header):
             spill = np.array([column("spill", reservoir) for reservoir in range(len(places))])
     except InputError as error:
         raise InputError(error.problems, sheet.origin) from None
@@ -156,7 +160,7 @@ def _from_sheet(system: System, sheet: sheets.Sheet) -> tuple[Floats, Floats]:
 
 def _from_file(system: System, path: Path) -> tuple[Floats, Floats]:
     if path.suffix.lower() != ".json":
-        return _from_sheet(system, sheets.opener()(path, "reservoir", None, None))
+        return _from_sheet(system, opener()(path, "reservoir"))
     data = files.read_bytes(path)
     try:
         saved = json.loads(data)
@@ -174,7 +178,7 @@ def read_schedule(system: System, releases: Any, spill: Any) -> tuple[Floats, Fl
         flows, spilled = _from_file(system, Path(releases))
     elif hasattr(releases, "columns") and {"period", "reservoir"} <= set(releases.columns):
         rows = releases.astype(object).where(releases.notna(), "").to_numpy().tolist()
-        table = sheets.Sheet(
+        table = Sheet(
             "schedule", list(releases.columns), rows, list(range(1, len(rows) + 1)), None, []
         )
         flows, spilled = _from_sheet(system, table)

@@ -1,1 +1,4 @@
-"""Tables as people save them: from a CSV file or a workbook to one value per period."""
+"""A file -> a series on a calendar, or a curve. It knows nothing of reservoirs.
+
+The stages are `cells`, `header`, `timing`, `numbers` and `alignment`; `series` runs them.
+"""

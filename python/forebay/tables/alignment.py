@@ -1,30 +1,63 @@
 """From a dated record to one value for each period of the horizon."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from forebay import horizon as calendar
-from forebay.arrays import Floats
+from forebay.arrays import Floats, Indices
 from forebay.errors import InputError
 from forebay.horizon import DAY, Stamps, written
 from forebay.tables.dates import Reading
+from forebay.tables.record import Aligned, Record, filled_values, filling_hint, run_length
 
 Aggregation = Literal["mean", "sum", "last"]
 
 _ONE_DAY = np.timedelta64(DAY, "s")
+_NUMBERED = {
+    "monthly": (calendar.month_number, calendar.month_start),
+    "dekad": (calendar.dekad_number, calendar.dekad_start),
+}
 
 
-@dataclass(frozen=True)
-class Record:
-    values: Floats
-    """NaN where there is no number."""
-    where: Callable[[int], str]
-    """Names a row."""
-    fault: Callable[[int], str]
-    """Says why a row has no number."""
+class RepeatedDateError(InputError):
+    """Two rows have one date, as in a table of several series."""
+
+
+def _with_absent_rows(
+    rows: Indices, begins: Stamps, ends: Stamps, kind: str, most: int
+) -> tuple[Indices, Stamps, Stamps]:
+    """Puts the row -1 in each gap of up to `most` rows."""
+    count_of, start_of = _NUMBERED.get(kind, (None, None))
+    for k in np.flatnonzero(begins[1:] > ends[:-1])[::-1] if most else ():
+        if count_of and start_of:
+            first, last = count_of(np.array([ends[k], begins[k + 1]]))
+            cuts = start_of(np.arange(first, last + 1))
+            cuts = cuts + (ends[k] - cuts[0])
+        elif begins[k + 1] - ends[k] <= most * (ends[k] - begins[k]):
+            cuts = np.arange(ends[k], begins[k + 1] + 1, ends[k] - begins[k])
+        else:
+            continue
+        if cuts[-1] == begins[k + 1] and len(cuts) <= most + 1:
+            rows = np.insert(rows, k + 1, np.full(len(cuts) - 1, -1))
+            begins, ends = np.insert(begins, k + 1, cuts[:-1]), np.insert(ends, k + 1, cuts[1:])
+    return rows, begins, ends
+
+
+def _clock_change(moment: np.datetime64, step: np.timedelta64) -> str:
+    """Advice, if an hour is missing or doubled early on a weekend day in spring or autumn."""
+    when = moment.astype("datetime64[s]").item()
+    likely = (
+        step <= np.timedelta64(1, "h")
+        and when.weekday() > 4
+        and when.hour < 4
+        and when.month in (3, 4, 9, 10, 11)
+    )
+    return (
+        ". That looks like a change to or from summer time: "
+        'give the clock\'s zone, such as timezone = "Europe/Berlin"' * bool(likely)
+    )
 
 
 def _spacing(stamps: Stamps, otherwise: int) -> int:
@@ -83,11 +116,21 @@ def _check_cover(begins: Stamps, ends: Stamps, edges: Stamps, where: Callable[[i
         k = int(jumps[0])
         rows = f"{where(k)} and {where(k + 1)}"
         if begins[k + 1] == begins[k]:
-            raise InputError(f"the date {written(begins[k])} is repeated, in {rows}")
+            raise RepeatedDateError(
+                f"the date {written(begins[k])} is repeated, in {rows}"
+                f"{_clock_change(begins[k], ends[k] - begins[k])}"
+            )
         if begins[k + 1] < ends[k]:
             raise InputError(f"{rows} are closer in time than the other rows")
+        gap = begins[k + 1] - ends[k]
+        hint = (
+            _clock_change(ends[k], gap)
+            or ". To fill it on a straight line, "
+            f"set interpolate = {round(gap / (ends[k] - begins[k]))}"
+        )
         raise InputError(
-            f"there is a gap from {written(ends[k])} to {written(begins[k + 1])}, between {rows}"
+            f"there is a gap from {written(ends[k])} to {written(begins[k + 1])}, "
+            f"between {rows}{hint}"
         )
     if begins[0] > edges[0] or ends[-1] < edges[-1]:
         missing = (edges[0], begins[0]) if begins[0] > edges[0] else (ends[-1], edges[-1])
@@ -102,9 +145,10 @@ def _check_cover(begins: Stamps, ends: Stamps, edges: Stamps, where: Callable[[i
 
 def _align(
     record: Record, stamps: Stamps, edges: Stamps, how: Aggregation, at_end: bool
-) -> tuple[Floats, str]:
+) -> Aligned:
     order = np.argsort(stamps, kind="stable")
     begins, ends, kind = _spans(stamps[order], edges, at_end)
+    order, begins, ends = _with_absent_rows(order, begins, ends, kind, record.most_filled)
     used = (ends > edges[0]) & (begins < edges[-1])
     if not used.any():
         raise InputError(
@@ -116,13 +160,28 @@ def _align(
     if (ends - begins).min() > 1.15 * np.diff(edges).max():
         raise InputError(f"its {kind} rows are longer than the time step, and are not spread out")
     _check_cover(begins, ends, edges, lambda k: record.where(int(rows[k])))
-    values = record.values[rows]
+    values = filled_values(record, order)[used]
     if np.isnan(values).any():
         k = int(np.argmax(np.isnan(values)))
-        raise InputError(f"{record.fault(int(rows[k]))} ({written(begins[k])})")
-    account = f"{len(rows):,} of {len(order):,} {kind} rows, from {written(begins[0])}"
+        fault = "a row is absent" if rows[k] < 0 else record.fault(int(rows[k]))
+        raise InputError(
+            f"{fault} ({written(begins[k])})"
+            f"{filling_hint(record, int(rows[k]), run_length(values, k))}"
+        )
+    filled = list(map(written, begins[(rows < 0) | np.isnan(record.values[rows])]))
+    account = f"{(rows >= 0).sum():,} of {len(stamps):,} {kind} rows, from {written(begins[0])}"
+
+    def aligned(by_period: Floats, way: str = "") -> Aligned:
+        return Aligned(
+            by_period,
+            rows[rows >= 0],
+            account + way,
+            float((ends - begins).astype(np.int64).mean()),
+            filled,
+        )
+
     if same:
-        return values, account
+        return aligned(values)
     if (ends - begins).mean() > 0.9 * np.diff(edges).mean():
         raise InputError(
             f"its {kind} rows are not the system's periods: one runs from {written(begins[0])} to "
@@ -135,13 +194,13 @@ def _align(
     owners = np.searchsorted(begins, cuts[:-1], side="right") - 1
     firsts = np.searchsorted(cuts, edges)
     if how == "last":
-        return values[owners[firsts[1:] - 1]], f"{account}, the last of each period"
+        return aligned(values[owners[firsts[1:] - 1]], ", the last of each period")
     amounts = values[owners] * np.diff(cuts).astype(np.float64)
     if how == "sum":
         amounts /= (ends - begins)[owners].astype(np.float64)
-        return np.add.reduceat(amounts, firsts[:-1]), f"{account}, summed over each period"
+        return aligned(np.add.reduceat(amounts, firsts[:-1]), ", summed over each period")
     means = np.add.reduceat(amounts, firsts[:-1]) / np.diff(edges).astype(np.float64)
-    return means, f"{account}, averaged over each period"
+    return aligned(means, ", averaged over each period")
 
 
 def _irregularity(reading: Reading, edges: Stamps) -> int:
@@ -151,7 +210,7 @@ def _irregularity(reading: Reading, edges: Stamps) -> int:
 
 def align(
     record: Record, readings: list[Reading], edges: Stamps, how: Aggregation, at_end: bool | None
-) -> tuple[Floats, str]:
+) -> Aligned:
     """The values by period and an account of how they were found. Of several readings of the
     dates, the one that gives a regular record covering the horizon is taken."""
     if len(readings) > 1:
@@ -166,12 +225,12 @@ def align(
     for reading in readings:
         try:
             ends = reading.at_end if at_end is None else at_end
-            found.append((reading.order, *_align(record, reading.stamps, edges, how, ends)))
+            found.append((reading.order, _align(record, reading.stamps, edges, how, ends)))
         except InputError as error:
             errors.append(error)
     if not found:
         raise min(errors, key=lambda error: "longer than" in str(error))
-    if any(not np.array_equal(values, found[0][1]) for _, values, _ in found):
-        options = " or ".join(f'dates = "{order}"' for order, _, _ in found)
+    if any(not np.array_equal(own.values, found[0][1].values) for _, own in found):
+        options = " or ".join(f'dates = "{order}"' for order, _ in found)
         raise InputError(f"its dates can be read in more than one order. Set {options}.")
-    return found[0][1], found[0][2]
+    return found[0][1]

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forebay.errors import InputError
 from forebay.horizon import Stamps
-from forebay.tables.sheets import Cell, is_blank
+from forebay.tables.cells import Cell, is_blank, text_of
 
 _MONTHS = [
     "january januar janvier enero janeiro gennaio januari janner",
@@ -29,12 +30,69 @@ _MONTHS = [
     "december dezember decembre diciembre dezembro dicembre",
 ]
 _FILLERS = re.compile(r"st|nd|rd|th|of|de|at|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+ZONES = {
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "BST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "MEZ": 1,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "AST": -4,
+    "ADT": -3,
+    "EST": -5,
+    "EDT": -4,
+    "CST": -6,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
+    "AKST": -9,
+    "AKDT": -8,
+    "HST": -10,
+    "AWST": 8,
+    "ACST": 9.5,
+    "ACDT": 10.5,
+    "AEST": 10,
+    "AEDT": 11,
+    "NZST": 12,
+    "NZDT": 13,
+    "JST": 9,
+    "IST": 5.5,
+}
+"""Hours ahead of UTC. Only the differences within one table matter."""
+_REWRITTEN = [
+    # A range stands for its start.
+    (
+        re.compile(
+            r"^(.*\d{4}.*?\d:\d\d(?::\d\d)?(?: ?\(?[A-Z]{3,4}\)?)?)"
+            r"(?: ?[–~] ?| - | to |(?<=:\d\d)/).*\d:\d\d.*$"
+        ),
+        r"\1",
+    ),
+    (re.compile(r"^(\d+[-./]\d+[-./]\d+)(?: ?[–~] ?| - | to )\d+[-./]\d+[-./]\d+$"), r"\1"),
+    (re.compile(r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?),? +(\d.*\d\d)$"), r"\2 \1"),
+    (
+        re.compile(
+            r"^(\d{8}|\d\d?[A-Za-z]{3}\d{4}|\d+[-./]\w+[-./]\d+|\d\d? \w{3} \d{2,4},)"
+            r"(?:,? +|T)([0-2]\d)([0-5]\d)(?:00)?(Z?)$"
+        ),
+        r"\1 \2:\3\4",
+    ),
+]
 _CLOCK = re.compile(
     r"(?:T|\b)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]\.?m\.?)?\s*"
-    r"(?:z|utc|gmt|([+-])(\d\d):?(\d\d)?)?$",
+    rf"(?:\(?({'|'.join(ZONES)})\)?)?(?:([+-])(\d\d?):?(\d\d)?)?$",
     re.IGNORECASE,
 )
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?")
+_MAY_BE_A_NUMBER = re.compile(r"(?!\d{8} \d{4})(?:[\s\d]*[.,]?[\d\s]*|[\d.]*,\d+)")
 _EXCEL_ZERO = datetime.datetime(1899, 12, 30)
 _ORDERS = {"year-first": "ymd", "day-first": "dmy", "month-first": "mdy"}
 
@@ -47,6 +105,8 @@ class Reading:
     stamps: Stamps
     at_end: bool = False
     """Whether the cells themselves show that they mark the ends of periods, as 24:00 does."""
+    offsets: NDArray[np.timedelta64] | None = None
+    """How far each stamp is ahead of UTC, if the cells say."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +144,9 @@ def _parts(cell: Cell) -> _Parts | None:
         # Spreadsheets store times as fractions of a day, which fall just short of the minute.
         cell = (cell + datetime.timedelta(seconds=0.5)).replace(microsecond=0)
     text = unicodedata.normalize("NFKC", str(cell)).strip()
+    if len(text) > 12:
+        for pattern, replacement in _REWRITTEN:
+            text = pattern.sub(replacement, text)
     seconds, zone = 0, None
     if clock := _CLOCK.search(text):
         hour, minute, second = (int(part or 0) for part in clock.group(1, 2, 3))
@@ -91,9 +154,15 @@ def _parts(cell: Cell) -> _Parts | None:
             hour = hour % 12 + 12 * (clock[4][0] in "pP")
         if minute > 59 or second > 59 or (hour, minute) > (24, 0):
             return None
-        if clock[5]:
-            zone = int(f"{clock[5]}1") * (3600 * int(clock[6]) + 60 * int(clock[7] or 0))
+        if clock[6]:
+            zone = int(f"{clock[6]}1") * (3600 * int(clock[7]) + 60 * int(clock[8] or 0))
+        elif clock[5]:
+            zone = int(3600 * ZONES[clock[5].upper()])
         seconds, text = 3600 * hour + 60 * minute + second, text[: clock.start()]
+    if ordinal := re.fullmatch(r"((?:18|19|20|21)\d\d)-([0-3]\d\d) *", text):
+        # A year and a day of it.
+        day = datetime.date(int(ordinal[1]), 1, 1) + datetime.timedelta(int(ordinal[2]) - 1)
+        text = str(day) if day.year == int(ordinal[1]) else ""
     words = re.findall(r"[^\W\d_]+", re.sub("[年月日년월일]", " ", text))
     months = [month_from_name(word) for word in words if not _FILLERS.fullmatch(word.lower())]
     numbers = re.findall(r"\d+", text)
@@ -128,26 +197,47 @@ def _moment(parts: _Parts, order: str, near_year: int) -> datetime.datetime | No
 def looks_like_date(cell: Cell) -> bool:
     """Whether a cell is a date beyond doubt, where a number would leave some."""
     if isinstance(cell, str):
-        return not re.fullmatch(r"[\s\d]*[.,]?[\d\s]*|[\d.]*,\d+", cell) and any(
+        return not _MAY_BE_A_NUMBER.fullmatch(cell) and any(
             (parts := _parts(cell)) and _moment(parts, order, 2000) for order in _ORDERS.values()
         )
     return isinstance(cell, datetime.date)
 
 
+def _by_pattern(cell: Cell, pattern: str, where: str) -> Cell:
+    if isinstance(cell, datetime.date):
+        return cell
+    try:
+        text = text_of(cell)
+        # strptime has no hour 24.
+        midnight = re.sub(r"(?<=[ T])24(:?00(:?00)?)$", r"00\1", text) if "%H" in pattern else text
+        moment = datetime.datetime.strptime(midnight, pattern).isoformat()
+        return moment if midnight == text else moment.replace("T00", "T24")
+    except (ValueError, re.error):
+        raise InputError(
+            f"{where} holds '{text[:40]}', which does not fit date_format = \"{pattern}\""
+        ) from None
+
+
 def read_dates(
-    cells: Sequence[Cell], order: str | None, near_year: int, where: Callable[[int], str]
+    cells: Sequence[Cell],
+    order: str | None,
+    near_year: int,
+    where: Callable[[int], str],
+    shown: Callable[[int], str],
+    pattern: str | None = None,
 ) -> list[Reading]:
-    """Every reading that fits. A two-digit year is taken in the century nearest `near_year`."""
+    """Every reading that fits. A two-digit year is taken in the century nearest `near_year`.
+    `where` names a row, and `shown` gives its date as the file has it."""
+    if pattern:
+        cells = [_by_pattern(cell, pattern, where(row)) for row, cell in enumerate(cells)]
     if all(isinstance(cell, str) and _ISO.fullmatch(cell) for cell in cells):
         try:
             return [Reading("ISO", np.array(cells, dtype="datetime64[s]"))]
         except ValueError:
             pass
     pieces = [_parts(cell) for cell in cells]
-    zones = np.array([parts.zone or 0 if parts else 0 for parts in pieces])
-    midnight = all(parts is None or parts.seconds == 0 for parts in pieces)
-    # Clock times that jump with summer time are brought to the first row's zone.
-    shift = np.where(midnight, 0, zones[0] - zones).astype("timedelta64[s]")
+    zones = [parts.zone if parts else None for parts in pieces]
+    offsets = None if set(zones) == {None} else np.array([z or 0 for z in zones], "timedelta64[s]")
     at_end = any(parts is not None and parts.seconds == 86_400 for parts in pieces)
 
     readings: list[Reading] = []
@@ -161,13 +251,15 @@ def read_dates(
         if None in moments:
             failures.append([row for row, moment in enumerate(moments) if moment is None])
             continue
-        stamps = np.array(moments, dtype="datetime64[s]") + shift
+        stamps = np.array(moments, dtype="datetime64[s]")
         if not any(np.array_equal(stamps, other.stamps) for other in readings):
-            readings.append(Reading(name, stamps, at_end))
+            readings.append(Reading(name, stamps, at_end, offsets))
     if readings:
         return readings
     row = min(failures, key=len)[0]
     if is_blank(cells[row]):
         raise InputError(f"{where(row)} has no date")
     like = " in the order of the other rows" if looks_like_date(cells[row]) else ""
-    raise InputError(f"{where(row)} holds '{str(cells[row])[:40]}', which is not a date{like}")
+    unknown = len(min(failures, key=len)) > len(cells) / 2
+    hint = '. Give its form as a strptime pattern, such as date_format = "%d.%m.%Y %H%M"' * unknown
+    raise InputError(f"{where(row)} holds '{shown(row)[:40]}', which is not a date{like}{hint}")

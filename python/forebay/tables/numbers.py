@@ -10,7 +10,8 @@ import numpy as np
 
 from forebay.arrays import LARGEST, Floats
 from forebay.errors import InputError
-from forebay.tables.sheets import Cell, Sheet, is_blank
+from forebay.tables.cells import Cell, is_blank, text_of
+from forebay.tables.sheet import Sheet
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -20,7 +21,6 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?{mantissa}(?:[eE][+-]?\d+)?", re.ASCII)
 
 
-_MISSING_VALUE_CODES = [-999, -999.9, -999.99, -9999, -9999.9, -99999]
 _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": "", "٫": "."})
 
@@ -73,6 +73,9 @@ def _decimal_mark(sheet: Sheet, texts: list[str]) -> str:
         return ","
     if sheet.delimiter != ";" and not commas and not mixed:
         return "."
+    # A note such as "missing values are -999.000" shows the mark too.
+    if not commas and not mixed and any(re.search(r"-9+\.0{3}\b", line) for line in sheet.preamble):
+        return "."
     raise InputError(
         f"'{doubtful[0]}' could hold a decimal mark or a thousands separator. "
         'Set decimal = "." or decimal = "," to say which mark is the decimal one.',
@@ -113,31 +116,39 @@ def read_numbers(sheet: Sheet, place: int, decimal: str | None) -> Floats:
     return np.where(np.abs(values) <= LARGEST, values, np.nan)
 
 
-def without_codes(values: Floats) -> Floats:
-    return np.where(np.isin(values, _MISSING_VALUE_CODES), np.nan, values)
+def among(items: Iterable[object]) -> list[float]:
+    """The numbers that any texts among `items` stand for."""
+    found = (_value(_cleaned(item), ".") for item in items if isinstance(item, str))
+    return [value for value in found if value is not None]
 
 
-def fault(sheet: Sheet, place: int, row: int) -> str:
+def holds_numbers(sheet: Sheet, place: int) -> bool:
+    texts = [_cleaned(text) for text in map(text_of, sheet.column(place, 200)) if text]
+    return 2 * sum(
+        any(style.fullmatch(text) for style in _STYLES.values()) for text in texts
+    ) > len(texts)
+
+
+def fault(sheet: Sheet, place: int, row: int, is_code: bool = False) -> str:
     """Why the cell in data row `row` is not a number."""
     cell = sheet.column(place)[row]
-    where = f"row {sheet.numbers[row]}, column '{str(sheet.header[place]).strip()}'"
+    where = f"row {sheet.numbers[row]}, {sheet.name(place)}"
     if is_blank(cell):
         return f"{where} is empty"
     text = _cleaned(str(cell))
+    if is_code:
+        return f"{where} holds {text}, a code for a missing value"
     if (value := _value(text, ".") or _value(text, ",")) is None:
         return f"{where} holds '{text[:40]}', which is not a number"
-    if {value, _value(text, ",")} & set(_MISSING_VALUE_CODES):
-        return f"{where} holds {text}, a code for a missing value"
     if abs(value) > LARGEST:
         return f"{where} holds '{text[:40]}', which is larger than {LARGEST:g}"
     return f"{where} holds '{text[:40]}', whose decimal mark is not that of the other cells"
 
 
 def complete_numbers(
-    sheet: Sheet, name: str, decimal: str | None, rows: int | None = None
+    sheet: Sheet, place: int, decimal: str | None, rows: int | None = None
 ) -> Floats:
-    """The numbers of the column `name`, or of its first `rows`. All must be there."""
-    place = sheet.find(name)
+    """The numbers of a column, or of its first `rows`. All must be there."""
     values = read_numbers(sheet, place, decimal)[:rows]
     if np.isnan(values).any():
         raise InputError(fault(sheet, place, int(np.argmax(np.isnan(values)))), sheet.origin)

@@ -1,38 +1,120 @@
 """Where a series or curve comes from: the keys that name a table, or a pandas series."""
 
 import datetime
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator
 
-from forebay.arrays import Floats
+from forebay.arrays import LARGEST, Floats
 from forebay.horizon import Stamps
+from forebay.tables.stated_units import size_of
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
-class _Table(Section):
+def _column(value: object) -> str | int:
+    if (type(value) is int and value >= 1) or (isinstance(value, str) and value):
+        return value
+    raise ValueError(f"must be a header in quotes, or a number from 1, not {value!r:.60}")
+
+
+def _columns(value: object) -> str | int | list[str | int]:
+    if not isinstance(value, list):
+        return _column(value)
+    if not value or len(set(map(str, value))) < len(value):
+        raise ValueError("must list at least one column, and none twice")
+    return list(map(_column, value))
+
+
+def _header(value: object) -> int | bool:
+    if value is False or (type(value) is int and value >= 1):
+        return value
+    raise ValueError(f"must be the header's row, from 1, or false, not {value!r:.60}")
+
+
+def _unit(value: object) -> str:
+    if not isinstance(value, str) or size_of(value) is None:
+        raise ValueError(
+            f"{value!r:.60} is not a known unit. Some are m3/s, cfs, l/s, 1000 m3, ML/day, mm/day"
+        )
+    return value
+
+
+def _units(value: object) -> str | list[str]:
+    return list(map(_unit, value)) if isinstance(value, list) and len(value) == 2 else _unit(value)
+
+
+def _scalars(values: Iterable[object]) -> list[str | float]:
+    found = [
+        v if isinstance(v, str) else float(v)
+        for v in values
+        if isinstance(v, str | float) or (type(v) is int and abs(v) < 2**63)
+    ]
+    if len(found) < len(list(values)):
+        raise ValueError("takes only numbers and text")
+    return found
+
+
+def _where(value: object) -> dict[str, str | float]:
+    if not isinstance(value, Mapping):
+        raise ValueError('must be a table such as { station = "Alder" }')
+    return dict(zip(map(str, value), _scalars(value.values()), strict=True))
+
+
+def _zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r:.60} is not a time zone, such as Europe/Berlin") from None
+
+
+Column = Annotated[str | int, PlainValidator(_column)]
+Columns = Annotated[str | int | list[str | int] | None, PlainValidator(_columns)]
+
+
+class Table(Section):
     file: str = Field(min_length=1)
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    header: Annotated[int | bool | None, PlainValidator(_header)] = None
+    where: Annotated[dict[str, str | float] | None, PlainValidator(_where)] = None
+    factor: float = Field(1.0, ge=-LARGEST, le=LARGEST)
 
 
-class SeriesFile(_Table):
-    column: str = Field(min_length=1)
-    date_column: str | None = None
+class SeriesFile(Table):
+    column: Columns = None
+    unit: Annotated[str | None, PlainValidator(_unit)] = None
+    missing: Annotated[
+        list[str | float] | None,
+        PlainValidator(lambda v: _scalars(v if isinstance(v, list) else [v])),
+    ] = None
+    interpolate: int = Field(0, ge=0, le=100_000)
+    date_column: Columns = None
+    date_format: str | None = Field(None, min_length=1)
     dates: Literal["day-first", "month-first", "year-first", "none"] | None = None
     stamps: Literal["start", "end"] | None = None
+    timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    year_label: Literal["start", "end"] | None = None
+
+    @property
+    def columns(self) -> list[str | int]:
+        return (
+            self.column if isinstance(self.column, list) else [self.column] if self.column else []
+        )
 
 
-class CurveFile(_Table):
-    x: str = Field(min_length=1)
-    y: str = Field(min_length=1)
+class CurveFile(Table):
+    x: Column
+    y: Column
+    unit: Annotated[str | list[str] | None, PlainValidator(_units)] = None
 
 
 @dataclass(frozen=True)

@@ -33,8 +33,9 @@ impl<'a> Builder<'a, '_> {
     }
 
     fn add_extreme(&mut self, cost: &'a Cost, sign: f64) {
-        let (unit, mut start) = (self.scales.unit(cost.quantity), f64::NEG_INFINITY);
+        let (mut unit, mut start) = (0.0_f64, f64::NEG_INFINITY);
         for t in cost.periods.clone() {
+            unit = unit.max(cost.factor[t] * self.scales.unit(cost.quantity));
             let sum = self.sum(cost.quantity, t);
             start = start.max(sign * cost.factor[t] * self.extent(&sum).1);
         }

@@ -1,0 +1,87 @@
+"""From a column's unit to the system's. A unit is converted only when the key `unit` says so."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+from forebay.arrays import Floats
+from forebay.errors import InputError, InputWarning
+from forebay.tables.alignment import Aggregation
+from forebay.tables.sheet import Sheet
+from forebay.tables.stated_units import Size, size_of, stated_unit
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the system needs of a series."""
+
+    how: Aggregation = "mean"
+    unit: str = ""
+    is_measured: bool = False
+    """Whether it is a record, where a huge number is a code, and not a limit."""
+
+
+def _converts(given: Size, ours: Size, how: Aggregation) -> bool:
+    """Only a flow or a depth lost can be turned between an amount and a rate."""
+    return given.kind == ours.kind and (
+        given.is_rate == ours.is_rate or ours.is_rate or how == "sum"
+    )
+
+
+@dataclass(frozen=True)
+class Conversion:
+    how: Aggregation
+    """How the rows, in their own unit, are gathered into periods."""
+    factor: float = 1.0
+    seconds_exponent: int = 0
+
+    @classmethod
+    def of(cls, unit: str | None, wanted: Wanted) -> "Conversion":
+        if unit is None:
+            return cls(wanted.how)
+        given, ours = size_of(unit), size_of(wanted.unit)
+        if given is None or ours is None:
+            raise InputError(
+                f'unit = "{unit}" cannot apply, since the system has no unit here. Use factor'
+            )
+        if not _converts(given, ours, wanted.how):
+            raise InputError(
+                f'unit = "{unit}" cannot be converted to {wanted.unit}.{_by_area(given, ours)}'
+            )
+        turn = int(given.is_rate) - int(ours.is_rate)
+        how: Aggregation = wanted.how if not turn else "mean" if given.is_rate else "sum"
+        return cls(how, given.factor / ours.factor, turn)
+
+    def applied(self, values: Floats, seconds: Floats | float = 1.0) -> Floats:
+        return values * self.factor * seconds**self.seconds_exponent
+
+
+def _by_area(given: Size, ours: Size) -> str:
+    if (given.kind, ours.kind) != ("length", "volume"):
+        return ""
+    unit = "ML/day" if given.is_rate else "ML"
+    return f' For a depth of runoff in mm, set unit = "{unit}", and factor to the catchment in km2.'
+
+
+def check_unit(
+    sheet: Sheet, place: int, wanted: Wanted, row_seconds: float | None, key: str = "{}"
+) -> str:
+    """The unit that the table states for a column, which must be the system's. A rate and an amount
+    are the same where a row lasts the rate's unit of time. `key` shows how `unit` is written."""
+    stated, ours = stated_unit(sheet, place), size_of(wanted.unit)
+    if stated is None or ours is None or (given := size_of(stated[0])) is None:
+        return ""
+    label, source, is_certain = stated
+    converts = _converts(given, ours, wanted.how)
+    seconds = (row_seconds or math.nan) ** (given.is_rate - ours.is_rate)
+    if converts and math.isclose(given.factor * seconds, ours.factor):
+        return label
+    if not converts and not is_certain:
+        return ""
+    written = key.format(f'"{label}"')
+    advice = f" Set unit = {written} to convert it." if converts else _by_area(given, ours)
+    message = f"{source} {label}, but the system has it in {wanted.unit}.{advice}"
+    if is_certain:
+        raise InputError(message, sheet.origin)
+    warnings.warn(f"{sheet.origin}: {message}", InputWarning, stacklevel=2)
+    return label

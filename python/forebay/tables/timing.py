@@ -1,0 +1,176 @@
+"""The third stage: finding when each row is, mostly by what the columns hold."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from forebay.errors import InputError
+from forebay.tables import calendars
+from forebay.tables.cells import Cell, folded, text_of
+from forebay.tables.dates import ZONES, looks_like_date
+from forebay.tables.roles import has_role, integers, place_of
+from forebay.tables.sheet import Sheet
+from forebay.tables.sources import SeriesFile
+
+_CLOCK = re.compile(
+    r"(\d\d?:\d\d(:\d\d)?( ?[ap]m)?)|(\d\d?(:\d\d)?)\s*[-–]\s*\d\d?(:\d\d)?", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    places: list[int]
+    cells: list[Cell]
+    """A date, or a date and time, for each row."""
+    says_end: bool = False
+    is_guessed: bool = False
+    """Whether it was pieced together from columns that no header names."""
+
+
+def _mostly_dates(cells: Sequence[Cell]) -> bool:
+    return 2 * sum(map(looks_like_date, cells)) > len(cells)
+
+
+def _holds_clocks(sheet: Sheet, place: int) -> bool:
+    """Such as 13:00 or 12 - 13, but not 01-90, which is a month."""
+    matches = [_CLOCK.fullmatch(text_of(cell)) for cell in sheet.column(place, 50)]
+    spans = [re.findall(r"\d+", match[0]) for match in matches if match and ":" not in match[0]]
+    return all(matches) and all((int(end) - int(start)) % 24 == 1 for start, end in spans)
+
+
+def _day_counts(cells: Sequence[Cell]) -> bool:
+    """Whether a column under any name is Excel's day counts, or digits such as 19900601."""
+    counts = integers(cells[:20])
+    if counts is None or len(set(counts)) < 2:
+        return False
+    if all(re.fullmatch(r"(18|19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?", str(n)) for n in counts):
+        return True
+    steps = {abs(b - a) for a, b in itertools.pairwise(counts)}
+    regular = any(steps <= usual for usual in ({1}, {7}, {8, 9, 10, 11}, {28, 29, 30, 31}))
+    return regular and all(10_000 < count < 80_000 for count in counts)
+
+
+def _date_column(sheet: Sheet, others: list[int]) -> int | None:
+    """Of several, the first that tells the rows apart, and is not the time of an edit."""
+    dated = [
+        k for k in others if _mostly_dates(sheet.column(k, 20)) and not _holds_clocks(sheet, k)
+    ]
+    dated = [
+        k
+        for k in dated
+        if not all(map(calendars.is_split_year, map(text_of, sheet.column(k, 400))))
+    ]
+    if len(dated) > 1:
+        dated.sort(
+            key=lambda k: (
+                has_role(sheet, k, "revision"),
+                len(set(sheet.column(k, 400))) < 0.02 * len(sheet.rows[:400]) + 1,
+            )
+        )
+    return dated[0] if dated else None
+
+
+def _clock_column(sheet: Sheet, days: list[Cell], others: list[int]) -> int | None:
+    for place in others:
+        if has_role(sheet, place, "hour") or _holds_clocks(sheet, place):
+            return place
+    if len(set(days[:50])) < len(days[:50]) / 2:
+        # Whole numbers that count up within each day are its hours.
+        for place in others:
+            hours = integers(sheet.column(place, 50)) or [99]
+            if max(hours) <= 24 and 2 * sum(b - a == 1 for a, b in itertools.pairwise(hours)) > len(
+                hours
+            ):
+                return place
+    return None
+
+
+def _with_clock(sheet: Sheet, days: list[Cell], hour: int, minute: int | None) -> list[Cell]:
+    texts = [
+        match[4] if (match := _CLOCK.fullmatch(text)) and match[4] else text
+        for text in map(text_of, sheet.column(hour))
+    ]
+    minutes = ["00"] * len(texts) if minute is None else list(map(text_of, sheet.column(minute)))
+    # 0130 is half past one, where a column has such numbers; otherwise they are whole hours.
+    wide = any(text.isdecimal() and len(text) > 2 for text in texts)
+    padded = [
+        f"{text:0>4}" if wide else f"{text}{m:0>2}" for text, m in zip(texts, minutes, strict=True)
+    ]
+    clocks = [
+        f"{full[:-2]}:{full[-2:]}" if text.isdecimal() else text
+        for text, full in zip(texts, padded, strict=True)
+    ]
+    dates = [day.date() if isinstance(day, datetime.datetime) else text_of(day) for day in days]
+    return [f"{day} {clock}" for day, clock in zip(dates, clocks, strict=True)]
+
+
+def _stated(sheet: Sheet, spec: SeriesFile) -> tuple[dict[str, int], list[Cell]]:
+    """The columns that `date_column` names, and their cells joined."""
+    given = spec.date_column if isinstance(spec.date_column, list) else [spec.date_column or ""]
+    places = list(map(sheet.find, given))
+    if len(places) == 1:
+        return {"date": places[0]}, sheet.column(places[0])
+    if spec.date_format:
+        rows = zip(*map(sheet.column, places), strict=True)
+        return {f"part {k}": k for k in places}, [" ".join(map(text_of, row)) for row in rows]
+    if _mostly_dates(sheet.column(places[0], 20)) and not calendars.holds_years(
+        sheet.column(places[0])
+    ):
+        return dict(zip(("date", "hour", "minute"), places, strict=False)), sheet.column(places[0])
+    places.sort(key=lambda k: not calendars.holds_years(sheet.column(k)))
+    found = calendars.date_parts(sheet, [k for k in range(len(sheet.header)) if k not in places])
+    parts = (
+        found
+        if found and set(found.values()) == set(places)
+        else dict(zip(("year", "month", "day", "hour", "minute"), places, strict=False))
+    )
+    return parts, calendars.joined_dates(sheet, parts, spec.year_label)
+
+
+def _found(
+    sheet: Sheet, spec: SeriesFile, taken: Collection[int]
+) -> tuple[dict[str, int], list[Cell]] | None:
+    others = [k for k in range(len(sheet.header)) if k not in taken]
+    place = _date_column(sheet, others)
+    is_constant = place is not None and len(sheet.rows) > 1 and len(set(sheet.column(place))) == 1
+    if (place is None or is_constant) and (parts := calendars.date_parts(sheet, taken)):
+        return parts, calendars.joined_dates(sheet, parts, spec.year_label)
+    place = place_of(sheet, "date", taken) if place is None else place
+    month = place_of(sheet, "month", taken)
+    for k in sorted(others, key=lambda k: k != month) if place is None else []:
+        cells = sheet.column(k, 400)
+        is_first = k in (month, 0)
+        # Outside the first column, five digits are more likely an amount than a day count.
+        if (_day_counts(cells) and (is_first or len(text_of(cells[0])) > 5)) or (
+            is_first and all(re.fullmatch(r"[01]\d\.(19|20)\d\d", text_of(c)) for c in cells)
+        ):
+            return {"date": k}, sheet.column(k)
+    if place is None and spec.date_format:
+        if not others:
+            raise InputError("has no other column to read date_format from")
+        place = others[0]
+    return None if place is None else ({"date": place}, sheet.column(place))
+
+
+def time_columns(sheet: Sheet, spec: SeriesFile, taken: Collection[int]) -> TimeColumns | None:
+    """`taken` are the columns of values."""
+    found = _stated(sheet, spec) if spec.date_column else _found(sheet, spec, taken)
+    if found is None:
+        return None
+    parts, cells = found
+    is_guessed = "year" in parts and not has_role(sheet, parts["year"], "year")
+    others = [k for k in range(len(sheet.header)) if k not in taken and k not in parts.values()]
+    if not spec.date_format:
+        if "hour" not in parts and (clock := _clock_column(sheet, cells, others)) is not None:
+            parts["hour"] = clock
+        if "hour" in parts:
+            cells = _with_clock(sheet, cells, parts["hour"], parts.get("minute"))
+        zones = (k for k in others if all(text_of(cell) in ZONES for cell in sheet.column(k, 20)))
+        if ":" in text_of(cells[0]) and (zone := next(zones, None)) is not None:
+            parts["zone"] = zone
+            cells = [f"{cell} {name}" for cell, name in zip(cells, sheet.column(zone), strict=True)]
+    titles = [folded(sheet.header[parts[role]]) for role in ("date", "hour") if role in parts]
+    says_end = any(re.search(r"\bend(ing)?\b|^he$", title) for title in titles)
+    return TimeColumns(list(parts.values()), cells, says_end, is_guessed)
