@@ -125,6 +125,7 @@ def test_rows_taken_from_the_top_are_announced_unless_a_key_says_so(read):
 def test_a_small_negative_inflow_is_no_code(read):
     assert read(daily(5, -0.4, 7)) == [5, -0.4, 7]
     assert read(daily(0, 40, 0, -0.1)) == [0, 40, 0]
+    assert read(daily(2, -1, 1, 0)) == [2, -1, 1]
     assert read(daily(5, -1, 7), missing=[]) == [5, -1, 7]
 
 
@@ -189,7 +190,9 @@ def test_a_local_clock_that_changes_gives_every_hour_once(read, day, hours):
 @pytest.mark.parametrize(("count", "right"), [(365, [59, 59, 60]), (366, [59, 60, 61])])
 def test_a_daily_pattern_is_matched_by_calendar_date(count, right):
     time = {"start": "2020-02-28", "step": "day", "periods": 3}
-    assert dam(time, inflow={"daily": list(range(1, count + 1))}).inflows["A"].tolist() == approx(right)
+    assert dam(time, inflow={"daily": list(range(1, count + 1))}).inflows["A"].tolist() == approx(
+        right
+    )
 
 
 def test_a_curve_is_converted_to_the_units_of_the_system(tmp_path):

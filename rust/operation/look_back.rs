@@ -27,9 +27,9 @@ fn before_loss<R: Real>(
 }
 
 /// Fills `ranges` with the storage allowed at the end of each period of reservoir `r`. `gain(t)`
-/// is its inflow less what pumps take from it. `SIMPLE` says that it has no varying limit.
+/// is its inflow less what pumps take from it. `PLAIN` says that it has no varying limit.
 #[inline(always)]
-pub fn look_back<R: Real, const SIMPLE: bool>(
+pub fn look_back<R: Real, const PLAIN: bool>(
     river: &River,
     r: usize,
     plan: &Plan,
@@ -44,7 +44,7 @@ pub fn look_back<R: Real, const SIMPLE: bool>(
         ranges[t] = [low, high];
         let ([least, most], limits, gain) = (spans[t].leaving, spans[t - 1].storage, gain(t));
         (low, high) = (low + (zero.splat(least) - gain), high + (zero.splat(most) - gain));
-        if let Some([lowest, highest]) = plan.before_curves.get(t).filter(|_| !SIMPLE) {
+        if let Some([lowest, highest]) = plan.before_curves.get(t).filter(|_| !PLAIN) {
             if let Some(curve) = lowest {
                 low = low.max(curve.value(ranges[t][0] - gain));
             }
@@ -59,7 +59,7 @@ pub fn look_back<R: Real, const SIMPLE: bool>(
                 before_loss(reservoir, t, high, limits, steps),
             ),
         };
-        if !SIMPLE && plan.varies {
+        if !PLAIN && plan.varies {
             let [lowest, highest] = within_ramps(river, r, t, ranges[t], true);
             (low, high) =
                 (low.max(lowest).at_most(limits[1]), high.min(highest).at_least(limits[0]));

@@ -98,10 +98,10 @@ fn rarely<R: Real>(x: R) -> R {
 }
 
 impl<R: Real> Repaired<'_, R> {
-    /// `SIMPLE` says that there is one outlet, which passes all its water to the river, no
-    /// variable for spill, and no varying limit.
+    /// The two flags let the compiler drop what a reservoir does not need. `PLAIN` says that it has
+    /// no pump, return flow or varying limit, and `SINGLE` that it has one outlet, into the river.
     #[inline(always)]
-    fn both_passes<const SIMPLE: bool>(
+    fn both_passes<const PLAIN: bool, const SINGLE: bool>(
         &mut self,
         river: &River,
         r: usize,
@@ -110,12 +110,11 @@ impl<R: Real> Repaired<'_, R> {
     ) {
         let (reservoir, plan) = (&river.reservoirs[r], &self.repair.plans[r]);
         let (periods, zero) = (inflow.len(), inflow[0].splat(0.0));
-        let (count, pumps, diversions, varies) = match SIMPLE {
-            true => (1, 0, 0, false),
-            false => (plan.outlets.len(), plan.pumps, plan.diversions, plan.varies),
-        };
+        let (count, diversions) =
+            if SINGLE { (1, 0) } else { (plan.outlets.len(), plan.diversions) };
+        let (pumps, varies) = if PLAIN { (0, false) } else { (plan.pumps, plan.varies) };
         let Scratch { ranges, open, previous, pumped } = &mut *self.scratch;
-        look_back::<R, SIMPLE>(
+        look_back::<R, PLAIN>(
             river,
             r,
             plan,
@@ -169,7 +168,7 @@ impl<R: Real> Repaired<'_, R> {
                 }
                 for place in pumps..count {
                     let (gate, diverts) = (&gates[t * count + place], place < diversions);
-                    let k = if SIMPLE { 0 } else { plan.outlets[place] };
+                    let k = if SINGLE { 0 } else { plan.outlets[place] };
                     let share = if diverts { outlets[k].river_share() } else { 1.0 };
                     let (mut least, mut most) = if diverts {
                         (water - high - room, water - low - owed)
@@ -181,10 +180,10 @@ impl<R: Real> Repaired<'_, R> {
                         let after = &open[place + 1..if diverts { diversions } else { count }];
                         later = after.iter().fold([zero; 2], |s, o| [s[0] + o[0], s[1] + o[1]]);
                     }
-                    if !SIMPLE {
+                    if !SINGLE {
                         (least, most) = (least - later[1], most - later[0]);
                     }
-                    if diverts && share > 0.0 {
+                    if !PLAIN && diverts && share > 0.0 {
                         // Its return flow counts towards the river's limits.
                         let [a, b] = span.direct;
                         least = (least * (1.0 / (1.0 - share))).max(water - high - later[1] - b);
@@ -211,16 +210,20 @@ impl<R: Real> Repaired<'_, R> {
                         least + x[place * periods + t] * (most - least)
                     };
                     (releases[k], water) = (release, water - release);
-                    let returned = if diverts { release * share } else { release };
-                    (owed, room, outflow) = (owed - returned, room - returned, outflow + returned);
+                    if !(PLAIN && diverts) {
+                        let returned = if diverts { release * share } else { release };
+                        (owed, room) = (owed - returned, room - returned);
+                        outflow = outflow + returned;
+                    }
                     if varies {
                         previous[place] = release;
                     }
                 }
                 let mut spill =
                     if spillway { (water - high).max(owed).at_least(0.0) } else { zero };
-                if !SIMPLE && plan.spills {
-                    let most = (water - low).min(room).min(zero + span.call - outflow).max(spill);
+                if plan.spills {
+                    let most =
+                        (water - low).min(room).min(zero.splat(span.call) - outflow).max(spill);
                     let x = x[chosen * periods + t];
                     let fraction = if plan.spills_rarely { rarely(x) * rarely(x) } else { x };
                     spill = spill + fraction * (most - spill);
@@ -238,10 +241,10 @@ impl<R: Real> Policy<R> for Repaired<'_, R> {
     #[inline(always)]
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
         let plan = &self.repair.plans[index];
-        if plan.outlets.len() == 1 && plan.diversions == 0 && !plan.spills && !plan.varies {
-            self.both_passes::<true>(river, index, inflow, course);
-        } else {
-            self.both_passes::<false>(river, index, inflow, course);
+        match (plan.is_plain, plan.outlets.len() == 1 && plan.diversions == 0) {
+            (true, true) => self.both_passes::<true, true>(river, index, inflow, course),
+            (true, false) => self.both_passes::<true, false>(river, index, inflow, course),
+            (false, _) => self.both_passes::<false, false>(river, index, inflow, course),
         }
     }
 

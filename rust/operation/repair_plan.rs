@@ -46,6 +46,8 @@ pub struct Plan {
     pub spills_rarely: bool,
     /// Whether some limit depends on the period before.
     pub varies: bool,
+    /// Whether it has no such limit, no pump and no return flow.
+    pub is_plain: bool,
     /// By period, if some limit follows a curve: see [`before_curves`].
     pub before_curves: Vec<[Option<Curve>; 2]>,
     pub first_variable: usize,
@@ -181,10 +183,12 @@ impl Plan {
             let storage = river.allowed(Quantity::Storage(r), t);
             spans.push(Span { storage, river: outflow, leaving, direct, call });
         }
-        // Without storage to use, the last outlet into the river has nothing left to choose.
         let varies = has_varying_limits(river, r);
+        let returns = all.iter().any(|outlet| outlet.river_share().fract() != 0.0);
+        let is_plain = !varies && pumps == 0 && !returns;
         let has_curves =
             river.records[r].limits.iter().any(|l| matches!(l.baseline, Baseline::Curve(..)));
+        // Without storage to use, the last outlet into the river has nothing left to choose.
         let forced = outlets[diversions..].last().is_some_and(|&k| {
             let harmless = |t| river.cost_is_nonincreasing(first_outlet + k, t);
             !reservoir.has_free_storage() && !varies && (0..river.periods).all(harmless)
@@ -199,6 +203,7 @@ impl Plan {
             spills,
             spills_rarely,
             varies,
+            is_plain,
             before_curves: if has_curves {
                 (0..river.periods).map(|t| before_curves(river, r, t)).collect()
             } else {

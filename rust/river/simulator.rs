@@ -75,7 +75,8 @@ impl<R: Real> Course<R> {
                 all_releases[k * periods + t] = releases[k];
                 water = water - releases[k];
                 if k == 0 {
-                    released = if first_share == 1.0 { releases[k] } else { releases[k] * first_share };
+                    released =
+                        if first_share == 1.0 { releases[k] } else { releases[k] * first_share };
                 } else if outlets[k].to_river() {
                     released = released + releases[k] * outlets[k].returned;
                 }

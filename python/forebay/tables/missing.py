@@ -49,7 +49,10 @@ def codes_in(sheet: Sheet, values: Floats, is_measured: bool) -> tuple[list[floa
             # Beside far larger flows it could be a real loss.
             (codes if abs(value) > 0.1 * largest or value < -9000 else doubtful).append(value)
         elif is_measured and (
-            value in (-1, -9, -9.9, -9.99) or -value > 3 * largest or value > 1e3 * largest > 0
+            # A record of small whole numbers can reach -1 as it reaches 1.
+            (value in (-1, -9, -9.9, -9.99) and -value not in real)
+            or -value > 3 * largest
+            or value > 1e3 * largest > 0
         ):
             doubtful.append(value)
     return codes, doubtful

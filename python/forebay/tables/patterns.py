@@ -32,6 +32,8 @@ def days_of_a_year(count: int) -> Days:
 
 def pattern_days(sheet: Sheet, taken: Collection[int]) -> tuple[list[int], Days] | None:
     """The columns and the days of a table that has months and days, but no years."""
+    if len(sheet.rows) > 366:
+        return None
     others = [k for k in range(len(sheet.header)) if k not in taken]
     found: tuple[list[int], Days] | None = None
     names = (k for k in others if holds_month_names(sheet.column(k, 24)))
