@@ -201,8 +201,8 @@ def test_a_curve_is_converted_to_the_units_of_the_system(tmp_path):
     with pytest.raises(fb.InputError, match="unit = "):
         dam(level_curve=curve)
     result = fb.solve(dam(level_curve=curve | {"unit": ["1000 m3", "ft"]}))
-    levels = result.schedule.filter(like="level").iloc[1:, 0]
-    assert levels.tolist() == approx((30.48 * (1 + result.storage["A"] / 1000)).tolist())
+    levels = 30.48 * (1 + result.schedule["storage_end"] / 1000)
+    assert result.schedule["level_end"].tolist() == approx(levels.tolist())
 
 
 def test_a_gzip_file_that_unpacks_past_the_limit_takes_no_memory(read):

@@ -51,7 +51,7 @@ def codes_in(sheet: Sheet, values: Floats, is_measured: bool) -> tuple[list[floa
         elif is_measured and (
             # A record of small whole numbers can reach -1 as it reaches 1.
             (value in (-1, -9, -9.9, -9.99) and -value not in real)
-            or -value > 3 * largest
+            or -value > 3 * np.nanmax(real, initial=largest)
             or value > 1e3 * largest > 0
         ):
             doubtful.append(value)
