@@ -17,6 +17,8 @@ DOCS = Path(__file__).parent
 
 
 def _default(value):
+    if value is None:
+        return "-"
     return str(value).lower() if isinstance(value, bool) else f"{value:.4g}"
 
 

@@ -64,6 +64,34 @@ def test_a_penalty_with_another_exponent():
     assert result.objective == approx(11 + (2 / 3) ** 0.5, abs=1e-5)
 
 
+def test_storages_as_the_variables_under_a_penalty():
+    # With no inflow and 5 in store, raising the storage by v needs a release of -v. That moves v
+    # from the period that pays 1 to the one that pays 3, and costs 2 v^2, so v = 1/2.
+    keys = {"inflow": 0, "outlets": {"out": {"max": 9, "benefit": [1, 3]}}}
+    system = pond(2, storage={"initial": 5, "final": 0, "max": 10}, **keys)
+    result = fb.solve(system, "de", penalty=2, variables="storage", seed=1)
+    assert result.releases.to_numpy().ravel() == approx([-0.5, 5.5], abs=1e-6)
+    assert (result.penalized, result.feasible) == (approx(15.5), False)
+    assert result.history.iloc[-1] == approx(15.5)
+    assert fb.solve(system, **result.settings) == result
+
+
+@given(st.integers(0, 10**6))
+def test_searched_storages_keep_their_limits_and_score_as_they_simulate(seed):
+    system = fb.System(random_network(seed))
+    result = fb.solve(system, "de", penalty=1, variables="storage", evaluations=200, seed=seed)
+    assert result.history.iloc[-1] == approx(result.penalized, rel=1e-4)
+    operated = {name for name, _ in system.outlets}
+    assert not [v for v in result.violations if v.reservoir in operated and "storage" in v.limit]
+
+
+def test_the_hybrid_solves_the_step_function_and_krill_descend_ackleys():
+    step = fb.compare("step", ["bat-pso"], evaluations=200_000, seed=1)
+    assert step.summary["success_rate"].item() >= 0.8
+    ackley = fb.compare("ackley", ["krill"], runs=5, evaluations=120_000, seed=1)
+    assert ackley.runs["objective"].median() < 0.01
+
+
 @given(st.integers(0, 10**6), st.sampled_from(["fraction", "storage"]))
 def test_repair_never_beats_the_linear_program(seed, variables):
     system = fb.System(random_network(seed, linear=True))

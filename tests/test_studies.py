@@ -1,7 +1,8 @@
-"""Comparisons, sweeps, fronts and reproductions."""
+"""Comparisons, sweeps and fronts."""
 
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -293,21 +294,6 @@ def test_a_front_needs_several_terms():
         fb.pareto("karun4")
 
 
-@pytest.mark.parametrize(
-    "paper", ["ehteram-2017", "ehteram-2019", "yaseen-2019", "akbarifard-2021"]
-)
-def test_a_quick_reproduction(cli, paper, tmp_path):
-    finished = cli("reproduce", paper, "--quick", "--out", tmp_path)
-    assert finished.status == 0
-    assert all(
-        words in finished.out
-        for words in ("Published", "Penalty best", "Repair best", "A quick run")
-    )
-    assert ("Illustrative data" in finished.out) == (paper in ("ehteram-2017", "yaseen-2019"))
-    assert ("mopso" in finished.out) == (paper == "yaseen-2019")
-    assert set(pd.read_csv(tmp_path / "runs.csv")["evaluations"]) == {5000}
-
-
 def test_infeasible_runs_rank_by_penalised_value_only_under_one_weight():
     small = {"runs": 6, "evaluations": 5000, "seed": 1}
     weights = fb.sweep("four-reservoir", "de", {"penalty": [1, 1000]}, **small)
@@ -339,3 +325,14 @@ def test_the_settings_of_a_run_on_a_function_repeat_it():
 def test_faulty_arguments_are_refused(keywords):
     with pytest.raises(fb.InputError):
         fb.compare(**STUDY | keywords)
+
+
+def test_a_study_resumes_after_its_method_gains_a_parameter(tmp_path):
+    call = {"methods": ["bat"], "runs": 2, "evaluations": 100, "seed": 1, "out": tmp_path}
+    first = fb.compare("karun4", **call)
+    for path in tmp_path.rglob("*.json"):
+        path.write_text(re.sub(r'"momentum": 1.0,\s*', "", path.read_text()))
+    reworded = fb.load("karun4").replace({"provenance": "Reworded."})
+    assert fb.compare(reworded, **call).runs["seconds"].equals(first.runs["seconds"])
+    with pytest.raises(fb.InputError, match=r"momentum 1\.0"):
+        fb.compare("karun4", momentum=0.5, **call)

@@ -47,9 +47,9 @@ impl Problem {
 #[pymethods]
 impl Problem {
     #[staticmethod]
-    fn penalised(river: &River, weight: f64, exponent: f64) -> Self {
+    fn penalised(river: &River, storages: bool, weight: f64, exponent: f64) -> Self {
         Problem(Kind::Penalised(
-            Penalised::new(river.with_head_margins.clone(), weight, exponent),
+            Penalised::new(river.with_head_margins.clone(), storages, weight, exponent),
             river.exact.periods,
         ))
     }

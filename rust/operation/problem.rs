@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::repair::{Repair, Repaired, Scratch, Variables};
-use super::schedule::Given;
+use super::schedule::{Given, GivenStorages, balancing_outlet};
 use crate::lanes::Real;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
@@ -13,38 +13,47 @@ use crate::river::trajectory::Trajectory;
 use crate::search::problem::{Bounds, Evaluator, LaneProblem, Member, Problem};
 use crate::search::problem::{assign_costs, lane_evaluator};
 
-/// The literature's treatment: the variables are the releases, and a broken limit costs
-/// `weight * breach ^ exponent`.
+/// The literature's treatment: a broken limit costs `weight * breach ^ exponent`. The variables are
+/// the releases, or with `storages` as [`GivenStorages`] has them.
 pub struct Penalised {
     river: Arc<River>,
     bounds: Bounds,
+    storages: bool,
     weight: f64,
     exponent: f64,
 }
 
 impl Penalised {
-    pub fn new(river: Arc<River>, weight: f64, exponent: f64) -> Self {
+    pub fn new(river: Arc<River>, storages: bool, weight: f64, exponent: f64) -> Self {
         let (reachable, mut lower, mut upper) = (ReachableRanges::of(&river), vec![], vec![]);
-        for release in (0..river.outlets.len()).map(Quantity::Release) {
+        for (o, outlet) in river.outlets.iter().enumerate() {
+            let reservoir = &river.reservoirs[outlet.reservoir];
+            let balancing = balancing_outlet(river.outlets_of(reservoir)).filter(|_| storages);
+            let quantity = match balancing == Some(o - reservoir.outlets.start) {
+                true => Quantity::Storage(outlet.reservoir),
+                false => Quantity::Release(o),
+            };
             for t in 0..river.periods {
                 let ([min, max], most) =
-                    (river.allowed(release, t), reachable.range(&river, release, t));
+                    (river.allowed(quantity, t), reachable.range(&river, quantity, t));
                 lower.push(min);
-                upper.push(if max.is_finite() { max } else { most[1].max(min) });
+                upper.push(if max.is_finite() { max } else { most[1] }.max(min));
             }
         }
         if lower.is_empty() {
             (lower, upper) = (vec![0.0], vec![1.0]);
         }
-        Penalised { bounds: Bounds::new(lower, upper), river, weight, exponent }
+        Penalised { bounds: Bounds::new(lower, upper), river, storages, weight, exponent }
     }
 
     pub fn trajectory(&self, x: &[f64]) -> Trajectory {
-        Trajectory::of(
-            &self.river,
-            &mut Given::<f64, true> { releases: x, spill: None },
-            self.exponent,
-        )
+        let (river, exponent) = (&self.river, self.exponent);
+        match self.storages {
+            true => Trajectory::of(river, &mut GivenStorages(x), exponent),
+            false => {
+                Trajectory::of(river, &mut Given::<_, true> { releases: x, spill: None }, exponent)
+            }
+        }
     }
 }
 
@@ -71,7 +80,11 @@ impl LaneProblem for Penalised {
 
     #[inline(always)]
     fn score<R: Real>(&self, x: &[R], simulator: &mut Simulator<R>, members: &mut [Member]) {
-        simulator.run(&self.river, &mut Given::<R, true> { releases: x, spill: None }, &mut ());
+        if self.storages {
+            simulator.run(&self.river, &mut GivenStorages(x), &mut ());
+        } else {
+            simulator.run(&self.river, &mut Given::<R, true> { releases: x, spill: None }, &mut ());
+        }
         assign_costs(
             members,
             simulator.cost(&self.river) + simulator.breaches.raised * self.weight,

@@ -4,8 +4,9 @@ use rayon::prelude::*;
 
 use crate::lanes::{self, Real, Task};
 use crate::river::limit::{TOLERANCE, Tally};
+use crate::river::quantity::Quantity;
 use crate::river::simulator::{Course, Policy, Simulator};
-use crate::river::system::River;
+use crate::river::system::{Outlet, River};
 use crate::river::trajectory::Trajectory;
 
 /// Releases by outlet and period, and any spill by reservoir and period. `TRUSTED` ones are a
@@ -55,6 +56,53 @@ impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
     #[inline(always)]
     fn pumped(&mut self, river: &River, outlet: usize, _: R) -> &[R] {
         &self.releases[outlet * river.periods..]
+    }
+}
+
+/// The one of a reservoir's `outlets` whose release follows from the water balance when storages
+/// are given: the last into the river, or else the last that is no pump.
+pub fn balancing_outlet(outlets: &[Outlet]) -> Option<usize> {
+    let into_river = outlets.iter().rposition(Outlet::to_river);
+    into_river.or(outlets.iter().rposition(|outlet| outlet.pump.is_none()))
+}
+
+/// As [`Given`], but the row of each balancing outlet holds the storage at the end of each period.
+/// That outlet releases whatever is left over, which may be negative, and spills beyond its limit.
+pub struct GivenStorages<'a, R>(pub &'a [R]);
+
+impl<R: Real> Policy<R> for GivenStorages<'_, R> {
+    const KEEPS_OUTLET_LIMITS: bool = false;
+    const TALLY: Tally = Tally::Raised;
+
+    #[inline(always)]
+    fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
+        let (reservoir, periods) = (&river.reservoirs[index], inflow.len());
+        let (outlets, first) = (river.outlets_of(reservoir), reservoir.outlets.start);
+        let (given, balancing) = (&self.0[first * periods..], balancing_outlet(outlets));
+        course.run(
+            reservoir,
+            outlets,
+            inflow,
+            #[inline(always)]
+            |t, _, mut left, releases| {
+                for (k, release) in releases.iter_mut().enumerate() {
+                    *release = given[k * periods + t];
+                    left = left - *release;
+                }
+                let Some(k) = balancing else { return left.splat(0.0) };
+                let most = match reservoir.spillway {
+                    true => river.allowed(Quantity::Release(first + k), t)[1],
+                    false => f64::INFINITY,
+                };
+                releases[k] = left.at_most(most);
+                left - releases[k]
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn pumped(&mut self, river: &River, outlet: usize, _: R) -> &[R] {
+        &self.0[outlet * river.periods..]
     }
 }
 

@@ -254,23 +254,43 @@ impl<R: Real> Simulator<R> {
                 add_share(self.inflows.of(river, next, zero), releases, outlet.returned);
             }
         }
-        // One more step than there are reservoirs, for the records on net power.
-        for step in 0..=river.order.len() {
-            let site = river.order.get(step).copied().unwrap_or(step);
-            if let Some(reservoir) = river.reservoirs.get(site) {
-                let inflow = std::mem::take(self.inflows.of(river, site, zero));
-                policy.operate(river, site, &inflow, &mut self.series.course);
-                self.endings[site] = self.series.course.storage[river.periods];
-                self.series.first_outlet = reservoir.outlets.start;
-                self.route(river, reservoir);
-                self.generate(river, site, observer);
-                observer.reservoir(site, &inflow, &self.series.course);
-                self.inflows.spare.push(inflow);
-            } else {
-                self.pump(river, observer);
-            }
-            self.score::<P>(river, site, observer);
+        for &site in &river.order {
+            let inflow = std::mem::take(self.inflows.of(river, site, zero));
+            policy.operate(river, site, &inflow, &mut self.series.course);
+            observer.reservoir(site, &inflow, &self.series.course);
+            self.inflows.spare.push(inflow);
+            self.complete(river, site, P::KEEPS_OUTLET_LIMITS, P::TALLY, observer);
         }
+        if !(self.pumps.is_empty() && river.groups.is_empty()) {
+            self.complete(river, river.reservoirs.len(), false, P::TALLY, observer);
+        }
+    }
+
+    /// All that follows from the releases of `site`. One beyond the last reservoir stands for the
+    /// pumps and net power. It is not inlined, so that all policies share one compiled copy.
+    #[inline(never)]
+    fn complete(
+        &mut self,
+        river: &River,
+        site: usize,
+        keeps_outlet_limits: bool,
+        tally: Tally,
+        observer: &mut impl Observer<R>,
+    ) {
+        self.zero.compiled(
+            #[inline(always)]
+            || {
+                if let Some(reservoir) = river.reservoirs.get(site) {
+                    self.endings[site] = self.series.course.storage[river.periods];
+                    self.series.first_outlet = reservoir.outlets.start;
+                    self.route(river, reservoir);
+                    self.generate(river, site, observer);
+                } else {
+                    self.pump(river, observer);
+                }
+                self.score(river, site, keeps_outlet_limits, tally, observer);
+            },
+        );
     }
 
     /// Sends the reservoir's water on.
@@ -352,11 +372,18 @@ impl<R: Real> Simulator<R> {
 
     /// Adds the breaches and the costs of one site's records.
     #[inline(always)]
-    fn score<P: Policy<R>>(&mut self, river: &River, site: usize, observer: &mut impl Observer<R>) {
+    fn score(
+        &mut self,
+        river: &River,
+        site: usize,
+        keeps_outlet_limits: bool,
+        tally: Tally,
+        observer: &mut impl Observer<R>,
+    ) {
         let (records, periods) = (&river.records[site], river.periods);
         for limit in &records.limits {
             let at_outlet = matches!(limit.quantity, Quantity::Release(_) | Quantity::Spill(_));
-            if P::KEEPS_OUTLET_LIMITS && at_outlet && limit.is_fixed() {
+            if keeps_outlet_limits && at_outlet && limit.is_fixed() {
                 continue;
             }
             let (series, first) = self.series.of(limit.quantity, periods);
@@ -375,7 +402,7 @@ impl<R: Real> Simulator<R> {
             }
             let units = if limit.quantity.is_flow() { &river.flow_per_volume } else { &self.ones };
             let (values, units) = (&values[limit.periods.clone()], &units[limit.periods.start..]);
-            self.breaches.add(P::TALLY, &limit.bands, values, units, self.penalty_exponent);
+            self.breaches.add(tally, &limit.bands, values, units, self.penalty_exponent);
             observer.limit(limit, values);
         }
         for cost in &records.costs {

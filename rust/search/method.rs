@@ -33,6 +33,7 @@ pub struct Parameter {
     pub name: &'static str,
     pub meaning: &'static str,
     pub kind: Kind,
+    /// NaN for one that the method works out from the problem unless it is given.
     pub default: f64,
     pub least: f64,
     pub most: f64,
@@ -45,6 +46,10 @@ type Text = &'static str;
 pub const fn real(name: Text, default: f64, range: [f64; 2], meaning: Text) -> Parameter {
     let [least, most] = range;
     Parameter { name, meaning, kind: Kind::Real, default, least, most, ceiling: None }
+}
+
+pub const fn optional(name: Text, range: [f64; 2], meaning: Text) -> Parameter {
+    real(name, f64::NAN, range, meaning)
 }
 
 pub const fn share(name: Text, default: f64, meaning: Text) -> Parameter {
@@ -130,7 +135,9 @@ impl Settings {
         for (parameter, &value) in parameters.iter().zip(&settings.values) {
             let ceiling = parameter.ceiling.map(|(other, share)| share * settings.real(other));
             let most = parameter.most.min(ceiling.unwrap_or(f64::INFINITY));
-            let fault = if !(parameter.least..=most).contains(&value) {
+            let fault = if value.is_nan() && parameter.default.is_nan() {
+                continue;
+            } else if !(parameter.least..=most).contains(&value) {
                 format!("outside {}", parameter.range())
             } else if parameter.kind != Kind::Real && value.fract() != 0.0 {
                 "not a whole number".into()
@@ -146,6 +153,10 @@ impl Settings {
     pub fn real(&self, name: &str) -> f64 {
         let place = self.method.parameters.iter().position(|p| p.name == name);
         self.values[place.expect("a method reads only the parameters that it declares")]
+    }
+
+    pub fn optional(&self, name: &str) -> Option<f64> {
+        Some(self.real(name)).filter(|value| !value.is_nan())
     }
 
     pub fn count(&self, name: &str) -> usize {

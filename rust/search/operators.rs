@@ -61,6 +61,16 @@ pub fn remember(memory: &mut Member, candidate: &Member) -> bool {
     better
 }
 
+/// As [`remember`], but a candidate that is as good is copied too. A leader that is kept this way
+/// moves on across a plateau.
+pub fn remember_latest(memory: &mut Member, candidate: &Member) -> bool {
+    let as_good = candidate.cost <= memory.cost;
+    if as_good {
+        memory.clone_from(candidate);
+    }
+    as_good
+}
+
 /// Makes `children` the population, with the `elites` best of the sorted `parents` in the place
 /// of the worst children. `parents` ends sorted.
 pub fn succeed(parents: &mut Vec<Member>, children: &mut Vec<Member>, elites: usize) {

@@ -146,6 +146,10 @@ class Timeline:
         means = self.means(values)
         panel.plot(self.edges, np.append(means, means[-1]), drawstyle="steps-post", **style)
 
+    def course(self, panel: Axes, values: Floats, **style: Any) -> None:
+        """Draws a value at the start and after each period, such as a storage."""
+        panel.plot(self.edges, values[self.cuts], **style)
+
     def band(self, panel: Axes, low: Floats, high: Floats, **style: Any) -> None:
         low, high = (np.append(side, side[-1]) for side in (self.means(low), self.means(high)))
         panel.fill_between(self.edges, low, high, step="post", linewidth=0, **style)

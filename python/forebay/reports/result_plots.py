@@ -71,9 +71,9 @@ def _storage(result: Result, as_level: bool = False) -> Figure:
         limits = convert(reservoir.storage.min), convert(reservoir.storage.max)
         timeline.band(panel, *limits, color="#DDEAF3", label=entry("within limits"))
         course = convert(result._trajectory.storage[index])
-        panel.plot(
-            timeline.edges,
-            course[timeline.cuts],
+        timeline.course(
+            panel,
+            course,
             color=BLUE,
             linewidth=1.3,
             label=entry("level" if as_level else "storage"),

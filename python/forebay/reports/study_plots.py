@@ -1,7 +1,7 @@
 """The plots of comparisons, sweeps, fronts and rules."""
 
 import itertools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,10 +12,12 @@ from forebay.formatting import with_unit
 from forebay.model.system import System
 from forebay.reports.drawing import (
     BLUE,
+    COLOURS,
     DARK,
     GREY,
     ORANGE,
     RED,
+    Timeline,
     blank,
     entry,
     legend,
@@ -108,11 +110,58 @@ def _sweep(study: "Study") -> Figure:
     return figure
 
 
+def _schedules(study: "Study") -> Figure:
+    runs = {
+        label: run for label in study._groups if isinstance(run := study._best_of(label), Result)
+    }
+    system = next(iter(runs.values())).system
+    network, timeline = system.compiled, Timeline(system)
+    lines: list[tuple[Result, dict[str, Any]]] = [
+        (
+            run,
+            {
+                "color": colour,
+                "linewidth": 1,
+                "label": entry(label + ", infeasible" * (not run.feasible)),
+            },
+        )
+        for (label, run), colour in zip(runs.items(), COLOURS, strict=False)
+    ]
+    if study._reference:
+        lines.insert(
+            0,
+            (
+                study._reference,
+                {"color": "#C5CBD0", "linewidth": 4, "label": entry("default solver")},
+            ),
+        )
+    views = []
+    for index, reservoir in enumerate(network.reservoirs):
+        for k in reservoir.outlets:
+            title = with_unit(f"{network.label(network.outlets[k])}: release", system._units.flow)
+            views.append((title, k, True))
+        if reservoir.stores:
+            views.append(
+                (with_unit(f"{reservoir.name}: storage", system._units.volume), index, False)
+            )
+    figure, axes = panels([title for title, _, _ in views], "", wide=True)
+    for panel, (_, place, is_release) in zip(axes, views, strict=False):
+        for run, style in lines:
+            if is_release:
+                timeline.steps(panel, run._releases[place], **style)
+            else:
+                timeline.course(panel, run._trajectory.storage[place], **style)
+    if len(runs) > len(COLOURS):
+        figure.supxlabel(f"The first {len(COLOURS)} of {len(runs)} labels", fontsize=9)
+    return timeline.finish(figure)
+
+
 @styled
 def plot_study(study: "Study", kind: str) -> Figure:
     plots = {"convergence": _convergence, "runs": _runs} | (
         {"sweep": _sweep} if study._design.varied else {}
     )
+    plots |= {"schedules": _schedules} if isinstance(study._design.target, System) else {}
     if not study.results:
         raise InputError("this study has no finished run to plot")
     return plots[one_of("plot", kind, plots)](study)

@@ -149,6 +149,8 @@ def _parts(study: "Study", summary: "pd.DataFrame") -> list[Table | Chart]:
     parts: list[Table | Chart] = [_table("Summary", first, summary, columns, note, brief=True)]
     parts += [Chart("Effect of each parameter", partial(study.plot, "sweep"))] * bool(varied)
     parts.append(Chart("Every run", partial(study.plot, "runs")))
+    if isinstance(study._design.target, System) and not varied:
+        parts.append(Chart("The best schedule of each method", partial(study.plot, "schedules")))
     if any(trial.searches for trial in study._design.trials):
         parts.append(
             Chart(

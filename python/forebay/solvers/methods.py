@@ -1,5 +1,6 @@
 """The methods and their parameters. Those of the population methods come from Rust's registry."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -17,6 +18,7 @@ Value = float | int | bool
 class Parameter:
     name: str
     default: Value | None
+    """None where the method works it out from the problem."""
     range: str
     meaning: str
 
@@ -77,7 +79,10 @@ def registry() -> dict[str, Method]:
             title,
             source,
             "front" if several else "search",
-            tuple(Parameter(p, _TYPES[kind](value), *rest) for p, kind, value, *rest in parameters),
+            tuple(
+                Parameter(p, None if math.isnan(value) else _TYPES[kind](value), *rest)
+                for p, kind, value, *rest in parameters
+            ),
         )
         for name, title, source, several, parameters in _core.methods()
     ]
@@ -131,4 +136,5 @@ def checked_parameters(method: Method, given: Mapping[str, object]) -> dict[str,
     return {
         p.name: value if p.default is None else type(p.default)(value)
         for p, value in zip(method.parameters, values, strict=True)
+        if not math.isnan(value)
     }

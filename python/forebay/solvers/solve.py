@@ -48,22 +48,22 @@ class Treatment:
                 "repair",
                 variables=one_of("variables", variables or "fraction", ("fraction", "storage")),
             )
-        if variables is not None:
-            raise InputError("variables applies only with constraints 'repair'")
+        variables = one_of("variables", variables or "release", ("release", "storage"))
         return cls(
             "penalty",
             real("penalty", DEFAULT_PENALTY if penalty is None else penalty, 0, 1e100),
             real("penalty_exponent", 2 if penalty_exponent is None else penalty_exponent, 0.1, 10),
+            None if variables == "release" else variables,
         )
 
     def settings(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
 
     def problem(self, system: System, separate_terms: bool = False) -> _core.Problem:
-        river = system.compiled.river
-        if self.penalty is not None:
-            return _core.Problem.penalised(river, self.penalty, self.penalty_exponent or 2.0)
-        return _core.Problem.repairing(river, self.variables == "storage", separate_terms)
+        river, storages = system.compiled.river, self.variables == "storage"
+        if self.penalty is None:
+            return _core.Problem.repairing(river, storages, separate_terms)
+        return _core.Problem.penalised(river, storages, self.penalty, self.penalty_exponent or 2.0)
 
 
 def searched_result(
@@ -126,8 +126,8 @@ def solve(
 
     A search stops after `evaluations` (50,000 unless there is a `time_limit` in seconds). It keeps
     to the limits by `constraints="repair"`, or is charged `penalty * violation ** penalty_exponent`
-    for breaking them. Other keywords are the method's parameters. On Ctrl-C, `Interrupted` is
-    raised with the best result so far.
+    for breaking them. With `variables="storage"` it searches storages. Other keywords are the
+    method's parameters. On Ctrl-C, `Interrupted` is raised with the best result so far.
     """
     system, chosen = load(system), methods.find(method, "solver", "search")
     treatment = Treatment.checked(constraints, penalty, penalty_exponent, variables)

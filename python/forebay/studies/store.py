@@ -11,7 +11,8 @@ from typing import Any
 from forebay import __version__, files
 from forebay.errors import InputError, InputWarning
 from forebay.model.system import System
-from forebay.solvers.minimize import Function
+from forebay.solvers.methods import registry
+from forebay.solvers.minimize import FUNCTION_KEYS, Function
 from forebay.studies.trials import Answer, Target, Trial, packed, unpacked
 
 
@@ -27,10 +28,18 @@ class Design:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Tells the system or function from any other."""
+        """Tells the system or function from any other. A note on sources changes no run."""
         if isinstance(self.target, System):
-            return self.target._fingerprint
+            return self.target.replace({"provenance": None})._fingerprint
         return hashlib.sha256(json.dumps(files.plain(asdict(self.target))).encode()).hexdigest()
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> set[str]:
+    """The stored settings that are not the wanted ones. A parameter that the method has gained
+    since counts as stored at its default."""
+    parameters = registry()[stored["method"]].parameters
+    stored = {parameter.name: parameter.default for parameter in parameters} | stored
+    return {f"{k} {stored.get(k)}" for k in stored | wanted if stored.get(k) != wanted.get(k)}
 
 
 class Store:
@@ -82,9 +91,7 @@ class Store:
 
     def _check_same(self, design: Design) -> None:
         stored, _ = self.design()
-        if stored == design:
-            return
-        if stored.target != design.target:
+        if stored.fingerprint != design.fingerprint:
             reason = "another system or function"
         elif stored.seed != design.seed:
             reason = f"other settings (seed {stored.seed})"
@@ -92,12 +99,9 @@ class Store:
             reason = "other settings (its methods, values or number of runs)"
         else:
             pairs = zip(stored.trials, design.trials, strict=True)
-            changed = {
-                f"{k} {v}"
-                for old, new in pairs
-                for k, v in old.settings.items()
-                if new.settings.get(k) != v
-            }
+            changed = {text for a, b in pairs for text in _differences(a.settings, b.settings)}
+            if not changed:
+                return
             reason = f"other settings ({', '.join(sorted(changed)[:5])})"
         raise InputError(f"holds a study of {reason}. Choose another folder", str(self.folder))
 
@@ -109,7 +113,8 @@ class Store:
                 with files.restoring(path):
                     # The first release's run files do not say what they belong to.
                     same_target = saved.get("target", design.fingerprint) == design.fingerprint
-                    if not (same_target and trial.settings.items() <= saved["settings"].items()):
+                    own = {k: v for k, v in saved["settings"].items() if k not in FUNCTION_KEYS}
+                    if not same_target or _differences(own, trial.settings):
                         raise InputError("belongs to another study. Remove it to have it run again")
                     found[number] = unpacked(design.target, saved)
                     versions.add(str(saved["forebay"]))

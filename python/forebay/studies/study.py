@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +38,12 @@ def _is_feasible(answer: Answer) -> bool:
 
 def _violation(result: Result) -> float:
     return max((abs(excess) for *_, excess in result._trajectory.violations), default=0.0)
+
+
+@lru_cache(maxsize=1)
+def _default_solution(system: System) -> Result:
+    """Kept, since several studies of one system often follow each other."""
+    return solve(system)
 
 
 class Study(Reportable):
@@ -82,7 +88,7 @@ class Study(Reportable):
     def _reference(self) -> Result | None:
         """The default solver's schedule, which success and agreement are measured against."""
         target = self._design.target
-        result = solve(target) if isinstance(target, System) else None
+        result = _default_solution(target) if isinstance(target, System) else None
         return result if result and result.feasible else None
 
     @property
@@ -184,6 +190,9 @@ class Study(Reportable):
             return True, self._sign * answer.penalized
         return True, _violation(answer)
 
+    def _best_of(self, label: str) -> Answer:
+        return min(self._groups[label], key=self._standing)
+
     @property
     def tests(self) -> pd.DataFrame:
         """Mann-Whitney tests between labels, with Holm's correction. Infeasible runs rank last."""
@@ -268,7 +277,8 @@ class Study(Reportable):
         )
 
     def plot(self, kind: str = "convergence") -> "Figure":
-        """One of "convergence", "runs" and, for a sweep, "sweep"."""
+        """One of "convergence", "runs", "sweep" for a sweep, and for a system "schedules": each
+        label's best releases and storages over the default solver's."""
         return plot_of(self, kind)
 
     def _save(self, folder: files.PathLike) -> None:

@@ -1,31 +1,38 @@
 use super::prelude::*;
 
-pub const FLIGHT: &[Parameter] = &[
-    real("frequency_min", 0.0, [-10.0, 10.0], "lowest frequency").up_to("frequency_max", 1.0),
-    real("frequency_max", 2.0, [-10.0, 10.0], "highest frequency"),
-    real("loudness", 1.0, [0.0, 2.0], "loudness at the start"),
-    real("loudness_min", 0.0, [0.0, 2.0], "floor on the loudness"),
-    share("loudness_decay", 0.9, "factor on the loudness at each accepted move (alpha)"),
-    share("pulse_rate", 0.5, "pulse rate at the start and in the limit (r0)"),
-    real("pulse_growth", 0.9, [0.0, 10.0], "how fast the pulse rate recovers (gamma)"),
-    share("walk", 0.05, "local walk at loudness 1, as a share of the box"),
-];
+/// The bats' parameters, with the defaults in which the sources differ.
+pub const fn flight(momentum: f64, walk: f64, unit_walk: f64) -> [Parameter; 10] {
+    [
+        real("frequency_min", 0.0, [-10.0, 10.0], "lowest frequency").up_to("frequency_max", 1.0),
+        real("frequency_max", 2.0, [-10.0, 10.0], "highest frequency"),
+        share("momentum", momentum, "share of its last velocity that a bat keeps"),
+        real("loudness", 1.0, [0.0, 2.0], "loudness at the start"),
+        real("loudness_min", 0.0, [0.0, 2.0], "floor on the loudness"),
+        share("loudness_decay", 0.9, "factor on the loudness at each accepted move (alpha)"),
+        share("pulse_rate", 0.5, "pulse rate at the start and in the limit (r0)"),
+        real("pulse_growth", 0.9, [0.0, 10.0], "how fast the pulse rate recovers (gamma)"),
+        share("walk", walk, "local walk at loudness 1, as a share of the box"),
+        real("unit_walk", unit_walk, [0.0, 1e12], "added to that walk, in the variables' units"),
+    ]
+}
 
 pub const METHOD: Method = Method {
     name: "bat",
     title: "Bat algorithm",
     source: "Yang 2010",
-    parameters: &joined::<9>(&[&[population(20, 2)], FLIGHT]),
+    parameters: &joined::<11>(&[&[population(20, 2)], &flight(1.0, 0.05, 0.0)]),
     start: |settings, run| Box::new(Bat::new(settings, run, settings.count("population"))),
 };
 
 pub struct Bat {
     frequency: [f64; 2],
+    momentum: f64,
     loudness_min: f64,
     loudness_decay: f64,
     pulse_rate: f64,
     pulse_growth: f64,
-    walk: f64,
+    /// In each coordinate, at loudness 1.
+    walk: Row,
     pub bats: Vec<Member>,
     velocities: Vec<Row>,
     loudness: Vec<f64>,
@@ -38,13 +45,16 @@ impl Bat {
     pub fn new(settings: &Settings, run: &mut Run, size: usize) -> Self {
         let bats = run.populate(size);
         let leader = bats[best_index(&bats)].clone();
+        let mut walk = run.bounds.width.clone();
+        walk.iter_mut().for_each(|w| *w = *w * settings.real("walk") + settings.real("unit_walk"));
         Bat {
+            momentum: settings.real("momentum"),
             frequency: [settings.real("frequency_min"), settings.real("frequency_max")],
             loudness_min: settings.real("loudness_min"),
             loudness_decay: settings.real("loudness_decay"),
             pulse_rate: settings.real("pulse_rate"),
             pulse_growth: settings.real("pulse_growth"),
-            walk: settings.real("walk"),
+            walk,
             velocities: vec![Row::zeros(run.dimensions()); size],
             loudness: vec![settings.real("loudness"); size],
             pulse_rates: vec![settings.real("pulse_rate"); size],
@@ -54,10 +64,9 @@ impl Bat {
         }
     }
 
-    /// Puts a newcomer, at rest, in the place of bat `index`, whose loudness and pulse it takes.
+    /// Moves bat `index` to the place of `newcomer`. It keeps its velocity, loudness and pulse.
     pub fn admit(&mut self, index: usize, newcomer: &Member) {
         self.bats[index].clone_from(newcomer);
-        self.velocities[index].fill(0.0);
         remember(&mut self.leader, newcomer);
     }
 }
@@ -65,8 +74,8 @@ impl Bat {
 impl Algorithm for Bat {
     // Each bat hears the leader that the bats before it left, so they fly one at a time.
     fn step(&mut self, run: &mut Run) {
-        let ([low, high], width) = (self.frequency, &run.bounds.width);
-        let reach = self.walk * self.loudness.iter().sum::<f64>() / self.bats.len() as f64;
+        let ([low, high], momentum, walk) = (self.frequency, self.momentum, &self.walk);
+        let reach = self.loudness.iter().sum::<f64>() / self.bats.len() as f64;
         for (index, bat) in self.bats.iter_mut().enumerate() {
             let (leader, pulse_rate) = (&self.leader.x, self.pulse_rates[index]);
             run.breed_with(
@@ -74,18 +83,21 @@ impl Algorithm for Bat {
                 &mut self.velocities[index..=index],
                 |turn, x, velocity| {
                     let n = x.len();
-                    add_pull(velocity, low + (high - low) * turn.random.uniform(), &bat.x, leader);
+                    let frequency = low + (high - low) * turn.random.uniform();
+                    rowwise!(mut [velocity], [own = bat.x, leader], [momentum, frequency] => {
+                        velocity = momentum * velocity + frequency * (own - leader)
+                    });
                     if turn.random.uniform() > pulse_rate {
                         let [noise] = turn.random.vectors(n);
-                        rowwise!(mut [x], [leader, width, noise], [reach] => {
-                            x = leader + reach * width * (noise * 2.0 - 1.0)
+                        rowwise!(mut [x], [leader, walk, noise], [reach] => {
+                            x = leader + reach * walk * (noise * 2.0 - 1.0)
                         });
                     } else {
                         rowwise!(mut [x], [own = bat.x, velocity], [] => x = own + velocity);
                     }
                 },
             );
-            remember(&mut self.leader, &self.trial);
+            remember_latest(&mut self.leader, &self.trial);
             let loudness = &mut self.loudness[index];
             if self.trial.cost <= bat.cost && run.random.uniform() < *loudness {
                 std::mem::swap(bat, &mut self.trial);

@@ -13,7 +13,7 @@ pub const METHOD: Method = Method {
     name: "bat-pso",
     title: "Bat and particle swarm hybrid (NHA)",
     source: "Yaseen et al. 2019",
-    parameters: &joined::<17>(&[OWN, bat::FLIGHT, pso::FLIGHT]),
+    parameters: &joined::<19>(&[OWN, &bat::flight(0.0, 0.0, 1.0), pso::FLIGHT]),
     start: |settings, run| {
         let size = settings.count("population");
         Box::new(BatPso {

@@ -6,7 +6,11 @@ pub const MOTION: &[Parameter] = &[
     share("diffusion_speed", 0.005, "greatest random speed (Dmax)"),
     share("inertia_start", 0.9, "inertia of both motions at the start"),
     share("inertia_end", 0.1, "inertia of both motions at the end"),
-    real("time_step", 0.5, [0.0, 2.0], "time step, as a share of the summed box widths (Ct)"),
+    optional(
+        "time_step",
+        [0.0, 2.0],
+        "time step, as a share of the summed box widths (Ct); by default 0.5 / variables",
+    ),
 ];
 
 const GENETICS: &[Parameter] = &[
@@ -51,11 +55,12 @@ pub struct Krill {
 impl Krill {
     /// A herd without genetic operators, and as yet without members: see [`Krill::adopt`].
     pub fn new(settings: &Settings, run: &Run) -> Self {
+        let time_step = settings.optional("time_step").unwrap_or(0.5 / run.dimensions() as f64);
         Krill {
             speeds: ["induced_speed", "foraging_speed", "diffusion_speed"]
                 .map(|p| settings.real(p)),
             inertia: [settings.real("inertia_start"), settings.real("inertia_end")],
-            time_step: settings.real("time_step") * run.bounds.width.iter().sum::<f64>(),
+            time_step: time_step * run.bounds.width.iter().sum::<f64>(),
             crossover: false,
             mutation: false,
             herd: Vec::new(),

@@ -46,12 +46,11 @@ impl Pso {
         }
     }
 
-    /// Puts a newcomer, at rest, in the place of particle `index`.
+    /// Moves particle `index` to the place of `newcomer`. It keeps its velocity and its own best.
     pub fn admit(&mut self, index: usize, newcomer: &Member) {
         self.particles[index].clone_from(newcomer);
-        self.memories[index].clone_from(newcomer);
-        self.velocities[index].fill(0.0);
-        remember(&mut self.leader, newcomer);
+        remember(&mut self.memories[index], newcomer);
+        remember_latest(&mut self.leader, newcomer);
     }
 }
 
