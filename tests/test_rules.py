@@ -55,6 +55,114 @@ def test_a_limit_that_the_water_cannot_keep_is_reported():
     assert result.storage["A"].min() == 0
 
 
+def valley(lake=None, **sites):
+    """A lake without outlets above a town that takes 3 in each period."""
+    reservoirs = {
+        "Lake": {"storage": {"initial": 8, "max": 9}, "downstream": "Town"} | (lake or {}),
+        "Town": {"outlets": {"intake": {"to": "outside", "demand": 3}}},
+    }
+    reservoirs |= {name: reservoirs.get(name, {}) | keys for name, keys in sites.items()}
+    return fb.System(time={"periods": 3}, objective=SUPPLY, reservoirs=reservoirs)
+
+
+FARM = {"outlets": {"canal": {"to": "outside", "demand": 1}}}
+
+
+@pytest.mark.parametrize(
+    ("system", "storages"),
+    [
+        (valley(), [5, 2, 0]),
+        (valley(Town={"inflow": [1, 4, 0]}), [6, 6, 3]),
+        (valley(Town={"outflow": {"min": 0.5}}), [4.5, 1, 0]),
+        (valley({"routing": [0.75]}), [4, 0, 0]),
+        (valley({"downstream": "Farm"}, Farm=FARM | {"downstream": "Town"}), [4, 0, 0]),
+        (valley(Brook=FARM | {"inflow": 3, "downstream": "Town"}), [7, 6, 5]),
+        (
+            valley({"downstream": None, "outlets": {"main": {"to": "Town", "loss": 0.25}}}),
+            [4, 0, 0],
+        ),
+        (valley({"delay": 1}, Town={"outlets": {"intake": {"demand": [0, 2, 1]}}}), [6, 5, 4]),
+        (
+            valley(
+                {"downstream": "Pond"},
+                Pond={"storage": {"initial": 9, "max": 9}, "downstream": "Town"},
+            ),
+            [8, 8, 8],
+        ),
+    ],
+)
+def test_a_dam_serves_the_sites_below_it_as_far_as_the_next_storage(system, storages):
+    assert fb.Rule("standard").apply(system).storage["Lake"][1:].tolist() == approx(storages)
+
+
+def test_two_dams_above_one_town_release_its_demand_once():
+    system = valley(Tarn={"storage": {"initial": 8, "max": 9}, "downstream": "Town"})
+    result = fb.Rule("standard").apply(system)
+    assert result.releases["Town", "intake"].tolist() == [3, 3, 3]
+    assert result.storage.iloc[-1].sum() == 16 - 9
+
+
+def test_hedging_and_rule_curves_ration_a_demand_below_but_not_a_least_flow():
+    system = valley(Town={"outflow": {"min": 1}})
+    hedging = fb.Rule("hedging", {"Lake": {"trigger": [16], "share_when_empty": [0]}}, cycle=1)
+    assert hedging.apply(system).storage["Lake"].tolist() == approx([8, 6, 4.5, 3.375])
+    curve = fb.Rule("rule-curve", {"Lake": {"target": [6]}}, cycle=1).apply(system)
+    assert curve.storage["Lake"].tolist() == [8, 6, 5, 4]
+    assert curve.feasible
+
+
+def test_the_standard_policy_serves_egypt_while_aswan_has_water():
+    schedule = fb.Rule("standard").apply(case("nile")).schedule.set_index("reservoir")
+    has_water = schedule.loc["HAD", "storage_end"].to_numpy() > 58_821
+    assert has_water.sum() > 100
+    assert schedule.loc["Egypt", "shortage"][has_water].max() < 1e-6
+
+
+@pytest.mark.parametrize("family", ["hedging", "rule-curve"])
+def test_a_rule_that_is_never_tested_says_so_and_is_the_standard_policy(family):
+    system = pond(
+        12,
+        SUPPLY,
+        inflow=4,
+        storage={"initial": 6, "min": 1, "max": 9},
+        outlets={"out": {"demand": 3}},
+    )
+    fit = fb.fit_rule(system, family, cycle=3, evaluations=2000, seed=1)
+    assert "never tests the rule: the standard policy has no shortage" in " ".join(str(fit).split())
+    assert fit.to_dict()["notes"] == fit.notes
+    assert all(values == [1, 1, 1] for values in fit.rule.reservoirs["A"].values())
+
+
+def test_a_target_without_effect_lies_between_its_neighbours():
+    # Nothing is wanted in the second season, so its target cannot matter.
+    system = pond(
+        16,
+        SUPPLY,
+        inflow=[9, 0, 0, 0] * 4,
+        storage={"initial": 0, "max": 10},
+        outlets={"out": {"demand": [6, 0, 6, 6] * 4}},
+    )
+    for seed in (1, 2):
+        fit = fb.fit_rule(system, cycle=4, evaluations=10_000, seed=seed)
+        assert fit.rule.reservoirs["A"]["target"] == approx([6, 4.5, 3, 0], abs=0.01)
+        assert not fit.notes
+
+
+def test_a_share_of_foresight_is_shown_only_for_a_gain():
+    terms = {"maximize": ["benefit", {"term": "supply_deficit", "weight": -100}]}
+    system = pond(
+        8,
+        terms,
+        inflow=[6, 0] * 4,
+        storage={"initial": 0, "max": 9},
+        outlets={"out": {"demand": 6, "benefit": 6}},
+    )
+    text = " ".join(str(fb.fit_rule(system, "standard")).split())
+    assert "% of perfect" not in text
+    text = " ".join(str(fb.fit_rule(system, cycle=2, seed=1)).split())
+    assert "closes 100% of the gap" in text
+
+
 @given(st.integers(0, 10**6), st.sampled_from(["standard", "hedging", "rule-curve"]))
 def test_later_inflows_never_change_an_earlier_release(seed, family):
     system, random = fb.System(random_network(seed)), np.random.default_rng(seed)

@@ -11,14 +11,16 @@ if TYPE_CHECKING:
     from forebay.model.system import System, cases, load
     from forebay.results.result import Result, load_result
     from forebay.results.violations import Violation
+    from forebay.solvers.families import load_rule
     from forebay.solvers.methods import Method, Parameter, methods
     from forebay.solvers.minimize import Minimum, minimize
-    from forebay.solvers.rules import Rule, load_rule
+    from forebay.solvers.rules import Rule
     from forebay.solvers.simulation import Scores, evaluate, simulate
     from forebay.solvers.solve import solve
     from forebay.studies.compare import compare, sweep
     from forebay.studies.fit_rule import RuleFit, fit_rule
     from forebay.studies.pareto import Front, load_front, pareto
+    from forebay.studies.plan import Plan, plan
     from forebay.studies.reproduce import Reproduction, reproduce
     from forebay.studies.study import Study, load_study
 
@@ -29,13 +31,15 @@ _HOMES = {
     "solvers.methods": "Method Parameter methods",
     "solvers.minimize": "Minimum minimize",
     "results.result": "Result load_result",
-    "solvers.rules": "Rule load_rule",
+    "solvers.families": "load_rule",
+    "solvers.rules": "Rule",
     "solvers.simulation": "Scores evaluate simulate",
     "solvers.solve": "solve",
     "results.violations": "Violation",
     "studies.compare": "compare sweep",
     "studies.fit_rule": "RuleFit fit_rule",
     "studies.pareto": "Front load_front pareto",
+    "studies.plan": "Plan plan",
     "studies.reproduce": "Reproduction reproduce",
     "studies.study": "Study load_study",
 }
@@ -49,6 +53,7 @@ __all__ = [
     "Method",
     "Minimum",
     "Parameter",
+    "Plan",
     "Reproduction",
     "Result",
     "Review",
@@ -72,6 +77,7 @@ __all__ = [
     "methods",
     "minimize",
     "pareto",
+    "plan",
     "reproduce",
     "simulate",
     "solve",

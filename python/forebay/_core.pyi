@@ -15,13 +15,16 @@ __all__ = [
     "Problem",
     "River",
     "__version__",
+    "follow_water_values",
     "functions",
     "least_cost",
     "methods",
     "nonlinearities",
     "optimise",
+    "replan",
     "search",
     "settings",
+    "stochastic_programme",
 ]
 __version__: str
 TOLERANCE: float
@@ -42,6 +45,8 @@ class Curve:
 @final
 class River:
     def __new__(cls, network: object) -> River: ...
+    @staticmethod
+    def ensemble(members: Sequence[River], committed: int, tail: int) -> River: ...
     def simulate(
         self, releases: _Floats, spill: _Floats, penalty_exponent: float
     ) -> dict[str, Any]: ...
@@ -84,6 +89,7 @@ class Problem:
     def dimensions(self) -> int: ...
     @property
     def ceiling(self) -> float: ...
+    def neutralised(self, x: _Floats) -> list[float]: ...
     def trajectory(self, x: _Floats) -> dict[str, Any]: ...
 
 def methods() -> list[tuple[str, str, str, bool, list[tuple[str, str, float, str, str]]]]: ...
@@ -106,6 +112,25 @@ def least_cost(
     seconds: float | None,
     threads: int,
 ) -> tuple[float | None, bool]: ...
+def replan(
+    river: River,
+    horizon: int,
+    in_transit: _Floats,
+    record: Sequence[Sequence[float]],
+    steps: Sequence[tuple[Sequence[int], int, Sequence[float] | None]],
+    progress: Callable[[int], None] | None,
+) -> dict[str, Any]: ...
+def stochastic_programme(
+    rivers: Sequence[River],
+    cells: Sequence[Sequence[int]],
+    shape: tuple[int, int],
+    storages: Sequence[float],
+    threads: int,
+    progress: Callable[[int], None] | None,
+) -> tuple[_Floats, _Floats]: ...
+def follow_water_values(
+    river: River, cells: Sequence[int], storages: Sequence[float], water_values: _Floats
+) -> dict[str, Any]: ...
 def search(
     jobs: Sequence[tuple[Problem, str, _Parameters, int, int | None, float | None]],
     threads: int,

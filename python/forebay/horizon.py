@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from forebay.arguments import whole
 from forebay.arrays import Floats, Indices
 from forebay.errors import InputError
 
@@ -33,6 +34,12 @@ def step_seconds(step: str) -> int | None:
     return seconds
 
 
+def periods_in_a_year(step: str | None) -> int:
+    """The whole ones in 365 days, and at least one."""
+    seconds = step_seconds(step or "month")
+    return max(365 * DAY // seconds, 1) if seconds else 36 if step == "dekad" else 12
+
+
 def month_number(stamps: Stamps) -> Indices:
     """Months since January 1970."""
     return stamps.astype("datetime64[M]").astype(np.int64)
@@ -52,6 +59,16 @@ def dekad_number(stamps: Stamps) -> Indices:
 
 def dekad_start(numbers: Indices) -> Stamps:
     return np.asarray(month_start(numbers // 3) + numbers % 3 * np.timedelta64(10 * DAY, "s"))
+
+
+def stamp_of(when: str | datetime.date | np.datetime64) -> np.datetime64:
+    """As fine as it is written: "1997-01" is a month."""
+    try:
+        if not np.isnat(stamp := np.datetime64(when)):
+            return stamp
+    except ValueError:
+        pass
+    raise InputError(f"{when!r} is not a date such as 2030-01-31")
 
 
 def written(stamp: np.datetime64) -> str:
@@ -101,12 +118,38 @@ class Horizon:
         """The month in which each period begins, January being 0."""
         return None if self.edges is None else month_number(self.edges[:-1]) % 12
 
+    @property
+    def places_in_the_year(self) -> Indices | None:
+        """Each period's place among `periods_in_a_year`, from 0. A leap day is a second Feb 28."""
+        if self.edges is None or self.step is None:
+            return None
+        starts, count, step = self.edges[:-1], periods_in_a_year(self.step), step_seconds(self.step)
+        if step is None:
+            return (dekad_number if self.step == "dekad" else month_number)(starts) % count
+        january = month_number(starts) // 12 * 12
+        since = (starts - month_start(january)).astype(np.int64)
+        is_leap = (month_start(january + 2) - month_start(january)).astype(np.int64) > 59 * DAY
+        since -= DAY * (is_leap & (since >= 59 * DAY))
+        return np.minimum(since // step, count - 1)
+
     def label(self, index: int) -> str:
         """The period at `index` as a reader knows it."""
         if self.edges is None:
             return f"period {index + 1}"
         text = written(self.edges[index])
         return text.removesuffix("-01") if self.step == "month" else text
+
+    def period_at(self, when: object, name: str, last: bool = False) -> int:
+        """The period, from 0, for a period's number or a date. A date such as "1997" or "1997-01"
+        stands for its first moment, or its `last`. Outside the horizon it is -1 or `periods`."""
+        if not isinstance(when, str | datetime.date | np.datetime64):
+            return whole(name, when, 1, self.periods) - 1
+        if self.edges is None:
+            raise InputError("this system has no calendar, so give the period's number")
+        moment = stamp_of(when)
+        if last:
+            moment = (moment + 1).astype("datetime64[s]") - 1
+        return int(np.searchsorted(self.edges, moment.astype("datetime64[s]"), side="right")) - 1
 
     def describe(self) -> str:
         if self.step is None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # By class: the module of `forebay.reports` that has its `view`, and the function that plots it.
 _VIEWS = {
     "Front": "front_view",
+    "Plan": "plan_view",
     "Reproduction": "reproduction_view",
     "Result": "result_view",
     "Review": "review_view",
@@ -24,8 +25,9 @@ _VIEWS = {
 }
 _PLOTS = {
     "Front": "study_plots.plot_front",
+    "Plan": "plan_plots.plot_plan",
     "Result": "result_plots.plot_result",
-    "Rule": "study_plots.plot_rule",
+    "Rule": "rule_plots.plot_rule",
     "Study": "study_plots.plot_study",
     "System": "network_plot.plot_network",
 }

@@ -7,6 +7,7 @@ use super::arrays::{flat, require};
 use super::curve;
 use crate::river::cost::{Cost, Distance, Form, Shape, Side};
 use crate::river::curve::Curve;
+use crate::river::ensemble::Ensemble;
 use crate::river::limit::{Band, Baseline, Limit};
 use crate::river::plant::{Fall, Plant, Pump};
 use crate::river::quantity::Quantity;
@@ -89,6 +90,7 @@ impl<'py> Source<'py> {
             demand: self.optional("demand", Self::series)?,
             plant: self.optional("plant", Self::plant)?,
             pump: self.optional("pump", Self::pump)?,
+            groups: Vec::new(),
         })
     }
 
@@ -123,7 +125,10 @@ impl<'py> Source<'py> {
             ("power", &[o]) if river.outlets[o].plant.is_some() => Quantity::Power(o),
             ("power", _) => {
                 let known = river.groups.iter().position(|group| *group == places);
-                river.groups.extend(known.is_none().then_some(places));
+                if known.is_none() {
+                    places.iter().for_each(|&o| river.outlets[o].groups.push(river.groups.len()));
+                    river.groups.push(places);
+                }
                 Quantity::NetPower(known.unwrap_or(river.groups.len() - 1))
             }
             _ => return unknown("quantity", &kind),
@@ -198,6 +203,7 @@ pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
         volume_per_flow: source.part("volume_per_flow")?.series()?,
         flow_per_volume: source.part("flow_per_volume")?.series()?,
         cumecs_per_volume: source.part("cumecs_per_volume")?.series()?,
+        ensemble: Ensemble::SINGLE,
     };
     let (mut ids, mut terms) = (0.., 0..);
     for limit in source.list("limits", |limit| limit.limit(ids.next().unwrap_or(0), &mut river))? {

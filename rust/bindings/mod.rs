@@ -10,6 +10,7 @@ mod problem;
 mod river;
 mod search;
 mod solving;
+mod uncertain;
 mod waiting;
 
 use pyo3::prelude::*;
@@ -27,5 +28,8 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(solving::nonlinearities, module)?)?;
     module.add_function(wrap_pyfunction!(solving::optimise, module)?)?;
     module.add_function(wrap_pyfunction!(solving::least_cost, module)?)?;
+    module.add_function(wrap_pyfunction!(uncertain::replan, module)?)?;
+    module.add_function(wrap_pyfunction!(uncertain::stochastic_programme, module)?)?;
+    module.add_function(wrap_pyfunction!(uncertain::follow_water_values, module)?)?;
     module.add_function(wrap_pyfunction!(search::search, module)?)
 }

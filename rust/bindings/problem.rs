@@ -7,6 +7,7 @@ use pyo3::types::PyDict;
 use super::arrays::{Array, flat, require, trajectory_record};
 use super::river::{River, RuleLayout};
 use crate::operation::fitting::Fitting;
+use crate::operation::neutral::neutralised;
 use crate::operation::problem::{Penalised, Repairing};
 use crate::operation::repair::Variables;
 use crate::search::functions::{FUNCTIONS, Shifted};
@@ -87,17 +88,8 @@ impl Problem {
         endings: Vec<[f64; 2]>,
         tail: usize,
     ) -> PyResult<Self> {
-        require(
-            (1..=rivers.len()).contains(&tail) && seasons.len() == rivers.len(),
-            "a tail of the traces",
-        )?;
-        let shape = |river: &River| {
-            (river.exact.periods, river.exact.reservoirs.len(), river.exact.outlets.len())
-        };
-        require(
-            rivers.iter().all(|river| shape(river) == shape(&rivers[0])),
-            "traces of one shape",
-        )?;
+        River::require_members(&rivers, tail)?;
+        require(seasons.len() == rivers.len(), "seasons for each trace")?;
         let rule = rivers[0].rule(layout, ranges.len())?;
         let traces = rivers.iter().zip(seasons).map(|(river, seasons)| river.trace(&rule, seasons));
         let traces = traces.collect::<PyResult<_>>()?;
@@ -114,6 +106,15 @@ impl Problem {
         match &self.0 {
             Kind::Repairing(problem, _) => problem.ceiling,
             _ => f64::INFINITY,
+        }
+    }
+
+    /// A fitted rule's numbers, with neutral values for those that make no difference.
+    fn neutralised(&self, x: Array) -> PyResult<Vec<f64>> {
+        let (py, x) = (x.py(), flat(&x, self.dimensions())?);
+        match &self.0 {
+            Kind::Fitting(fitting) => Ok(py.detach(|| neutralised(fitting, &x))),
+            _ => Err(PyValueError::new_err("only a rule has neutral values")),
         }
     }
 

@@ -12,6 +12,7 @@ use crate::operation::dynamic::Programme;
 use crate::operation::fitting;
 use crate::operation::rules::{Family, Rule, Trace};
 use crate::operation::schedule::{Batch, simulate};
+use crate::river::ensemble::Ensemble;
 use crate::river::system;
 
 /// A batch shorter than this many nanoseconds is done before threads would have started.
@@ -28,6 +29,21 @@ pub struct River {
 pub type RuleLayout = (String, usize, Vec<Option<usize>>);
 
 impl River {
+    fn of(exact: system::River) -> River {
+        let exact = Arc::new(exact);
+        let with_head_margins = exact.with_head_margins().map_or_else(|| exact.clone(), Arc::new);
+        River { exact, with_head_margins }
+    }
+
+    /// Checks that there are some `rivers`, alike in shape, and that `tail` counts some of them.
+    pub fn require_members(rivers: &[PyRef<River>], tail: usize) -> PyResult<()> {
+        let shape = |River { exact, .. }: &River| {
+            [exact.periods, exact.reservoirs.len(), exact.outlets.len(), exact.weights.len()]
+        };
+        require((1..=rivers.len()).contains(&tail), "a tail of the traces")?;
+        require(rivers.iter().all(|river| shape(river) == shape(&rivers[0])), "traces of one shape")
+    }
+
     fn by_outlet(&self, array: &Array) -> PyResult<Vec<f64>> {
         flat(array, self.exact.outlets.len() * self.exact.periods)
     }
@@ -60,9 +76,16 @@ impl River {
 impl River {
     #[new]
     fn new(network: &Bound<PyAny>) -> PyResult<Self> {
-        let exact = Arc::new(compile(network)?);
-        let with_head_margins = exact.with_head_margins().map_or_else(|| exact.clone(), Arc::new);
-        Ok(River { exact, with_head_margins })
+        Ok(River::of(compile(network)?))
+    }
+
+    /// The `members` side by side: see [`Ensemble`].
+    #[staticmethod]
+    fn ensemble(members: Vec<PyRef<River>>, committed: usize, tail: usize) -> PyResult<Self> {
+        River::require_members(&members, tail)?;
+        let ensemble = Ensemble { members: members.len(), committed, commits_spill: false, tail };
+        let members: Vec<&system::River> = members.iter().map(|member| &*member.exact).collect();
+        Ok(River::of(system::River::side_by_side(&members, ensemble)))
     }
 
     fn simulate<'py>(

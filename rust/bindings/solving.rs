@@ -13,7 +13,7 @@ use super::waiting::supervise;
 use crate::program::bound;
 use crate::program::interior::InteriorPoint;
 use crate::program::model::Class;
-use crate::program::optimise::optimise as best_plan;
+use crate::program::optimise::optimise as find_optimum;
 use crate::program::prepared::{Prepared, Solvers};
 use crate::program::sparse::Solver;
 
@@ -32,7 +32,7 @@ fn with_solvers<T: Send>(
         threads,
         progress,
         |monitor, finished| {
-            let interior = &InteriorPoint { monitor, deadline };
+            let interior = &InteriorPoint { monitor, deadline, counts_iterations: true };
             let python = linear_solver.map(|start| PythonSolver {
                 start,
                 watch: interior,
@@ -78,11 +78,11 @@ pub fn optimise<'py>(
         (threads, progress.as_ref()),
         |solvers| {
             let prepared = Prepared::new(river);
-            let plan = best_plan(&prepared, solvers, restarts, tolerance);
-            (plan, prepared.structure.class, solvers.interior.must_stop())
+            let optimum = find_optimum(&prepared, solvers, restarts, tolerance);
+            (optimum, prepared.structure.class, solvers.interior.must_stop())
         },
     )?;
-    let Some((plan, class, stopped)) = found else { return Ok(record) };
+    let Some((optimum, class, stopped)) = found else { return Ok(record) };
     let method = match class {
         Class::Linear => "lp",
         Class::Quadratic => "qp",
@@ -91,8 +91,8 @@ pub fn optimise<'py>(
     record.set_item("method", method)?;
     record.set_item("interrupted", interrupted)?;
     record.set_item("stopped", stopped)?;
-    record.set_item("trajectory", trajectory_record(py, plan.schedule, river.periods)?)?;
-    let water_values = plan.water_values.map(|values| rows(py, values, river.periods));
+    record.set_item("trajectory", trajectory_record(py, optimum.schedule, river.periods)?)?;
+    let water_values = optimum.water_values.map(|values| rows(py, values, river.periods));
     record.set_item("water_values", water_values.transpose()?)?;
     Ok(record)
 }

@@ -7,10 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::repair::{Repair, Variables};
 use super::schedule::simulate;
-use super::varying::{has_varying_limits, narrowed};
+use super::stage::{STEEP_CHARGE, Stage, Stages};
 use crate::lanes::{self, Real, Task};
-use crate::river::limit::{Band, Baseline};
-use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
@@ -19,8 +17,7 @@ use crate::search::run::Monitor;
 /// Sweeps at one corridor width before it is narrowed regardless.
 const MOST_SWEEPS: usize = 40;
 
-/// Every reservoir must have at most one outlet, which feeds no other reservoir and loses nothing,
-/// and no delay. No flow may have a ramp, and no cost may be of a highest or lowest value.
+/// The river must be one that [`Stages`] can take.
 pub struct Programme<'a> {
     pub river: &'a River,
     /// Storages tried in each period on the first, full-range pass.
@@ -32,51 +29,11 @@ pub struct Programme<'a> {
     pub monitor: &'a Monitor,
 }
 
-/// What one reservoir does in one period.
-#[derive(Clone, Copy)]
-struct Stage<R> {
-    release: R,
-    outflow: R,
-    power: R,
-    /// With a steep charge for broken limits.
-    cost: R,
-}
-
-/// How the water that leaves a reservoir in one period is shared between its outlet and spillway.
-#[derive(Clone, Copy, Default)]
-struct Sharing {
-    /// The outlet is offered all but this much.
-    reserved: f64,
-    release: [f64; 2],
-}
-
-impl Sharing {
-    /// The outlet takes all the leaving water that is of use, and the rest is spilled.
-    fn new(river: &River, r: usize, t: usize) -> Sharing {
-        let reservoir = &river.reservoirs[r];
-        let Some(o) = reservoir.outlets.clone().next() else { return Sharing::default() };
-        let [least, most] = river.allowed(Quantity::Outflow(r), t);
-        let wanted = river.cost_is_nonincreasing(o, t) || !reservoir.spillway;
-        let reserved = match (wanted, river.outlets[o].to_river()) {
-            (true, true) => 0.0,
-            (true, false) => least,
-            (false, true) => f64::INFINITY,
-            (false, false) => most,
-        };
-        Sharing { reserved, release: river.allowed(Quantity::Release(o), t) }
-    }
-}
-
 struct State<'a> {
     river: &'a River,
     monitor: &'a Monitor,
     reachable: ReachableRanges,
-    /// By reservoir and period.
-    sharing: Vec<Sharing>,
-    /// By reservoir: whether it has a limit that depends on the period before.
-    varies: Vec<bool>,
-    /// The cost of one tolerance of breach.
-    charge: f64,
+    model: Stages<'a>,
     storage: Vec<f64>,
     /// By reservoir and period, for `storage`.
     inflow: Vec<f64>,
@@ -86,77 +43,6 @@ struct State<'a> {
 }
 
 impl State<'_> {
-    #[inline(always)]
-    fn charged<R: Real>(&self, band: &Band, value: R) -> R {
-        (band.breach(band.excess(value)) - 1e-4).at_least(0.0) * self.charge
-    }
-
-    /// What the records on net power add in period `t`. All of them are on all the plants.
-    #[inline(always)]
-    fn shared_cost<R: Real>(&self, t: usize, power: R) -> R {
-        let (records, mut cost) =
-            (&self.river.records[self.river.reservoirs.len()], power.splat(0.0));
-        for band in records.limits.iter().filter_map(|limit| limit.band(t)) {
-            cost = cost + self.charged(band, power);
-        }
-        for own in &records.costs {
-            cost = cost + own.at(t, power) * own.weight;
-        }
-        cost
-    }
-
-    #[inline(always)]
-    fn stage<R: Real>(&self, r: usize, t: usize, start: R, end: R, inflow: R) -> Stage<R> {
-        let (river, zero) = (self.river, start.splat(0.0));
-        let (reservoir, records) = (&river.reservoirs[r], &river.records[r]);
-        let leaving = start + inflow - reservoir.loss(t, start) - end;
-        let levels = [reservoir.level_at(start), reservoir.level_at(end)];
-        let mut stage = Stage { release: zero, outflow: leaving, power: zero, cost: zero };
-        if let Some(outlet) = river.outlets_of(reservoir).first() {
-            let Sharing { reserved, release } = self.sharing[r * river.periods + t];
-            let mut range = [zero + release[0], zero + release[1]];
-            if self.varies[r] {
-                let quantity = Quantity::Release(reservoir.outlets.start);
-                range = narrowed(river, quantity, t, [start, zero], range);
-            }
-            stage.release = (leaving - reserved).max(range[0]).min(range[1]);
-            stage.outflow = if outlet.to_river() { leaving } else { leaving - stage.release };
-            if let Some(plant) = &outlet.plant {
-                let head =
-                    plant.head(levels[0], levels[1], stage.outflow * river.flow_per_volume[t]);
-                stage.power = plant.power(stage.release * river.cumecs_per_volume[t], head);
-            }
-        }
-        let Stage { release, outflow, power, .. } = stage;
-        let values = [end, levels[1], leaving - release, outflow, release, power];
-        let place = |quantity: Quantity| match quantity {
-            Quantity::Storage(_) => 0,
-            Quantity::Level(_) => 1,
-            Quantity::Spill(_) => 2,
-            Quantity::Outflow(_) => 3,
-            Quantity::Release(_) => 4,
-            Quantity::Power(_) | Quantity::NetPower(_) => 5,
-        };
-        for limit in &records.limits {
-            let Some(band) = limit.band(t) else { continue };
-            let mut value = values[place(limit.quantity)];
-            match (&limit.baseline, limit.basis()) {
-                // The storages that are tried, and the release, are within these already.
-                (Baseline::Zero, Quantity::Storage(_) | Quantity::Release(_)) => continue,
-                (Baseline::Zero, _) => (),
-                (_, basis) => {
-                    let before = if basis == Quantity::Level(r) { levels[0] } else { start };
-                    value = value - limit.baseline_at(t, before, &river.volume_per_flow);
-                }
-            }
-            stage.cost = stage.cost + self.charged(band, value);
-        }
-        for cost in &records.costs {
-            stage.cost = stage.cost + cost.at(t, values[place(cost.quantity)]) * cost.weight;
-        }
-        stage
-    }
-
     fn refresh(&mut self) {
         let (river, periods) = (self.river, self.river.periods);
         self.inflow = river.reservoirs.iter().flat_map(|r| &r.inflow).copied().collect();
@@ -165,7 +51,8 @@ impl State<'_> {
         for &r in &river.order {
             for t in 0..periods {
                 let storage = &self.storage[r * (periods + 1) + t..];
-                let stage = self.stage(r, t, storage[0], storage[1], self.inflow[r * periods + t]);
+                let stage =
+                    self.model.at(r, t, storage[0], storage[1], self.inflow[r * periods + t]);
                 if let Some(next) = river.reservoirs[r].downstream {
                     self.inflow[next * periods + t] += stage.outflow;
                 }
@@ -174,7 +61,8 @@ impl State<'_> {
                 self.stages[r * periods + t] = stage;
             }
         }
-        self.cost += (0..periods).map(|t| self.shared_cost(t, self.total_power[t])).sum::<f64>();
+        self.cost +=
+            (0..periods).map(|t| self.model.shared_cost(t, self.total_power[t])).sum::<f64>();
     }
 
     /// Reservoir `r`'s storage after `t` periods, moved by `offset` as far as it can go.
@@ -215,7 +103,7 @@ impl State<'_> {
                             self.moved(r, t, from * direction(r)),
                             self.moved(r, t + 1, to * direction(r)),
                         );
-                        let stage = self.stage(
+                        let stage = self.model.at(
                             r,
                             t,
                             start,
@@ -227,7 +115,7 @@ impl State<'_> {
                         change = stage.outflow - before.outflow;
                         place = river.reservoirs[r].downstream;
                     }
-                    cost = cost + self.shared_cost(t, power);
+                    cost = cost + self.model.shared_cost(t, power);
                     (choice, best) =
                         (cost.if_less(best, zero + next as f64, choice), cost.min(best));
                 }
@@ -270,7 +158,7 @@ impl Task for Programme<'_> {
     type Output = Trajectory;
 
     fn run<R: Real>(self, zero: R) -> Trajectory {
-        let (river, periods, count) = (self.river, self.river.periods, self.river.reservoirs.len());
+        let (river, periods) = (self.river, self.river.periods);
         let (reachable, repair) =
             (ReachableRanges::of(river), Repair::new(river, Variables::Storage));
         let mut storage = repair.trajectory(river, &repair.steady_point(river, 0.5)).storage;
@@ -279,15 +167,12 @@ impl Task for Programme<'_> {
             *value = f64::max(*value, low).min(high);
         }
         let nothing = Stage { release: 0.0, outflow: 0.0, power: 0.0, cost: 0.0 };
-        let sharing = |place: usize| Sharing::new(river, place / periods, place % periods);
         let mut state = State {
             river,
             monitor: self.monitor,
-            charge: 1e-4 * reachable.cost_ceiling(river),
+            model: Stages::new(river, STEEP_CHARGE * reachable.cost_ceiling(river)),
             storage,
             reachable,
-            sharing: (0..count * periods).map(sharing).collect(),
-            varies: (0..count).map(|r| has_varying_limits(river, r)).collect(),
             inflow: Vec::new(),
             stages: vec![nothing; river.reservoirs.len() * periods],
             total_power: vec![0.0; periods],

@@ -1,6 +1,6 @@
 //! The search for the numbers of an operating rule.
 
-use super::rules::{Rule, Ruled, Trace};
+use super::rules::{Rule, Ruled, Scratch, Trace};
 use crate::lanes::Real;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
@@ -43,7 +43,7 @@ pub fn highest_water_values(river: &River) -> Vec<f64> {
 }
 
 pub struct Fitting {
-    rule: Rule,
+    pub(super) rule: Rule,
     bounds: Bounds,
     /// All of one system and length.
     traces: Vec<Trace>,
@@ -82,13 +82,13 @@ impl Problem for Fitting {
 }
 
 impl LaneProblem for Fitting {
-    type Scratch<R: Real> = (Simulator<R>, Vec<[R; 2]>, Vec<R>, Vec<f64>);
+    type Scratch<R: Real> = (Simulator<R>, Scratch<R>, Vec<R>, Vec<f64>);
 
     fn scratch<R: Real>(&self, zero: R) -> Self::Scratch<R> {
         let count = self.traces.len();
         (
             Simulator::new(&self.traces[0].river, zero, 2.0),
-            vec![],
+            Scratch::new(&self.traces[0].river, zero),
             vec![zero; count],
             vec![0.0; count],
         )
@@ -98,12 +98,12 @@ impl LaneProblem for Fitting {
     fn score<R: Real>(
         &self,
         x: &[R],
-        (simulator, ranges, costs, sorted): &mut Self::Scratch<R>,
+        (simulator, scratch, costs, sorted): &mut Self::Scratch<R>,
         members: &mut [Member],
     ) {
         let mut violation = x[0].splat(0.0);
         for (trace, cost) in self.traces.iter().zip(costs.iter_mut()) {
-            let mut ruled = Ruled { rule: &self.rule, numbers: x, trace, ranges };
+            let mut ruled = Ruled { rule: &self.rule, numbers: x, trace, scratch };
             simulator.run(&trace.river, &mut ruled, &mut ());
             *cost = simulator.cost(&trace.river);
             for (&ending, &[target, price]) in simulator.endings.iter().zip(&self.endings) {

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use super::calls::{Calls, Downstream};
 use super::repair_plan::early_spill_can_pay;
 use super::varying::{has_varying_limits, narrowed};
 use crate::lanes::Real;
 use crate::river::plant::Plant;
 use crate::river::quantity::Quantity;
-use crate::river::simulator::{Course, Policy};
+use crate::river::simulator::{Course, Inflows, Policy};
 use crate::river::system::{Outlet, Reservoir, River};
 use crate::river::trajectory::Trajectory;
 
@@ -33,8 +34,10 @@ pub struct Trace {
     /// The season of each period.
     seasons: Vec<usize>,
     /// The fixed limits by reservoir and period, and by outlet and period.
-    outflow: Vec<[f64; 2]>,
-    release: Vec<[f64; 2]>,
+    pub(super) outflow: Vec<[f64; 2]>,
+    pub(super) release: Vec<[f64; 2]>,
+    /// By reservoir.
+    downstream: Vec<Downstream>,
     /// By outlet and period: whether more water there can do no harm.
     harmless: Vec<bool>,
 }
@@ -50,6 +53,7 @@ impl Trace {
             outflow: reservoirs.map(|(r, t)| river.allowed(Quantity::Outflow(r), t)).collect(),
             release: outlets.clone().map(|(o, t)| river.allowed(Quantity::Release(o), t)).collect(),
             harmless: outlets.map(|(o, t)| river.cost_is_nonincreasing(o, t)).collect(),
+            downstream: Downstream::of_each(&river),
             seasons,
             river,
         }
@@ -60,8 +64,19 @@ pub struct Ruled<'a, R> {
     pub rule: &'a Rule,
     pub numbers: &'a [R],
     pub trace: &'a Trace,
+    pub scratch: &'a mut Scratch<R>,
+}
+
+pub struct Scratch<R> {
     /// The range of each outlet of the reservoir at hand, and last of its river outflow.
-    pub ranges: &'a mut Vec<[R; 2]>,
+    ranges: Vec<[R; 2]>,
+    calls: Calls<R>,
+}
+
+impl<R: Real> Scratch<R> {
+    pub fn new(river: &River, zero: R) -> Self {
+        Scratch { ranges: Vec::new(), calls: Calls::new(river, zero) }
+    }
 }
 
 /// A reservoir in one period.
@@ -77,6 +92,8 @@ struct Site<'a, R> {
     start: R,
     /// Of each outlet, and last of the river outflow.
     ranges: &'a [[R; 2]],
+    /// What the sites downstream ask of the same, as [`Calls`] has it. Empty if they ask nothing.
+    calls: &'a [[R; 2]],
 }
 
 /// A reservoir's water while it is shared out in one period.
@@ -161,7 +178,7 @@ impl Rule {
         trace: &Trace,
         mut sharing: Sharing<R>,
     ) -> R {
-        let Site { reservoir, outlets, t, start, ranges, .. } = sharing.site;
+        let Site { reservoir, outlets, t, start, ranges, calls, .. } = sharing.site;
         let (count, zero) = (outlets.len(), start.splat(0.0));
         let (min, max) = (zero + reservoir.floor[t], zero + reservoir.capacity[t]);
         let ([least, most], any) = (ranges[count], zero + f64::INFINITY);
@@ -171,7 +188,10 @@ impl Rule {
         };
         let follows_curve = first.is_some() && self.family == Family::RuleCurve;
 
-        // The least flows come first.
+        let harmless =
+            |k: usize| trace.harmless[(reservoir.outlets.start + k) * trace.river.periods + t];
+
+        // The least flows come first, here and downstream.
         for k in 0..count {
             sharing.releases[k] = zero;
             sharing.open(k, ranges[k][0], min, any);
@@ -181,10 +201,22 @@ impl Rule {
         }
         let mut spill = if reservoir.spillway { sharing.spill(least, min) } else { zero };
 
-        // Then the demands, then the outlets that earn.
+        // Then the demands here, those downstream, and the outlets that earn.
         for k in 0..count {
             if let Some(demand) = &outlets[k].demand {
                 sharing.open(k, share * demand[t], floor, most);
+            }
+        }
+        if let [of_outlets @ .., [_, of_river]] = calls {
+            let wanted = (share * *of_river).min(most);
+            for (k, &[_, call]) in of_outlets.iter().enumerate() {
+                sharing.open(k, share * call, floor, most);
+                if outlets[k].river_share() == 1.0 && (harmless(k) || !reservoir.spillway) {
+                    sharing.open(k, any, floor, wanted);
+                }
+            }
+            if reservoir.spillway {
+                spill = spill + sharing.spill(wanted, floor);
             }
         }
         for (k, outlet) in outlets.iter().enumerate() {
@@ -194,9 +226,7 @@ impl Rule {
             let pays = outlet.benefit.as_ref().is_some_and(|benefit| benefit[t] != 0.0);
             let passes_on = follows_curve && outlet.demand.is_none();
             let wanted = match &outlet.plant {
-                _ if !trace.harmless[(reservoir.outlets.start + k) * trace.river.periods + t] => {
-                    continue;
-                }
+                _ if !harmless(k) => continue,
                 Some(plant) if !pays => sharing.full_flow(k, plant, floor),
                 _ if pays || passes_on => {
                     (sharing.releases[k] + sharing.left - floor).at_least(0.0)
@@ -221,8 +251,8 @@ impl Rule {
     }
 
     pub fn trajectory(&self, numbers: &[f64], trace: &Trace) -> Trajectory {
-        let ranges = &mut Vec::new();
-        Trajectory::of(&trace.river, &mut Ruled { rule: self, numbers, trace, ranges }, 2.0)
+        let scratch = &mut Scratch::new(&trace.river, 0.0);
+        Trajectory::of(&trace.river, &mut Ruled { rule: self, numbers, trace, scratch }, 2.0)
     }
 }
 
@@ -230,11 +260,17 @@ impl<R: Real> Policy<R> for Ruled<'_, R> {
     const KEEPS_OUTLET_LIMITS: bool = false;
 
     #[inline(always)]
+    fn look_downstream(&mut self, index: usize, inflows: &Inflows<R>, zero: R) {
+        self.scratch.calls.find(self.trace, index, &self.trace.downstream[index], inflows, zero);
+    }
+
+    #[inline(always)]
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
         let Ruled { rule, numbers, trace, .. } = *self;
         let (reservoir, zero) = (&river.reservoirs[index], inflow[0].splat(0.0));
         let (outlets, stores) = (river.outlets_of(reservoir), reservoir.has_free_storage());
-        let (varies, ranges) = (has_varying_limits(river, index), &mut *self.ranges);
+        let (varies, Scratch { ranges, calls }) =
+            (has_varying_limits(river, index), &mut *self.scratch);
         let spills_to_target = reservoir.spillway
             && (!outlets.iter().any(Outlet::to_river) || early_spill_can_pay(river, index));
         ranges.resize(outlets.len() + 1, [zero; 2]);
@@ -244,6 +280,7 @@ impl<R: Real> Policy<R> for Ruled<'_, R> {
             inflow,
             #[inline(always)]
             |t, start, water, releases| {
+                let calls = calls.in_period(t, outlets.len());
                 for k in 0..=outlets.len() {
                     let o = reservoir.outlets.start + k;
                     let (quantity, fixed) = match k < outlets.len() {
@@ -256,9 +293,21 @@ impl<R: Real> Policy<R> for Ruled<'_, R> {
                     if varies {
                         ranges[k] = narrowed(river, quantity, t, [start, zero], ranges[k]);
                     }
+                    if let Some([least, _]) = calls.get(k) {
+                        ranges[k][0] = least.min(ranges[k][1]).max(ranges[k][0]);
+                    }
                 }
-                let site =
-                    Site { river, reservoir, outlets, stores, spills_to_target, t, start, ranges };
+                let site = Site {
+                    river,
+                    reservoir,
+                    outlets,
+                    stores,
+                    spills_to_target,
+                    t,
+                    start,
+                    ranges,
+                    calls,
+                };
                 let sharing = Sharing { site, releases, left: water, outflow: zero };
                 rule.decide(numbers, rule.starts[index], trace, sharing)
             },

@@ -3,6 +3,7 @@
 use super::model::{Approximation, Branches, Goal, Model, Scales, Structure};
 use super::settle::settle;
 use super::sparse::{Request, Solution, Solver};
+use crate::operation::schedule::simulate;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
@@ -119,9 +120,22 @@ impl<'a> Descender<'a> {
         }
     }
 
+    /// `start` as a candidate. The members of an ensemble must first agree on what is committed.
+    pub fn starting(&self, start: &Trajectory) -> Candidate<'a> {
+        let (river, mut start) = (self.river, start.clone());
+        if river.ensemble.members > 1 {
+            river.commit(&mut start.releases, f64::min);
+            if river.ensemble.commits_spill {
+                river.commit(&mut start.spill, f64::min);
+            }
+            start = simulate(river, &start.releases, &start.spill, 2.0);
+        }
+        self.candidate(start)
+    }
+
     /// The best schedule passed on the way from `start`, which counts too.
     pub fn descend(&self, goal: Goal, start: &Trajectory, outlook: Outlook) -> Candidate<'a> {
-        let (stages, mut best) = (outlook.stages(self.structure), self.candidate(start.clone()));
+        let (stages, mut best) = (outlook.stages(self.structure), self.starting(start));
         let (mut reference, mut branches) = (start.clone(), Branches::default());
         let mut last_exact: Option<(f64, f64)> = None;
         for round in 0..stages.len() + MOST_ROUNDS {

@@ -13,10 +13,12 @@ const MOST_ITERATIONS: usize = 400;
 /// Iterations without progress after which it gives up: far from an optimum, and close to one.
 const PATIENCE: [usize; 2] = [50, 6];
 
-/// Counts its iterations in the monitor, and stops when that is interrupted or at the deadline.
+/// Stops when the monitor is interrupted or at the deadline.
 pub struct InteriorPoint<'a> {
     pub monitor: &'a Monitor,
     pub deadline: Option<Instant>,
+    /// Whether its iterations are the progress that the monitor shows.
+    pub counts_iterations: bool,
 }
 
 impl InteriorPoint<'_> {
@@ -70,7 +72,7 @@ impl Solver for InteriorPoint<'_> {
             if error <= 1.0 || stalled || iterate.step(&errors, tolerance).is_none() {
                 break;
             }
-            self.monitor.evaluations.fetch_add(1, Relaxed);
+            self.monitor.evaluations.fetch_add(self.counts_iterations.into(), Relaxed);
         }
         let Solution { feasible, noise, .. } = best;
         Some(Solution { feasible, noise, ..problem.solution(&best.values, &best.multipliers) })

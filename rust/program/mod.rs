@@ -13,6 +13,7 @@ pub mod model;
 pub mod optimise;
 pub mod prepared;
 mod reduced;
+pub mod replanning;
 mod restarts;
 mod settle;
 pub mod sparse;

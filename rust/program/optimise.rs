@@ -8,15 +8,15 @@ use super::ties::keeping_water;
 use crate::operation::schedule::simulate;
 use crate::river::trajectory::Trajectory;
 
-pub struct Plan {
+pub struct Optimum {
     pub schedule: Trajectory,
     /// By reservoir and period. Only for a feasible optimum.
     pub water_values: Option<Vec<f64>>,
 }
 
-fn finished(descender: &Descender, best: Candidate) -> Plan {
+fn finished(descender: &Descender, best: Candidate) -> Optimum {
     let water_values = best.source.as_ref().map(|(model, solution)| model.water_values(solution));
-    Plan { schedule: keeping_water(descender, best), water_values }
+    Optimum { schedule: keeping_water(descender, best), water_values }
 }
 
 /// The best schedule that can be found or, if none is feasible, the nearest.
@@ -25,10 +25,10 @@ pub fn optimise(
     solvers: Solvers,
     restarts: Option<usize>,
     tolerance: f64,
-) -> Plan {
+) -> Optimum {
     let descenders = prepared.descenders(solvers, tolerance);
     let restarts = restarts.unwrap_or(usual_restarts(prepared, tolerance));
-    let mut nearest = descenders[0].candidate(prepared.start.clone());
+    let mut nearest = descenders[0].starting(&prepared.start);
     for descender in &descenders {
         if !prepared.scales.reachable.contradictory {
             let found = explore(prepared, descender, Goal::Cost, restarts, solvers);
@@ -46,7 +46,7 @@ pub fn optimise(
         }
     }
     if solvers.interior.must_stop() {
-        return Plan { schedule: nearest.schedule, water_values: None };
+        return Optimum { schedule: nearest.schedule, water_values: None };
     }
 
     // From the nearest schedule, do the best that its breaches allow.
@@ -57,6 +57,6 @@ pub fn optimise(
     let descender = &prepared.descenders(solvers, tolerance)[0];
     let start = simulate(prepared.river, &nearest.releases, &nearest.spill, 2.0);
     let outlook = Outlook { freedom: 0.1, ..Outlook::NEAR };
-    let plan = finished(descender, descender.descend(Goal::Cost, &start, outlook));
-    Plan { water_values: plan.water_values.filter(|_| nearest.is_safe()), ..plan }
+    let found = finished(descender, descender.descend(Goal::Cost, &start, outlook));
+    Optimum { water_values: found.water_values.filter(|_| nearest.is_safe()), ..found }
 }

@@ -98,7 +98,7 @@ pub fn explore<'a>(
         Some(descender.descend(goal, &start, outlook))
     };
     // A few at a time bounds the memory, and taking them in order makes threads irrelevant.
-    let mut best = descender.candidate(prepared.start.clone());
+    let mut best = descender.starting(&prepared.start);
     for batch in (0..=restarts + special).collect::<Vec<_>>().chunks(32) {
         let found: Vec<_> = batch.par_iter().with_max_len(1).filter_map(descend).collect();
         best = found.into_iter().fold(best, Candidate::or_better);

@@ -62,7 +62,7 @@ impl Policy<f64> for Settled<'_> {
             };
             // A flow that is shut or pinned moves only if the storage would otherwise drift too far.
             for urgent in [0.0, 0.1 * tolerance] {
-                if (spill > 0.0) == (urgent == 0.0) {
+                if (spill > 0.0) == (urgent == 0.0) && !river.is_committed(Quantity::Spill(r), t) {
                     shift(
                         &mut spill,
                         self.model.program.bounds(self.model.spill[r * periods + t]),
@@ -73,6 +73,7 @@ impl Policy<f64> for Settled<'_> {
                 for (k, release) in releases.iter_mut().enumerate() {
                     if self.pinned[(first + k) * periods + t] == (urgent > 0.0)
                         && !outlets[k].closes_loop
+                        && !river.is_committed(Quantity::Release(first + k), t)
                     {
                         let range = self
                             .model

@@ -103,9 +103,12 @@ fn trimmed(river: &River, schedule: &Trajectory) -> Trajectory {
             let useful = river.useful_release(o, t).max(river.allowed(Quantity::Release(o), t)[0]);
             let wanted = outlet.demand.as_ref().map(|demand| demand[t]).into_iter().chain(needed);
             releases[place] = wanted.fold(useful, f64::max).min(releases[place]);
-            spill[outlet.reservoir * river.periods + t] +=
-                schedule.releases[place] - releases[place];
         }
+    }
+    river.commit(&mut releases, f64::max);
+    for (place, (before, after)) in schedule.releases.iter().zip(&releases).enumerate() {
+        let r = river.outlets[place / river.periods].reservoir;
+        spill[r * river.periods + place % river.periods] += before - after;
     }
     simulate(river, &releases, &spill, 2.0)
 }

@@ -101,6 +101,13 @@ impl Limit {
         }
     }
 
+    /// The quantity, and the state that a curve is read at.
+    pub fn quantities_mut(&mut self) -> impl Iterator<Item = &mut Quantity> {
+        let state =
+            if let Baseline::Curve(state, _) = &mut self.baseline { Some(state) } else { None };
+        state.into_iter().chain([&mut self.quantity])
+    }
+
     /// The baseline in period `t`, given the value of [`Self::basis`] before that period.
     #[inline(always)]
     pub fn baseline_at<R: Real>(&self, t: usize, basis: R, volume_per_flow: &[f64]) -> R {

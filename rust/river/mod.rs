@@ -5,6 +5,7 @@
 
 pub mod cost;
 pub mod curve;
+pub mod ensemble;
 pub mod limit;
 pub mod number;
 pub mod plant;
@@ -13,3 +14,4 @@ pub mod reachable;
 pub mod simulator;
 pub mod system;
 pub mod trajectory;
+mod window;

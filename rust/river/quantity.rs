@@ -24,4 +24,17 @@ impl Quantity {
     pub fn is_flow(self) -> bool {
         matches!(self, Quantity::Spill(_) | Quantity::Outflow(_) | Quantity::Release(_))
     }
+
+    /// The same quantity in a river that has this many reservoirs, outlets and groups before it.
+    pub fn shifted(self, reservoirs: usize, outlets: usize, groups: usize) -> Quantity {
+        match self {
+            Quantity::Storage(r) => Quantity::Storage(reservoirs + r),
+            Quantity::Level(r) => Quantity::Level(reservoirs + r),
+            Quantity::Spill(r) => Quantity::Spill(reservoirs + r),
+            Quantity::Outflow(r) => Quantity::Outflow(reservoirs + r),
+            Quantity::Release(o) => Quantity::Release(outlets + o),
+            Quantity::Power(o) => Quantity::Power(outlets + o),
+            Quantity::NetPower(g) => Quantity::NetPower(groups + g),
+        }
+    }
 }

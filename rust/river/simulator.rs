@@ -11,6 +11,10 @@ pub trait Policy<R: Real> {
     const KEEPS_OUTLET_LIMITS: bool;
     const TALLY: Tally = Tally::Sizes;
 
+    /// Comes before `operate`, with the water known so far at the sites that are still to come.
+    #[inline(always)]
+    fn look_downstream(&mut self, _index: usize, _inflows: &Inflows<R>, _zero: R) {}
+
     /// Calls [`Course::run`] for reservoir `index`, which receives `inflow`.
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>);
 
@@ -103,8 +107,6 @@ pub struct Simulator<R> {
     penalty_exponent: f64,
     inflows: Inflows<R>,
     series: Series<R>,
-    /// By outlet: the groups that it is in.
-    memberships: Vec<Vec<usize>>,
     pumps: Vec<Pumping<R>>,
     /// A limited quantity less its baseline.
     differences: Vec<R>,
@@ -148,12 +150,21 @@ struct Pumping<R> {
 
 /// Water on its way to reservoirs that are still to be simulated. Only those hold a row, so a
 /// long river stays in cache.
-struct Inflows<R> {
+pub struct Inflows<R> {
     rows: Vec<Vec<R>>,
     spare: Vec<Vec<R>>,
 }
 
 impl<R: Real> Inflows<R> {
+    /// The local inflow of reservoir `index` in period `t`, and what has been sent to it so far.
+    #[inline(always)]
+    pub fn so_far(&self, river: &River, index: usize, t: usize, zero: R) -> R {
+        match self.rows[index].get(t) {
+            Some(&inflow) => inflow,
+            None => zero.splat(river.reservoirs[index].inflow[t]),
+        }
+    }
+
     #[inline(always)]
     fn of(&mut self, river: &River, index: usize, zero: R) -> &mut Vec<R> {
         let row = &mut self.rows[index];
@@ -186,10 +197,6 @@ impl<R: Real> Simulator<R> {
         let row = |length: usize| vec![zero; length];
         let (periods, count) = (river.periods, river.reservoirs.len());
         let outlets = river.reservoirs.iter().map(|r| r.outlets.len()).max().unwrap_or(0);
-        let mut memberships = vec![Vec::new(); river.outlets.len()];
-        for (group, members) in river.groups.iter().enumerate() {
-            members.iter().for_each(|&o| memberships[o].push(group));
-        }
         let pumps = (0..river.outlets.len()).filter(|&o| river.outlets[o].pump.is_some());
         let pumping = |outlet| Pumping {
             outlet,
@@ -217,7 +224,6 @@ impl<R: Real> Simulator<R> {
                 net_power: vec![row(periods); river.groups.len()],
                 first_outlet: 0,
             },
-            memberships,
             pumps: pumps.map(pumping).collect(),
             differences: row(periods),
             ones: vec![1.0; periods],
@@ -256,6 +262,7 @@ impl<R: Real> Simulator<R> {
         }
         for &site in &river.order {
             let inflow = std::mem::take(self.inflows.of(river, site, zero));
+            policy.look_downstream(site, &self.inflows, zero);
             policy.operate(river, site, &inflow, &mut self.series.course);
             observer.reservoir(site, &inflow, &self.series.course);
             self.inflows.spare.push(inflow);
@@ -339,7 +346,7 @@ impl<R: Real> Simulator<R> {
                 power[t] = plant.power(releases[t] * cumecs[t], head);
                 observer.power(o, t, head, power[t]);
             }
-            for &group in &self.memberships[o] {
+            for &group in &river.outlets[o].groups {
                 add_share(&mut net_power[group], power, 1.0);
             }
         }
@@ -363,7 +370,7 @@ impl<R: Real> Simulator<R> {
                 let head = pump.head([from[t], from[t + 1]], [to[t], to[t + 1]]);
                 let power = pump.power(releases[t] * river.cumecs_per_volume[t], head);
                 observer.power(*outlet, t, head, power);
-                for &group in &self.memberships[*outlet] {
+                for &group in &river.outlets[*outlet].groups {
                     self.series.net_power[group][t] = self.series.net_power[group][t] + power;
                 }
             }

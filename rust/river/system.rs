@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::cost::Cost;
 use super::curve::Curve;
+use super::ensemble::Ensemble;
 use super::limit::{Band, Baseline, Limit, TOLERANCE};
 use super::number::Number;
 use super::plant::{Plant, Pump};
@@ -33,6 +34,7 @@ pub struct River {
     pub flow_per_volume: Vec<f64>,
     /// The flow in m3/s that passes one unit of volume in each period.
     pub cumecs_per_volume: Vec<f64>,
+    pub ensemble: Ensemble,
 }
 
 #[derive(Clone, Default)]
@@ -98,6 +100,8 @@ pub struct Outlet {
     pub demand: Option<Vec<f64>>,
     pub plant: Option<Plant>,
     pub pump: Option<Pump>,
+    /// The river's `groups` that it is in.
+    pub groups: Vec<usize>,
 }
 
 impl Outlet {
@@ -209,12 +213,9 @@ impl River {
 
     /// The quantities that the power of outlet `o` is, or is a part of.
     pub fn powers_of(&self, o: usize) -> impl Iterator<Item = Quantity> {
-        let groups = (0..self.groups.len()).filter(move |&g| self.groups[g].contains(&o));
-        self.outlets[o]
-            .plant
-            .iter()
-            .map(move |_| Quantity::Power(o))
-            .chain(groups.map(Quantity::NetPower))
+        let Outlet { plant, groups, .. } = &self.outlets[o];
+        let own = plant.iter().map(move |_| Quantity::Power(o));
+        own.chain(groups.iter().copied().map(Quantity::NetPower))
     }
 
     /// The range that the fixed limits leave to `quantity` in period `t`.

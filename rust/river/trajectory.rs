@@ -63,7 +63,7 @@ impl Trajectory {
         let (mut record, breaches) = (recorder.record, simulator.breaches);
         record.violations.sort_by_key(|violation| violation.period);
         Trajectory {
-            cost: simulator.cost(river),
+            cost: river.cost_of(&simulator.terms),
             raised_breaches: breaches.raised,
             worst_breach: if breaches.total.is_nan() { f64::INFINITY } else { breaches.worst },
             terms: simulator.terms,

@@ -44,6 +44,8 @@ AcceptableError = Annotated[
     float | None,
     Option(help="How near the optimum is a success: relative for a system. 0.001 by default."),
 ]
+Cycle = Annotated[int | None, Option(help="Periods in a year, for a system without a calendar.")]
+Tail = Annotated[float | None, Option(help="Aim at the mean of this worst share of the traces.")]
 
 _HAVE_FLAGS = {
     *(
@@ -68,7 +70,7 @@ _HAVE_FLAGS = {
         "one_at_a_time",
         "points",
     ),
-    *("train", "cycle", "ensemble", "tail", "dimensions", "shift"),
+    *("train", "cycle", "ensemble", "tail", "horizon", "dimensions", "shift"),
 }
 
 
@@ -91,6 +93,12 @@ def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
             raise InputError(f"{flag} takes NAME=VALUE, each name once, not '{item}'")
         found[name.strip()] = value
     return found
+
+
+def traces(files: list[Path] | None, ensemble: int | None) -> list[Path] | int | None:
+    if ensemble is not None and files:
+        raise InputError("give --ensemble or --trace, not both")
+    return files or ensemble
 
 
 def keywords(items: list[str] | None, **flags: Any) -> dict[str, Any]:

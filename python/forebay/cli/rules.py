@@ -17,13 +17,14 @@ def _by_reservoir(flag: str, items: list[str] | None) -> dict[str, float]:
 def rule(
     system: options.System,
     family: Annotated[
-        str | None, Option(help="standard, hedging or rule-curve (the default).")
+        str | None, Option(help="standard, hedging, rule-curve (the default), sdp or forecast.")
     ] = None,
     train: Annotated[
         int | None, Option(help="Fit on this many periods, by default half, and test on the rest.")
     ] = None,
-    cycle: Annotated[
-        int | None, Option(help="Periods in a year, for a system without a calendar.")
+    cycle: options.Cycle = None,
+    horizon: Annotated[
+        int | None, Option(help="For forecast: the periods to plan ahead; a year by default.")
     ] = None,
     ensemble: Annotated[
         int | None, Option(help="Use this many traces, drawn from whole years.")
@@ -32,9 +33,7 @@ def rule(
         list[Path] | None,
         Option(metavar="FILE", help="A table of inflows by reservoir. Repeatable."),
     ] = None,
-    tail: Annotated[
-        float | None, Option(help="Aim at the mean of this worst share of the traces.")
-    ] = None,
+    tail: options.Tail = None,
     method: Annotated[
         str | None, Option("--method", "-m", help="The search that fits; lshade by default.")
     ] = None,
@@ -57,20 +56,22 @@ def rule(
     inflow: Annotated[
         list[str] | None, Option(metavar="NAME=FLOW", help="With --on: today's inflow. Repeatable.")
     ] = None,
+    recent_inflow: Annotated[
+        float | None, Option(help="With --on, for sdp: the mean inflow over the rule's memory.")
+    ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit an operating rule that needs no foresight, and test it. Or apply a saved one."""
-    if ensemble is not None and trace:
-        raise fb.InputError("give --ensemble or --trace, not both")
-    if (on and not apply) or ((storage or inflow) and not on):
+    if (on and not apply) or ((storage or inflow or recent_inflow is not None) and not on):
         raise fb.InputError("--storage and --inflow go with --on, and that with --apply")
     given = options.keywords(
         settings,
         family=family,
         train=train,
         cycle=cycle,
-        ensemble=trace or ensemble,
+        horizon=horizon,
+        ensemble=options.traces(trace, ensemble),
         tail=tail,
         method=method,
         evaluations=evaluations,
@@ -105,8 +106,8 @@ def rule(
 
     def follow() -> "fb.Result":
         if on is None:
-            return saved.apply(river)
+            return saved.apply(river, progress=True)
         today = _by_reservoir("--storage", storage), _by_reservoir("--inflow", inflow)
-        return saved.release(river, int(on) if on.isdecimal() else on, *today)
+        return saved.release(river, int(on) if on.isdecimal() else on, *today, recent_inflow)
 
     deliver(follow, lambda result: result.feasible, "result", as_json, out)

@@ -1,5 +1,6 @@
 """Turns the series and curves of a document into numbers, noting every mistake on the way."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,13 @@ from forebay.units import Units
 
 
 class Resolver:
-    def __init__(self, horizon: Horizon, units: Units, folder: Path) -> None:
+    def __init__(
+        self,
+        horizon: Horizon,
+        units: Units,
+        folder: Path,
+        open_sheet: Callable[..., Sheet] | None = None,
+    ) -> None:
         self.horizon, self.units, self.folder = horizon, units, folder
         self.volume_per_flow = units.volume_per_flow(horizon.seconds)
         self.problems: list[str] = []
@@ -30,7 +37,7 @@ class Resolver:
         """What stands in for each table and dated series in a document that needs no files."""
         self.accounts: dict[str, str] = {}
         """How each table was understood."""
-        self._open = opener()
+        self._open = open_sheet or opener()
 
     def complain(self, place: Place, message: object) -> None:
         self.problems.append(f"{key_path(place)}: {message}")

@@ -218,17 +218,31 @@ class System:
         """The system's keys, with every table written out, so that it needs no other file."""
         return dict(_exported(self._inlined))
 
+    def _document_with(
+        self, document: dict[str, Any], changes: Mapping[Any, Any]
+    ) -> dict[str, Any]:
+        for key, value in changes.items():
+            place = _place(key)
+            if (
+                place[0] == "reservoirs"
+                and place[2:]
+                and place[1] not in document.get(place[0], {})
+            ):
+                hint = choices(place[1], self.reservoirs, "Reservoirs")
+                raise InputError(f"there is no reservoir '{place[1]}'. {hint}")
+            document = _changed(document, place, _private(value))
+        return document
+
     def replace(self, changes: Mapping[Any, Any]) -> "System":
         """A changed copy. Keys are dotted as in a file, such as "reservoirs.Dez.storage.min", or
         are tuples of names; None removes a key. After a change of time, tables are read again."""
-        source, inlined, afresh = self._source, self._inlined, False
-        for key, value in changes.items():
-            place, value = _place(key), _private(value)
-            if place[0] == "reservoirs" and place[2:] and place[1] not in inlined.get(place[0], {}):
-                hint = choices(place[1], self.reservoirs, "Reservoirs")
-                raise InputError(f"there is no reservoir '{place[1]}'. {hint}")
-            source, inlined = _changed(source, place, value), _changed(inlined, place, value)
-            afresh |= place[0] in ("time", "units") or place[-1] in sources.SeriesFile.model_fields
+        source, inlined = (
+            self._document_with(own, changes) for own in (self._source, self._inlined)
+        )
+        afresh = any(
+            place[0] in ("time", "units") or place[-1] in sources.SeriesFile.model_fields
+            for place in map(_place, changes)
+        )
         changed = System._made(source if afresh else inlined, self._folder)
         changed._source = source
         moved = changed._horizon.start != self._horizon.start

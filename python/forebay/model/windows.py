@@ -6,30 +6,31 @@ from typing import Any
 
 import numpy as np
 
+from forebay.arrays import Indices
 from forebay.model.schema import SERIES_KEYS
 from forebay.model.system import System
 
 
-def _cut(section: Mapping[str, Any], periods: slice) -> dict[str, Any]:
+def _cut(section: Mapping[str, Any], periods: Indices) -> dict[str, Any]:
     def part(key: str, value: Any) -> Any:
         if isinstance(value, Mapping):
             return _cut(value, periods)
         if key in ("maximize", "minimize") and isinstance(value, list):
             return [part("", term) for term in value]
-        return (
-            value[periods] if key in SERIES_KEYS and isinstance(value, list | np.ndarray) else value
-        )
+        is_series = key in SERIES_KEYS and isinstance(value, list | np.ndarray)
+        return np.asarray(value)[periods] if is_series else value
 
     return {key: part(key, value) for key, value in section.items()}
 
 
-def window(system: System, first: int, stop: int, start: np.datetime64 | None = None) -> System:
-    """Periods `first` up to `stop`, counted from 0, starting from the system's initial storage.
-    They begin at `start`, if it is given. A final storage is left out: see `ending_at_least`."""
-    document = _cut(system._inlined, slice(first, stop))
-    document["time"]["periods"] = stop - first
-    if system._horizon.edges is not None:
-        document["time"]["start"] = str(system._horizon.edges[first] if start is None else start)
+def window(system: System, periods: Indices, start: np.datetime64 | None = None) -> System:
+    """The `periods`, counted from 0, one after another and starting from the system's initial
+    storage. They begin at `start`, if it is given. A final storage is left out: see
+    `ending_at_least`."""
+    document, edges = _cut(system._inlined, periods), system._horizon.edges
+    document["time"]["periods"] = len(periods)
+    if edges is not None:
+        document["time"]["start"] = str(edges[periods[0]] if start is None else start)
     for reservoir in document["reservoirs"].values():
         for section, key in itertools.product(("storage", "level"), ("final", "final_min")):
             reservoir.get(section, {}).pop(key, None)

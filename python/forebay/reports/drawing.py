@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache, wraps
 from typing import Any, ParamSpec
 
@@ -12,14 +12,16 @@ from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from forebay.arguments import one_of
 from forebay.arrays import Floats
+from forebay.errors import InputError
 from forebay.model.system import System
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442"),
 )
 """Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart."""
-GREY, DARK = "#9AA3AA", "#222222"
+GREY, DARK, PALE = "#9AA3AA", "#222222", "#DDEAF3"
 MOST_PANELS = 30
 _MOST_STEPS = 1500
 _OTHER_SCRIPTS = (
@@ -66,6 +68,13 @@ def styled(plot: Callable[_P, Figure]) -> Callable[_P, Figure]:
             return plot(*args, **kwargs)
 
     return draw
+
+
+def offered(kind: str, known: Collection[str], shown: Collection[str], subject: str) -> str:
+    """`kind`, if it is one of the `known` plots and the subject has something to show in it."""
+    if one_of("plot", kind, known) not in shown:
+        raise InputError(f"this {subject} has no {kind} to plot. Choose from: {', '.join(shown)}.")
+    return kind
 
 
 def literal(name: str, most: int = 40) -> str:
@@ -127,32 +136,60 @@ def entry(name: str) -> str:
 
 
 class Timeline:
-    """The time axis of a system. A very long record is drawn as means over blocks of periods."""
+    """The time axis of a system, or of some of its periods. A very long one is drawn in blocks of
+    periods. A series has a value for each period, or for the start and after each period."""
 
-    def __init__(self, system: System) -> None:
-        edges = system._horizon.edges
+    def __init__(self, system: System, periods: range | None = None) -> None:
+        edges, shown = system._horizon.edges, periods or range(system.periods)
         years = None if edges is None else edges[[0, -1]].astype("datetime64[Y]").astype(int) + 1970
         self.dated = years is not None and years[0] > 1 and years[1] < 9000
-        every = dates.date2num(edges) if self.dated else np.arange(system.periods + 1.0)
-        self.block = math.ceil(system.periods / _MOST_STEPS)
-        self.cuts = np.append(np.arange(0, system.periods, self.block), system.periods)
-        self.edges: Floats = every[self.cuts]
-        self.long = system.periods > 60
+        self.moments: Floats = (
+            dates.date2num(edges) if self.dated else np.arange(system.periods + 1.0)
+        )
+        self.block = math.ceil(len(shown) / _MOST_STEPS)
+        self.cuts = np.append(np.arange(shown.start, shown.stop, self.block), shown.stop)
+        self.edges = self.moments[self.cuts]
+        self.long = len(shown) > 60
 
-    def means(self, values: Floats) -> Floats:
-        return np.asarray(np.add.reduceat(values, self.cuts[:-1], axis=-1) / np.diff(self.cuts))
+    def _by_block(self, combine: np.ufunc, values: Floats) -> Floats:
+        """For each block, and the last once more, as a line of steps needs."""
+        combined = combine.reduceat(values[: self.cuts[-1]], self.cuts[:-1])
+        return np.append(combined, combined[-1])
 
-    def steps(self, panel: Axes, values: Floats, **style: Any) -> None:
-        means = self.means(values)
-        panel.plot(self.edges, np.append(means, means[-1]), drawstyle="steps-post", **style)
+    def _points(self, values: Floats) -> tuple[Floats, bool]:
+        """A value for each edge, and whether they are steps."""
+        if len(values) == len(self.moments):
+            return values[self.cuts], False
+        return self._by_block(np.add, values) / self._by_block(np.add, np.ones(len(values))), True
 
-    def course(self, panel: Axes, values: Floats, **style: Any) -> None:
-        """Draws a value at the start and after each period, such as a storage."""
-        panel.plot(self.edges, values[self.cuts], **style)
+    def line(self, panel: Axes, values: Floats, **style: Any) -> None:
+        points, are_steps = self._points(values)
+        panel.plot(self.edges, points, drawstyle="steps-post" if are_steps else "default", **style)
 
     def band(self, panel: Axes, low: Floats, high: Floats, **style: Any) -> None:
-        low, high = (np.append(side, side[-1]) for side in (self.means(low), self.means(high)))
-        panel.fill_between(self.edges, low, high, step="post", linewidth=0, **style)
+        (low, are_steps), (high, _) = self._points(low), self._points(high)
+        self._fill(panel, low, high, are_steps, style)
+
+    def _fill(
+        self, panel: Axes, low: Floats, high: Floats, steps: bool, style: dict[str, Any]
+    ) -> None:
+        panel.fill_between(
+            self.edges, low, high, step="post" if steps else None, linewidth=0, **style
+        )
+
+    def ranges(self, panel: Axes, values: Floats) -> None:
+        """Shows the least and the greatest value of each block, which its mean would hide."""
+        if self.block == 1:
+            return
+        is_state = len(values) == len(self.moments)
+        sides = (values[:-1], values[1:]) if is_state else (values, values)
+        low, high = (self._by_block(pick, pick(*sides)) for pick in (np.minimum, np.maximum))
+        style = {
+            "color": GREY,
+            "zorder": 1.5 if is_state else 0.9,
+            "label": entry(f"range over {self.block} periods"),
+        }
+        self._fill(panel, low, high, True, style)
 
     def finish(self, figure: Figure) -> Figure:
         for panel in figure.axes:

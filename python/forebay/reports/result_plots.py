@@ -1,6 +1,7 @@
 """The plots of one result."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,11 @@ from forebay.reports.drawing import (
     COLOURS,
     DARK,
     GREY,
+    PALE,
     RED,
     Timeline,
     entry,
+    offered,
     panels,
     styled,
 )
@@ -29,6 +32,20 @@ from forebay.reports.result_view import plot_kinds
 from forebay.results.result import Result
 
 _GUIDE_COLOURS = (DARK, RED, drawing.GREEN, drawing.PURPLE)
+
+
+@dataclass(frozen=True)
+class _Shown:
+    """The part of a result that a plot shows."""
+
+    timeline: Timeline
+    reservoirs: list[int]
+
+    def among(self, candidates: Iterable[int], what: str) -> list[int]:
+        wanted = set(candidates)
+        if not (chosen := [index for index in self.reservoirs if index in wanted]):
+            raise InputError(f"none of these sites has {what} to plot")
+        return chosen
 
 
 def _draw_guides(
@@ -41,7 +58,7 @@ def _draw_guides(
             "color": _GUIDE_COLOURS[len(styles) % 4],
             "linestyle": "--" if guide.is_goal else ":",
         }
-        timeline.steps(
+        timeline.line(
             panel,
             guide.values,
             **styles.setdefault(guide.label, style),
@@ -52,13 +69,10 @@ def _draw_guides(
     panel.set_ylim(top=min(panel.get_ylim()[1], high + 2 * (high - low)))
 
 
-def _storage(result: Result, as_level: bool = False) -> Figure:
-    system, timeline = result.system, Timeline(result.system)
-    chosen = [
-        (k, r)
-        for k, r in enumerate(system.compiled.reservoirs)
-        if r.stores and (r.level_curve or not as_level)
-    ]
+def _storage(result: Result, shown: _Shown, as_level: bool = False) -> Figure:
+    system, timeline, every = result.system, shown.timeline, result.system.compiled.reservoirs
+    stores = (k for k, r in enumerate(every) if r.stores and (r.level_curve or not as_level))
+    chosen = [(k, every[k]) for k in shown.among(stores, "a level" if as_level else "a storage")]
     label = (
         with_unit("Level", system._units.level)
         if as_level
@@ -69,35 +83,39 @@ def _storage(result: Result, as_level: bool = False) -> Figure:
     for panel, (index, reservoir) in zip(axes, chosen, strict=False):
         convert = reservoir.level_curve.value if as_level and reservoir.level_curve else np.asarray
         limits = convert(reservoir.storage.min), convert(reservoir.storage.max)
-        timeline.band(panel, *limits, color="#DDEAF3", label=entry("within limits"))
+        timeline.band(panel, *limits, color=PALE, label=entry("within limits"))
         course = convert(result._trajectory.storage[index])
-        timeline.course(
+        timeline.line(
             panel,
             course,
             color=BLUE,
             linewidth=1.3,
             label=entry("level" if as_level else "storage"),
         )
+        timeline.ranges(panel, course)
         _draw_guides(
             result, panel, timeline, Quantity("level" if as_level else "storage", (index,)), styles
         )
         broken = [
             v.period
             for v in result.violations
-            if v.reservoir == reservoir.name and v.limit.startswith(("storage", "level"))
+            if v.reservoir == reservoir.name
+            and v.limit.startswith(("storage", "level"))
+            and timeline.cuts[0] < v.period <= timeline.cuts[-1]
         ]
         if broken:
-            places = timeline.edges[np.searchsorted(timeline.cuts, broken)]
+            places = timeline.moments[broken]
             panel.plot(
                 places, course[broken], "x", color=RED, label=entry("limit broken"), clip_on=False
             )
     return timeline.finish(figure)
 
 
-def _releases(result: Result) -> Figure:
-    system, timeline = result.system, Timeline(result.system)
+def _releases(result: Result, shown: _Shown) -> Figure:
+    system, timeline = result.system, shown.timeline
     network, views = system.compiled, []
-    for index, reservoir in enumerate(network.reservoirs):
+    for index in shown.reservoirs:
+        reservoir = network.reservoirs[index]
         # The spill is drawn on top of the last outlet into the river, or else alone.
         carrier = max((k for k in reservoir.outlets if network.outlets[k].to_river), default=None)
         spill = result._spill[index] * (not network.only_passes_on(reservoir))
@@ -117,8 +135,9 @@ def _releases(result: Result) -> Figure:
         timeline.band(panel, 0 * flows, flows, color=drawing.SKY, label=entry("release"))
         if spill.any():
             timeline.band(panel, flows, flows + spill, color=drawing.ORANGE, label=entry("spill"))
+        timeline.ranges(panel, flows + spill)
         if k >= 0 and (demand := network.outlets[k].demand) is not None:
-            timeline.steps(
+            timeline.line(
                 panel,
                 demand / network.volume_per_flow,
                 color=DARK,
@@ -131,30 +150,33 @@ def _releases(result: Result) -> Figure:
     return timeline.finish(figure)
 
 
-def _outflow(result: Result) -> Figure:
-    system, timeline = result.system, Timeline(result.system)
+def _outflow(result: Result, shown: _Shown) -> Figure:
+    system, timeline = result.system, shown.timeline
     network, styles = system.compiled, dict[str, Any]()
-    chosen = steered_outflows(result) or list(range(len(network.reservoirs)))
+    is_choice = len(shown.reservoirs) < len(network.reservoirs)
+    chosen = shown.reservoirs if is_choice else steered_outflows(result) or shown.reservoirs
     label = with_unit("River outflow", system._units.flow)
     figure, axes = panels([system.reservoirs[k] for k in chosen], label, timeline.long)
     for panel, index in zip(axes, chosen, strict=False):
         flows = result._trajectory.outflow[index] * network.flow_per_volume
         timeline.band(panel, 0 * flows, flows, color=drawing.SKY, label=entry("river outflow"))
+        timeline.ranges(panel, flows)
         _draw_guides(result, panel, timeline, Quantity("outflow", (index,)), styles)
         panel.set_ylim(bottom=min(flows.min(), 0.0))
     return timeline.finish(figure)
 
 
-def _power(result: Result) -> Figure:
+def _power(result: Result, shown: _Shown) -> Figure:
     network, power = result.system.compiled, result._trajectory.power
-    machines = [k for k, outlet in enumerate(network.outlets) if outlet.machine]
+    sites = shown.among((outlet.reservoir for outlet in network.outlets if outlet.machine), "power")
+    machines = [k for k, o in enumerate(network.outlets) if o.machine and o.reservoir in sites]
     quantities = [cost.quantity for term in network.terms for cost in term.costs]
     # A plant or site with a goal of its own gets a panel beside that of the whole system.
     parts = [
         Quantity("power", tuple(machines)),
         *(q for q in quantities if q.kind == "power" and guides(result, q)),
     ]
-    parts = list(dict.fromkeys(parts))
+    parts = [part for part in dict.fromkeys(parts) if set(part.places) <= set(machines)]
     titles = [
         "All" * (len(parts) > 1),
         *(", ".join(network.label(network.outlets[k]) for k in q.places) for q in parts[1:]),
@@ -167,7 +189,7 @@ def _power(result: Result) -> Figure:
     ]
     if rest := machines[len(COLOURS) :]:
         layers.append((f"{len(rest)} more", rest, GREY))
-    timeline, styles = Timeline(result.system), dict[str, Any]()
+    timeline, styles = shown.timeline, dict[str, Any]()
     figure, axes = panels(titles, "Power (MW)", timeline.long)
     for panel, quantity in zip(axes, parts, strict=False):
         # Plants are stacked above the axis, and pumps below it.
@@ -178,6 +200,7 @@ def _power(result: Result) -> Figure:
                 if own.any():
                     timeline.band(panel, base, base + own, color=colour, label=entry(name))
                     base = base + own
+        timeline.ranges(panel, power[list(quantity.places)].sum(axis=0))
         _draw_guides(result, panel, timeline, quantity, styles)
         if base.any():
             panel.axhline(0, color=DARK, linewidth=0.6)
@@ -186,21 +209,21 @@ def _power(result: Result) -> Figure:
     return timeline.finish(figure)
 
 
-def _water_values(result: Result) -> Figure:
-    system, timeline, values = result.system, Timeline(result.system), result._origin.water_values
+def _water_values(result: Result, shown: _Shown) -> Figure:
+    system, timeline, values = result.system, shown.timeline, result._origin.water_values
     assert values is not None
-    stores = [k for k, r in enumerate(system.compiled.reservoirs) if r.stores] or list(
-        range(len(values))
-    )
+    stores = [
+        k for k in shown.reservoirs if system.compiled.reservoirs[k].stores
+    ] or shown.reservoirs
     unit = f"{result.unit or 'objective'} per {system._units.volume or 'unit of water'}"
     figure, axes = panels(
         [system.reservoirs[k] for k in stores], f"Water value ({unit})", timeline.long
     )
     for panel, index in zip(axes, stores, strict=False):
-        timeline.steps(panel, values[index], color=drawing.GREEN, linewidth=1.3)
-        panel.set_ylim(
-            1.05 * min(values[index].min(), 0.0), 1.08 * max(values[index].max(), 0.0) or 1.0
-        )
+        timeline.line(panel, values[index], color=drawing.GREEN, linewidth=1.3)
+        timeline.ranges(panel, values[index])
+        own = values[index, timeline.cuts[0] : timeline.cuts[-1]]
+        panel.set_ylim(1.05 * min(own.min(), 0.0), 1.08 * max(own.max(), 0.0) or 1.0)
     return timeline.finish(figure)
 
 
@@ -247,7 +270,7 @@ def convergence(
     return figure
 
 
-def _convergence(result: Result) -> Figure:
+def _convergence(result: Result, _: _Shown) -> Figure:
     label = with_unit(
         "Best objective" if result.penalized is None else "Best penalised objective", result.unit
     )
@@ -259,9 +282,9 @@ def _convergence(result: Result) -> Figure:
     )
 
 
-_PLOTS: dict[str, Callable[[Result], Figure]] = {
+_PLOTS: dict[str, Callable[[Result, _Shown], Figure]] = {
     "storage": _storage,
-    "level": lambda result: _storage(result, as_level=True),
+    "level": lambda result, shown: _storage(result, shown, as_level=True),
     "releases": _releases,
     "outflow": _outflow,
     "power": _power,
@@ -271,7 +294,17 @@ _PLOTS: dict[str, Callable[[Result], Figure]] = {
 
 
 @styled
-def plot_result(result: Result, kind: str) -> Figure:
-    if one_of("plot", kind, _PLOTS) not in (kinds := plot_kinds(result)):
-        raise InputError(f"this result has no {kind} to plot. Choose from: {', '.join(kinds)}.")
-    return _PLOTS[kind](result)
+def plot_result(
+    result: Result, kind: str, start: object, end: object, sites: str | Sequence[str] | None
+) -> Figure:
+    system, draw = result.system, _PLOTS[offered(kind, _PLOTS, plot_kinds(result), "result")]
+    horizon, names = system._horizon, system.reservoirs
+    first = 0 if start is None else horizon.period_at(start, "start")
+    last = system.periods if end is None else horizon.period_at(end, "end", last=True)
+    if not (periods := range(max(first, 0), min(last + 1, system.periods))):
+        raise InputError(f"no period lies between start and end. There are {horizon.describe()}.")
+    chosen = names if sites is None else [sites] if isinstance(sites, str) else sites
+    reservoirs = [names.index(one_of("site", name, names)) for name in dict.fromkeys(chosen)]
+    if not reservoirs:
+        raise InputError("sites is empty")
+    return draw(result, _Shown(Timeline(system, periods), reservoirs))

@@ -11,6 +11,7 @@ from forebay.model.records import Quantity
 from forebay.model.system import System
 from forebay.reports.guides import guides, steered_outflows
 from forebay.reports.view import Chart, Sheets, Table, View
+from forebay.results.indices import Delivery
 from forebay.results.result import Result
 from forebay.results.violations import Violation
 from forebay.solvers import methods
@@ -25,7 +26,7 @@ _STATUS = {
     "proven infeasible": "INFEASIBLE, and proven infeasible: no schedule can keep every limit",
     "none found": "INFEASIBLE: none found that keeps every limit, though one may exist",
 }
-_STOPS = {
+STOPS = {
     "time_limit": "stopped at the time limit",
     "interrupted": "interrupted",
     "stalled": "stopped when it could move no further",
@@ -51,6 +52,10 @@ def aim(system: System) -> str:
     return f"{system.sense} {' + '.join(terms).replace('+ -', '- ')}"
 
 
+def over_traces(tail: float) -> str:
+    return "the mean" if tail == 1 else f"the mean of the worst {percent(tail)}"
+
+
 def _method(result: Result) -> str:
     known = methods.registry().get(result.method)
     if known is None:
@@ -58,7 +63,7 @@ def _method(result: Result) -> str:
     work = counted(result.evaluations, "evaluation" if result.seed is not None else "step")
     details = [f"{result.method}: {known.title}", f"{work} in {number(result.seconds, 2)} s"]
     details += [f"seed {result.seed}"] * (result.seed is not None)
-    return ", ".join(filter(None, [*details, _STOPS.get(result.stop)]))
+    return ", ".join(filter(None, [*details, STOPS.get(result.stop)]))
 
 
 def _facts(result: Result) -> list[tuple[str, str]]:
@@ -115,7 +120,10 @@ def _outlet_cells(result: Result, k: int) -> dict[str, str]:
     }
     if outlet.machine:
         cells["Energy (GWh)"] = number(power @ network.hours / 1000, 6)
-        cells["Mean power (MW)"] = number(np.average(power, weights=network.hours), 4)
+        mean = np.average(power, weights=network.hours)
+        cells["Mean power (MW)"] = number(mean, 4)
+        if outlet.plant:
+            cells["Capacity factor"] = percent(mean / outlet.plant.capacity)
     if outlet.demand is not None:
         short = np.maximum(outlet.demand - released, 0.0).sum()
         cells[with_unit("Shortage", volume)] = number(round(short, 6), 5)
@@ -139,6 +147,7 @@ def _by_site(result: Result) -> Table:
         "Site",
         "Energy (GWh)",
         "Mean power (MW)",
+        "Capacity factor",
         with_unit("Shortage", volume),
         "Demand met",
     ]
@@ -178,9 +187,18 @@ def _schedule(result: Result) -> Table:
     return Table(title, ["Period", *(name for name, _ in columns)], rows)
 
 
+def judged(result: Result) -> list[Delivery]:
+    """The deliveries that have a target to meet. A plant's capacity is one only under the term
+    power_deficit: elsewhere a plant is not meant to run at capacity all the time."""
+    network = result.system.compiled
+    costs = (cost for term in network.terms if term.kind == "power_deficit" for cost in term.costs)
+    plants = {network.label(network.outlets[cost.quantity.places[0]]) for cost in costs}
+    return [own for own in result._deliveries if own.kind != "plant" or own.name in plants]
+
+
 def _indices(result: Result) -> Table:
     rows = []
-    for site in result._sites:
+    for site in judged(result):
         *shares, mean_short, rmse, mae, correlation = site.values.values()
         sizes = [number(round(value, 6), 3) for value in (mean_short, rmse, mae)]
         rows.append(
@@ -204,10 +222,8 @@ def _indices(result: Result) -> Table:
         "MAE",
         "Correlation",
     ]
-    note = (
-        "A period fails when it delivers less than the target; a plant's target "
-        "is its capacity. A dash marks an index that is undefined."
-    )
+    note = "A period fails when it delivers less than the target. A dash marks an undefined index."
+    note += " A plant's target is its capacity." * any(row[1].startswith("plant") for row in rows)
     return Table("Performance indices", columns, rows, note, labels=2, brief=False)
 
 

@@ -1,4 +1,4 @@
-"""The plots of comparisons, sweeps, fronts and rules."""
+"""The plots of comparisons, sweeps and fronts."""
 
 import itertools
 from typing import TYPE_CHECKING, Any
@@ -27,7 +27,6 @@ from forebay.reports.drawing import (
 )
 from forebay.reports.result_plots import convergence
 from forebay.results.result import Result, objective_unit
-from forebay.solvers.rules import Rule
 from forebay.studies.trials import history_of
 
 if TYPE_CHECKING:
@@ -147,10 +146,8 @@ def _schedules(study: "Study") -> Figure:
     figure, axes = panels([title for title, _, _ in views], "", wide=True)
     for panel, (_, place, is_release) in zip(axes, views, strict=False):
         for run, style in lines:
-            if is_release:
-                timeline.steps(panel, run._releases[place], **style)
-            else:
-                timeline.course(panel, run._trajectory.storage[place], **style)
+            series = run._releases if is_release else run._trajectory.storage
+            timeline.line(panel, series[place], **style)
     if len(runs) > len(COLOURS):
         figure.supxlabel(f"The first {len(COLOURS)} of {len(runs)} labels", fontsize=9)
     return timeline.finish(figure)
@@ -196,38 +193,5 @@ def plot_front(front: "Front") -> Figure:
             )
         panel.set(xlabel=labels[pair[0]], ylabel=labels[pair[1]])
         panel.grid(color="#E6E9EC")
-    legend(figure)
-    return figure
-
-
-@styled
-def plot_rule(rule: Rule, system: System | None) -> Figure:
-    if not rule.reservoirs:
-        raise InputError("this rule has no curves to plot")
-    figure, axes = panels(list(rule.reservoirs), with_unit("Storage", rule.volume_unit))
-    places, every = (
-        np.arange(len(rule.seasons)),
-        -(-len(rule.seasons) // (12 if len(axes) < 3 else 6)),
-    )
-    same_unit = system and system._units.volume == rule.volume_unit
-    limits = {r.name: r.storage for r in system.compiled.reservoirs} if system and same_unit else {}
-    for panel, (name, curves) in zip(axes, rule.reservoirs.items(), strict=False):
-        if name in limits:
-            panel.axhspan(
-                limits[name].min.min(),
-                limits[name].max.max(),
-                color="#DDEAF3",
-                zorder=0,
-                label=entry("within limits"),
-            )
-        key, meaning = (
-            ("target", "target at the end of a period")
-            if "target" in curves
-            else ("trigger", "supply is cut below this")
-        )
-        panel.plot(places, curves[key], "o-", color=BLUE, markersize=3, label=entry(meaning))
-        panel.set_xticks(places[::every], rule.seasons[::every])
-    if rule.cycle:
-        figure.supxlabel("Period of the cycle", fontsize=9)
     legend(figure)
     return figure

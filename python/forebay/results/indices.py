@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from forebay._core import TOLERANCE
 from forebay.arrays import Floats
@@ -26,12 +27,19 @@ NAMES = (
 )
 
 
+def _tolerance(target: Floats) -> float:
+    return TOLERANCE * max(float(target.max()), 1.0)
+
+
+def falls_short(delivered: Floats, target: Floats) -> NDArray[np.bool_]:
+    return delivered < target - _tolerance(target)
+
+
 def indices(delivered: Floats, target: Floats) -> dict[str, float]:
-    tolerance = TOLERANCE * max(target.max(), 1.0)
-    fails = delivered < target - tolerance
+    fails = falls_short(delivered, target)
     short, asked = np.where(fails, target - delivered, 0.0), target > 0
     runs = np.count_nonzero(np.diff(fails, prepend=False) & fails)
-    varies = min(np.ptp(delivered), np.ptp(target)) > tolerance
+    varies = min(np.ptp(delivered), np.ptp(target)) > _tolerance(target)
     values = (
         1 - fails.mean(),
         1 - short.sum() / target.sum() if asked.any() else math.nan,
@@ -46,30 +54,37 @@ def indices(delivered: Floats, target: Floats) -> dict[str, float]:
 
 
 @dataclass(frozen=True)
-class Site:
+class Delivery:
+    """What a site delivers in each period, and what it is measured against."""
+
     kind: str
     """ "demand", "plant" or "firm power"."""
     name: str
     unit: str
-    values: dict[str, float]
+    delivered: Floats
+    target: Floats
+
+    @property
+    def values(self) -> dict[str, float]:
+        return indices(self.delivered, self.target)
 
 
-def sites(system: System, releases: Floats, power: Floats) -> Iterator[Site]:
+def deliveries(system: System, releases: Floats, power: Floats) -> Iterator[Delivery]:
     """`releases` are flows."""
     network = system.compiled
     for outlet, flows in zip(network.outlets, releases, strict=True):
         if outlet.demand is not None:
-            values = indices(flows, outlet.demand / network.volume_per_flow)
-            yield Site("demand", network.label(outlet), system._units.flow, values)
+            demand = outlet.demand / network.volume_per_flow
+            yield Delivery("demand", network.label(outlet), system._units.flow, flows, demand)
     for outlet, made in zip(network.outlets, power, strict=True):
         if outlet.plant:
-            values = indices(made, np.full_like(made, outlet.plant.capacity))
-            yield Site("plant", network.label(outlet), "MW", values)
+            capacity = np.full_like(made, outlet.plant.capacity)
+            yield Delivery("plant", network.label(outlet), "MW", made, capacity)
     if network.firm_power is not None:
-        yield Site("firm power", "all plants", "MW", indices(power.sum(axis=0), network.firm_power))
+        yield Delivery("firm power", "all plants", "MW", power.sum(axis=0), network.firm_power)
 
 
-def index_table(found: list[Site]) -> "pd.DataFrame":
+def index_table(found: list[Delivery]) -> "pd.DataFrame":
     import pandas as pd
 
     index = pd.MultiIndex.from_tuples(

@@ -1,6 +1,8 @@
 """A schedule, simulated, with what is known of how good it is."""
 
+import datetime
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +17,7 @@ from forebay.model.system import System
 from forebay.reportable import Reportable, plot_of
 from forebay.results import bound, frames
 from forebay.results.history import history_series
-from forebay.results.indices import Site, index_table, sites
+from forebay.results.indices import Delivery, deliveries, index_table
 from forebay.results.schedules import read_schedule
 from forebay.results.trajectory import Trajectory
 from forebay.results.violations import Violation, described, violations_of
@@ -226,16 +228,24 @@ class Result(Reportable):
     @property
     def indices(self) -> "pd.DataFrame":
         """Reliability, resilience and vulnerability for each demand, plant and the firm power."""
-        return index_table(self._sites)
+        return index_table(self._deliveries)
 
     @property
-    def _sites(self) -> list[Site]:
-        return list(sites(self._system, self._releases, self._trajectory.power))
+    def _deliveries(self) -> list[Delivery]:
+        return list(deliveries(self._system, self._releases, self._trajectory.power))
 
-    def plot(self, kind: str = "storage") -> "Figure":
+    def plot(
+        self,
+        kind: str = "storage",
+        *,
+        start: int | str | datetime.date | None = None,
+        end: int | str | datetime.date | None = None,
+        sites: str | Sequence[str] | None = None,
+    ) -> "Figure":
         """One of "storage", "level", "releases", "outflow", "power", "water_values" and
-        "convergence"."""
-        return plot_of(self, kind)
+        "convergence". It shows the periods from `start` to `end`, each a date or a period's
+        number, at the reservoirs in `sites`. By default it shows all."""
+        return plot_of(self, kind, start, end, sites)
 
     def _packed(self) -> dict[str, Any]:
         """All that this result is made from, but for the system."""

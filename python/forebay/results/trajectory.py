@@ -1,6 +1,9 @@
 """What the simulator says of one schedule, in volumes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from forebay.arrays import Floats
 
@@ -22,3 +25,9 @@ class Trajectory:
     raised_breaches: float
     violations: list[tuple[int, int, float]]
     """The limit's place among the network's, the period from 0, and the signed excess."""
+
+    def split(self, members: int) -> list["Trajectory"]:
+        """The series of each member of an ensemble. The totals stay those of the whole."""
+        arrays = {key: own for key, own in vars(self).items() if isinstance(own, np.ndarray)}
+        parts: dict[str, Any] = {key: np.split(own, members) for key, own in arrays.items()}
+        return [replace(self, **{key: parts[key][m] for key in parts}) for m in range(members)]

@@ -2,14 +2,13 @@
 
 from forebay import _core, highs
 from forebay.errors import InputError
-from forebay.model.network import Network
 from forebay.progress import Report
 from forebay.results.trajectory import Trajectory
-from forebay.solvers.plan import Plan
+from forebay.solvers.found import Found
 
 
 def optimise(
-    network: Network,
+    river: _core.River,
     method: str = "auto",
     restarts: int | None = None,
     tolerance: float = 1e-7,
@@ -17,8 +16,8 @@ def optimise(
     time_limit: float | None = None,
     threads: int,
     report: Report,
-) -> Plan:
-    if method in ("lp", "qp") and (reason := _core.nonlinearities(network.river)[method == "qp"]):
+) -> Found:
+    if method in ("lp", "qp") and (reason := _core.nonlinearities(river)[method == "qp"]):
         raise InputError(f"{method} cannot take this system: {reason}. Use auto or nlp.")
     steps = 0
 
@@ -28,11 +27,9 @@ def optimise(
         report(done, None)
 
     linear_solver = None if method == "nlp" else highs.linear_solver()
-    found = _core.optimise(
-        network.river, linear_solver, restarts, tolerance, time_limit, threads, watch
-    )
+    found = _core.optimise(river, linear_solver, restarts, tolerance, time_limit, threads, watch)
     method, values = found["method"] if method == "auto" else method, found["water_values"]
     stop = "converged" if method == "nlp" or values is None else "optimal"
     if found["interrupted"] or found["stopped"]:
         stop, values = "interrupted" if found["interrupted"] else "time_limit", None
-    return Plan(Trajectory(**found["trajectory"]), method, steps, stop, values)
+    return Found(Trajectory(**found["trajectory"]), method, steps, stop, values)

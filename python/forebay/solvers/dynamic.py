@@ -8,7 +8,7 @@ from forebay.errors import InputError
 from forebay.model.network import Network
 from forebay.progress import Report
 from forebay.results.trajectory import Trajectory
-from forebay.solvers.plan import Plan
+from forebay.solvers.found import Found
 
 _MOST_CHOICES = 500_000_000
 
@@ -47,7 +47,7 @@ def optimise(
     precision: float,
     deadline: float,
     report: Report,
-) -> Plan:
+) -> Found:
     if reason := obstacle(network):
         raise InputError(f"dp cannot take this system: {reason}. Use auto.")
     if grid * network.periods > _MOST_CHOICES:
@@ -65,4 +65,4 @@ def optimise(
     width = (corridor or (7 if several else 31)) | 1
     record, stopped = network.river.dynamic_programme(grid, width, precision, watch)
     early = "time_limit" if time.perf_counter() > deadline else "interrupted"
-    return Plan(Trajectory(**record), "dp", passes, early if stopped else "converged")
+    return Found(Trajectory(**record), "dp", passes, early if stopped else "converged")

@@ -79,7 +79,7 @@ def searched_result(
     return Result._of(system, Trajectory(**problem.trajectory(found.x)), origin)
 
 
-def planned_result(
+def solved_result(
     system: System,
     method: str,
     given: Mapping[str, object],
@@ -92,19 +92,19 @@ def planned_result(
     started, network = time.perf_counter(), system.compiled
     if method == "dp":
         deadline = started + (time_limit or math.inf)
-        plan = dynamic.optimise(
+        found = dynamic.optimise(
             network, values["grid"], values.get("corridor"), values["precision"], deadline, report
         )
     else:
-        plan = default.optimise(
-            network, method, **values, time_limit=time_limit, threads=threads, report=report
+        found = default.optimise(
+            network.river, method, **values, time_limit=time_limit, threads=threads, report=report
         )
     settings = {"method": method, **values} | ({"time_limit": time_limit} if time_limit else {})
     seconds = time.perf_counter() - started
     origin = Origin(
-        plan.method, settings, plan.steps, seconds, plan.stop, water_values=plan.water_values
+        found.method, settings, found.steps, seconds, found.stop, water_values=found.water_values
     )
-    return Result._of(system, plan.trajectory, origin)
+    return Result._of(system, found.trajectory, origin)
 
 
 def solve(
@@ -142,7 +142,7 @@ def solve(
     if chosen.kind == "solver":
         check_unused(seed, evaluations)
         with reporting(progress, "Steps") as report:
-            result = planned_result(system, method, parameters, time_limit, threads, report)
+            result = solved_result(system, method, parameters, time_limit, threads, report)
         interrupted = result.stop == "interrupted"
     else:
         search = Search.checked(chosen, parameters, seed, evaluations, time_limit)

@@ -10,27 +10,49 @@ import numpy as np
 from forebay.arrays import Indices
 from forebay.errors import InputError
 from forebay.horizon import month_number, month_start
+from forebay.model.schema import MOST_SITE_PERIODS
 from forebay.model.system import System
+from forebay.solvers.rules import NO_CALENDAR
+from forebay.tables.cells import folded
+from forebay.tables.header import opener
 
 
-def with_trace(system: System, trace: Any) -> System:
-    """`system` with other inflows: a mapping or DataFrame by reservoir, or a table's path. A
-    trace must have every reservoir that has an inflow, so that no site is left behind unseen."""
+def check_size(system: System, traces: int) -> None:
+    if traces * system.periods * len(system.reservoirs) > MOST_SITE_PERIODS:
+        raise InputError(
+            f"traces x periods x reservoirs is over the limit of {MOST_SITE_PERIODS:,}"
+        )
+
+
+def inflows_in(system: System, trace: Any) -> dict[str, Any]:
+    """The series by reservoir in a mapping, a DataFrame or the table at a path. It must have every
+    reservoir that has an inflow, so that no site is left behind unseen."""
     fed = [r.name for r in system.compiled.reservoirs if r.local_inflow.any()]
     if isinstance(trace, str | os.PathLike):
-        trace = {name: {"file": Path(trace).absolute(), "column": name} for name in fed}
+        path = Path(trace).absolute()
+        headers = set(map(folded, opener()(path, (fed or system.reservoirs)[0]).header))
+        names = [name for name in system.reservoirs if name in fed or folded(name) in headers]
+        trace = {name: {"file": path, "column": name} for name in names or system.reservoirs[:1]}
     if not isinstance(trace, Mapping) and not hasattr(trace, "columns"):
         raise InputError("a trace must map reservoirs to inflows, or be the path of a table")
     if missing := [name for name in fed if name not in trace]:
         raise InputError(f"a trace has no inflow for {', '.join(missing)}")
-    return system.replace({("reservoirs", name, "inflow"): trace[name] for name in trace})
+    return {name: trace[name] for name in trace}
+
+
+def with_trace(system: System, trace: Any) -> System:
+    """`system` with the inflows of `trace`: see `inflows_in`."""
+    inflows = inflows_in(system, trace)
+    return system.replace({("reservoirs", name, "inflow"): inflows[name] for name in inflows})
 
 
 def _year_starts(system: System, cycle: int | None) -> Indices:
     """The periods at which years begin, on to one beyond the horizon."""
     edges = system._horizon.edges
-    if cycle is not None or edges is None:
-        return np.arange(0, system.periods + (cycle or 1) + 1, cycle)
+    if cycle is not None:
+        return np.arange(0, system.periods + cycle + 1, cycle)
+    if edges is None:
+        raise InputError(NO_CALENDAR)
     first, last = month_number(edges[[0, -1]])
     anniversaries = month_start(np.arange(first, last + 13, 12))
     anniversaries += edges[0] - anniversaries[0]

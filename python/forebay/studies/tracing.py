@@ -79,9 +79,11 @@ def trace(
         terms = tuple(
             replace(term, signed_weight=math.copysign(w, term.signed_weight)) for term, w in pairs
         )
-        plan = default.optimise(replace(network, terms=terms), **options, threads=1, report=watch)
-        origin = Origin(plan.method, {}, plan.steps, time.perf_counter() - started, plan.stop)
-        return Result._of(system, plan.trajectory, origin)
+        best = default.optimise(
+            replace(network, terms=terms).river, **options, threads=1, report=watch
+        )
+        origin = Origin(best.method, {}, best.steps, time.perf_counter() - started, best.stop)
+        return Result._of(system, best.trajectory, origin)
 
     # The solver lets go of the GIL while it works.
     with ThreadPoolExecutor(threads) as pool:

@@ -113,6 +113,9 @@ impl<'a> Builder<'a, '_> {
             false => Formula::Shape(shape).derivatives(&[at], &[1.0], 0.0).slopes[0],
         };
         self.model.program.charge(column, weight * slope);
+        if !self.approximation.chords {
+            self.constant_cost += weight * (shape.of(at) - slope * at);
+        }
         self.choose((1e3 * slope.ln()) as i64);
     }
 
@@ -126,6 +129,7 @@ impl<'a> Builder<'a, '_> {
         let convex = curve.is_convex(weight.signum(), least, f64::max(most, least));
         let program = &mut self.model.program;
         if curve.order() < 2 {
+            self.constant_cost += weight * curve.value(0.0);
             return program.charge(column, weight * curve.slope(least));
         }
         let Some(pieces) = curve.table().filter(|_| convex) else {
@@ -136,6 +140,7 @@ impl<'a> Builder<'a, '_> {
             return self.note(class, || "a term's curve is not a convex table".to_owned());
         };
         // A variable for each piece: the cheap ones fill first.
+        self.constant_cost += weight * curve.value(least);
         let (unit, start) = (program.variables[column].unit, program.start(column));
         let (row, last) = (program.row([least; 2], unit), place_of(pieces, most.max(least)));
         program.add(row, column, 1.0);

@@ -8,6 +8,7 @@ mod costs;
 mod limits;
 mod power;
 mod scales;
+mod tail;
 mod water;
 
 pub use scales::Scales;
@@ -124,6 +125,8 @@ struct Builder<'a, 'b> {
     levels: Vec<Option<usize>>,
     /// By outlet and period: a variable and its factor, or nothing for no power.
     powers: Vec<Option<(usize, f64)>>,
+    /// The part of the costs so far that no variable carries.
+    constant_cost: f64,
 }
 
 impl<'a> Model<'a> {
@@ -163,13 +166,16 @@ impl<'a> Model<'a> {
             outflows: vec![None; reference.outflow.len()],
             levels: vec![None; reference.storage.len()],
             powers: vec![None; reference.power.len()],
+            constant_cost: 0.0,
         };
         builder.add_decisions();
         builder.add_power();
         builder.add_balances();
         river.limits().for_each(|limit| builder.add_limit(limit));
-        if goal == Goal::Cost {
-            river.costs().for_each(|cost| builder.add_cost(cost));
+        match goal {
+            Goal::Cost if river.ensemble.has_tail() => builder.add_tail_cost(),
+            Goal::Cost => river.costs().for_each(|cost| builder.add_cost(cost)),
+            Goal::Breaches => (),
         }
         builder.model
     }

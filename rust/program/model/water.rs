@@ -33,19 +33,33 @@ impl<'a> Builder<'a, '_> {
         self.model.program.variable(bounds, start.max(min).min(max), self.scales.unit(quantity))
     }
 
+    /// The variable for a release or spill. Members that must agree on it share that of the first.
+    fn flow(&mut self, quantity: Quantity, t: usize) -> usize {
+        let (river, site) = (self.river, self.river.site_of(quantity));
+        let (made, index, count) = match quantity {
+            Quantity::Release(o) => (&self.model.releases, o, river.outlets.len()),
+            _ => (&self.model.spill, site, river.reservoirs.len()),
+        };
+        let shared =
+            made.get(index % (count / river.ensemble.members) * river.periods + t).copied();
+        shared
+            .filter(|_| river.is_committed(quantity, t))
+            .unwrap_or_else(|| self.decision(quantity, t))
+    }
+
     pub(super) fn add_decisions(&mut self) {
         for (r, reservoir) in self.river.reservoirs.iter().enumerate() {
             let (initial, unit) = (reservoir.initial, self.scales.unit(Quantity::Storage(r)));
             self.model.storage.push(self.model.program.variable([initial; 2], initial, unit));
             for t in 0..self.river.periods {
-                let (storage, spill) =
-                    (self.decision(Quantity::Storage(r), t), self.decision(Quantity::Spill(r), t));
+                let storage = self.decision(Quantity::Storage(r), t);
+                let spill = self.flow(Quantity::Spill(r), t);
                 self.model.storage.push(storage);
                 self.model.spill.push(spill);
             }
             for o in reservoir.outlets.clone() {
                 for t in 0..self.river.periods {
-                    let release = self.decision(Quantity::Release(o), t);
+                    let release = self.flow(Quantity::Release(o), t);
                     self.model.releases.push(release);
                 }
             }

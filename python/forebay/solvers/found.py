@@ -7,7 +7,7 @@ from forebay.results.trajectory import Trajectory
 
 
 @dataclass(frozen=True)
-class Plan:
+class Found:
     trajectory: Trajectory
     method: str
     steps: int

@@ -1,0 +1,132 @@
+"""What is shown of a plan over an ensemble."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from forebay import files
+from forebay.formatting import amount, counted, number, percent, with_unit
+from forebay.reports.result_view import STOPS, aim, over_traces, settings_table
+from forebay.reports.view import Chart, Sheets, Table, View
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from forebay.studies.plan import Plan
+
+_MOST_DIAGNOSED = 5
+_CHARTS = {
+    "storage": ("Storage", "After the committed periods, each member is operated with foresight."),
+    "flow": ("Releases and river outflow", ""),
+    "shortage": ("Chance of shortage", ""),
+}
+
+
+def plot_kinds(plan: "Plan") -> list[str]:
+    stores = any(reservoir.stores for reservoir in plan.system.compiled.reservoirs)
+    applies = {"storage": stores, "flow": True, "shortage": plan._shortages()}
+    return [kind for kind, shown in applies.items() if shown]
+
+
+def _committed(plan: "Plan") -> Table:
+    system, commit = plan.system, plan.settings["commit"]
+    network, rows = system.compiled, []
+    spills = np.array([result._spill[:, :commit] for result in plan.results]).round(9)
+    for index, reservoir in enumerate(network.reservoirs):
+        for k in reservoir.outlets:
+            flows = plan.results[0]._releases[k, :commit].round(9)
+            rows.append([network.label(network.outlets[k]), *(number(x, 5) for x in flows)])
+        if spills[:, index].any() and not network.only_passes_on(reservoir):
+            ends = zip(spills[:, index].min(axis=0), spills[:, index].max(axis=0), strict=True)
+            spans = (" to ".join(dict.fromkeys(number(x, 4) for x in pair)) for pair in ends)
+            rows.append([f"{reservoir.name} spill, by member", *spans])
+    columns = ["Outlet", *map(system._horizon.label, range(commit))]
+    if commit > 6:
+        columns, *rows = map(list, zip(["Period", *columns[1:]], *rows, strict=True))
+    return Table(with_unit("Releases to commit to", system._units.flow), columns, rows)
+
+
+def _shortages(plan: "Plan") -> Table:
+    rows = [
+        [
+            name,
+            percent(short.any(axis=1).mean()),
+            percent(short.mean(axis=0).max()),
+            plan.system._horizon.label(int(short.mean(axis=0).argmax())) if short.any() else "-",
+        ]
+        for name, short in plan._shortages().items()
+    ]
+    columns = ["Target", "In some period", "In the worst period", "Worst period"]
+    note = "The share of the members that miss the target by over 0.1%."
+    return Table("Chance of shortage", columns, rows, note)
+
+
+def _members(plan: "Plan") -> Table:
+    rows = [
+        [name, "yes" if result.feasible else "NO", number(result.objective)]
+        for name, result in zip(plan.members, plan.results, strict=True)
+    ]
+    columns = ["Member", "Keeps the limits", with_unit("Objective", plan.results[0].unit)]
+    return Table("Members", columns, rows, labels=2, brief=len(rows) <= 10)
+
+
+def _alerts(plan: "Plan") -> list[str]:
+    broken = plan.infeasible
+    alerts = [
+        f"Member {name}: {text}" for name in list(broken)[:_MOST_DIAGNOSED] for text in broken[name]
+    ]
+    if rest := list(broken)[_MOST_DIAGNOSED:]:
+        alerts.append(f"Limits are broken in these members too: {', '.join(rest)}.")
+    return alerts
+
+
+def _schedules(plan: "Plan") -> "pd.DataFrame":
+    import pandas as pd
+
+    tables = [result.schedule for result in plan.results]
+    return pd.concat(tables, keys=plan.members, names=["member", None]).droplevel(1)
+
+
+def _release_sheet(plan: "Plan") -> "pd.DataFrame":
+    network = plan.system.compiled
+    return plan.releases.set_axis(list(map(network.label, network.outlets)), axis="columns")
+
+
+def view(plan: "Plan") -> View:
+    system, settings, first = plan.system, plan.settings, plan.results[0]
+    count, broken = len(plan.members), len(plan.infeasible)
+    objective = amount(plan.objective, first.unit, 8)
+    limits = (
+        f"INFEASIBLE in {broken} of {counted(count, 'member')}"
+        if broken
+        else "kept in every member"
+    )
+    solved = [
+        f"{counted(count, 'member')} ({settings['traces']})",
+        f"solved in {number(plan.seconds, 2)} s",
+    ]
+    facts = [
+        ("Objective", f"{objective} ({aim(system)}), {over_traces(settings['tail'])}"),
+        ("Limits", limits),
+        ("Ensemble", ", ".join(filter(None, [*solved, STOPS.get(first.stop)]))),
+        ("Horizon", f"{system._horizon.describe()}; {settings['commit']} committed"),
+    ]
+    charts = [Chart(_CHARTS[k][0], partial(plan.plot, k), _CHARTS[k][1]) for k in plot_kinds(plan)]
+    parts: list[Table | Chart] = [_committed(plan), _shortages(plan), *charts, _members(plan)]
+
+    def save(folder: Path) -> None:
+        files.write_json(
+            folder / "plan.json", "plan", plan.to_dict() | {"system": system.to_dict()}
+        )
+
+    sheets: Sheets = {
+        "releases.csv": partial(_release_sheet, plan),
+        "shortage.csv": lambda: plan.shortage_chances,
+        "schedules.csv": partial(_schedules, plan),
+    }
+    parts.append(settings_table(settings))
+    return View(
+        "plan", f"Plan for {system.name}", system, facts, parts, save, sheets, _alerts(plan)
+    )

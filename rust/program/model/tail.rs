@@ -1,0 +1,63 @@
+//! The summed cost of an ensemble's worst members, after Rockafellar and Uryasev (2000): so many
+//! times a threshold, plus what each member's cost exceeds that threshold by.
+
+use std::mem::take;
+
+use super::Builder;
+use crate::river::ensemble::{BEYOND_THE_TAIL, Ensemble};
+
+impl Builder<'_, '_> {
+    pub(super) fn add_tail_cost(&mut self) {
+        let (river, Ensemble { members, tail, .. }) = (self.river, self.river.ensemble);
+        let unit = self.scales.term_sizes[1] * river.periods as f64;
+        let variables = self.model.program.variables.iter_mut().enumerate();
+        let mut charges: Vec<(usize, f64)> =
+            variables.map(|(j, v)| (j, take(&mut v.cost))).collect();
+
+        // Each member's costs are added as usual, and then moved into a row of its own.
+        let mut rows = Vec::new();
+        for member in 0..members {
+            let first = self.model.program.elements.len();
+            let own = river.costs().filter(|cost| river.member_of(cost.term) == member);
+            own.for_each(|cost| self.add_cost(cost));
+            let (program, mut start) = (&mut self.model.program, take(&mut self.constant_cost));
+            let row = program.row([f64::NEG_INFINITY, -start], unit);
+            for j in 0..program.variables.len() {
+                let (cost, own_unit) =
+                    (take(&mut program.variables[j].cost), program.variables[j].unit);
+                if cost != 0.0 {
+                    start += cost * program.variables[j].start;
+                    program.add(row, j, cost / own_unit);
+                    charges.push((j, BEYOND_THE_TAIL * cost));
+                }
+            }
+            for k in first..program.elements.len() {
+                let element = program.elements[k];
+                if element.row.is_none() {
+                    start +=
+                        element.factor * program.at_start(element.formula, element.arguments());
+                    program.add_formula(
+                        Some(row),
+                        element.factor,
+                        element.formula,
+                        element.arguments(),
+                    );
+                    program.elements[k].factor *= BEYOND_THE_TAIL;
+                }
+            }
+            rows.push((row, start));
+        }
+
+        let program = &mut self.model.program;
+        charges.into_iter().for_each(|(j, cost)| program.variables[j].cost += cost);
+        rows.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let (level, weight) = (rows[tail].1, 1.0 - BEYOND_THE_TAIL);
+        let threshold = program.variable([f64::NEG_INFINITY, f64::INFINITY], level, unit);
+        program.charge(threshold, weight * tail as f64);
+        for (row, start) in rows {
+            let excess = program.variable([0.0, f64::INFINITY], start - level, unit);
+            program.charge(excess, weight);
+            [threshold, excess].into_iter().for_each(|column| program.add(row, column, -1.0));
+        }
+    }
+}
