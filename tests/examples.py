@@ -228,3 +228,12 @@ def random_cascade(seed, count=6, periods=24):
         "objective": {"maximize": "energy"},
         "reservoirs": reservoirs,
     }
+
+
+def hourly_cascade(plants=57, hours=288):
+    """A made-up network of many plants that sell at hourly prices."""
+    keys = random_cascade(1, plants, hours)
+    price = (50 + 25 * np.sin(np.arange(hours) * np.pi / 12)).tolist()
+    for reservoir in keys["reservoirs"].values():
+        reservoir["outlets"]["turbines"]["plant"]["price"] = price
+    return fb.System(keys | {"time": keys["time"] | {"step": "hour"}})

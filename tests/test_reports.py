@@ -169,3 +169,52 @@ def test_every_command_writes_a_report(cli, tmp_path, arguments, sheet):
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert len(pd.read_csv(tmp_path / sheet))
     assert cli("solve", "four-reservoir", "--out", tmp_path).status == 2
+
+
+def long_flood():
+    flows = np.full(6000, 10.0)
+    flows[4001] = 900
+    lake = {
+        "storage": {"initial": 5, "max": 5},
+        "inflow": flows,
+        "outlets": {"out": {"max": 20, "benefit": 1}},
+    }
+    return fb.System(
+        time={"start": "2000-01-01", "step": "day", "periods": 6000},
+        units={"volume": "hm3", "flow": "m3/s"},
+        objective={"maximize": "benefit"},
+        reservoirs={"A": lake | {"downstream": "B"}, "B": lake | {"inflow": 0}},
+    )
+
+
+def highest_drawn(panel):
+    return max(path.vertices[:, 1].max() for fill in panel.collections for path in fill.get_paths())
+
+
+def test_a_long_record_keeps_its_peak_and_a_plot_takes_a_span_and_sites():
+    result = fb.simulate(long_flood(), {"A": 10, "B": 10})
+    assert highest_drawn(result.plot("outflow").axes[0]) == pytest.approx(900)
+    (panel,) = result.plot("releases", start="2010-12", end="2010", sites="B").axes
+    assert (panel.get_title("left"), np.ptp(panel.get_xlim())) == ("B", 31)
+    assert highest_drawn(panel) == pytest.approx(900)
+    assert highest_drawn(result.plot("releases", end=4001).axes[0]) == pytest.approx(10)
+    for keywords, words in [
+        ({"start": "2050"}, "no period"),
+        ({"sites": ["C"]}, "site 'C'"),
+        ({"end": "soon"}, "not a date"),
+    ]:
+        with pytest.raises(fb.InputError, match=words):
+            result.plot(**keywords)
+
+
+def test_plants_that_maximise_energy_get_a_capacity_factor_and_no_reliability(tmp_path):
+    result = fb.solve("min-river")
+    page = result.report(tmp_path).read_text()
+    capacity = result.system.compiled.outlets[0].plant.capacity
+    factor = np.average(result.power.iloc[:, 0], weights=result.system.compiled.hours) / capacity
+    assert f"{100 * factor:.3g}%" in page
+    assert "Capacity factor" in page
+    assert "plant (MW)" not in page
+    assert all(f">{name}</text>" in page for name in result.system.reservoirs)
+    assert "plant" in result.indices.index
+    assert "plant (MW)" in fb.solve("karun4").report(tmp_path).read_text()

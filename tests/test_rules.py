@@ -155,7 +155,7 @@ def test_a_share_of_foresight_is_shown_only_for_a_gain():
         terms,
         inflow=[6, 0] * 4,
         storage={"initial": 0, "max": 9},
-        outlets={"out": {"demand": 6, "benefit": 6}},
+        outlets={"out": {"demand": 6, "benefit": 1}},
     )
     text = " ".join(str(fb.fit_rule(system, "standard")).split())
     assert "% of perfect" not in text

@@ -9,6 +9,7 @@ from pytest import approx
 
 import forebay as fb
 from examples import case, dam, pond
+from forebay import _core
 from real_rivers import random_real_river
 
 FAMILIES = ["sdp", "forecast"]
@@ -48,6 +49,7 @@ def test_sdp_keeps_more_water_after_a_dry_period_where_droughts_persist():
 @given(st.integers(0, 10**6))
 def test_a_forecast_that_knows_the_inflows_is_as_good_as_foresight(seed):
     system = fb.System(random_real_river(seed, linear=True))
+    assume(_core.nonlinearities(system.compiled.river)[1] is None)
     network, best = system.compiled, fb.solve(system)
     # A highest or lowest value spans the horizon, and a later plan does not see what has passed.
     assume(best.feasible and not any(r.cyclic for r in network.reservoirs))

@@ -50,12 +50,8 @@ def past_inflows(
         raise InputError(problems)
 
     def read(earlier: Horizon) -> dict[str, Floats]:
-        resolver, flows = Resolver(earlier, system._units, system._folder, open_sheet), {}
-        for name, site in document.reservoirs.items():
-            flows[name] = resolver.flows(("reservoirs", name, "inflow"), site.inflow, signed=True)
-            if resolver.problems:
-                raise InputError(resolver.problems)
-        return flows
+        resolver = Resolver(earlier, system._units, system._folder, open_sheet)
+        return resolver.inflows({name: site.inflow for name, site in document.reservoirs.items()})
 
     def has_dates() -> bool:
         """Series without dates fit any year, even one long before all records."""

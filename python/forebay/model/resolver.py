@@ -1,6 +1,6 @@
 """Turns the series and curves of a document into numbers, noting every mistake on the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -110,6 +110,15 @@ class Resolver:
     ) -> Floats:
         how: Aggregation = "sum" if self.units.flow_is_amount else "mean"
         return self.series(place, value, default, how=how, unit=self.units.flow, signed=signed)
+
+    def inflows(self, series: Mapping[str, values.SeriesValue | None]) -> dict[str, Floats]:
+        """The local inflows of some reservoirs on their own. The first mistake is raised."""
+        flows = {}
+        for name, value in series.items():
+            flows[name] = self.flows(("reservoirs", name, "inflow"), value, signed=True)
+            if self.problems:
+                raise InputError(self.problems)
+        return flows
 
     def of_quantity(self, place: Place, value: values.SeriesValue | None, kind: str) -> Floats:
         """A series of a kind of quantity, such as "storage" or "outflow", in its unit."""

@@ -1,4 +1,4 @@
-"""What the plots share: the figure, the colours, the panels and the time axis."""
+"""What the plots share: the figure, the colours, the panels and the legend."""
 
 import io
 import math
@@ -7,23 +7,22 @@ from functools import cache, wraps
 from typing import Any, ParamSpec
 
 import matplotlib
-import numpy as np
-from matplotlib import dates, font_manager, ticker
+from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
 from forebay.arguments import one_of
-from forebay.arrays import Floats
 from forebay.errors import InputError
-from forebay.model.system import System
+from forebay.formatting import number
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#F0E442"),
 )
 """Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart."""
-GREY, DARK, PALE = "#9AA3AA", "#222222", "#DDEAF3"
+GREY, DARK, PALE, GRID = "#9AA3AA", "#222222", "#DDEAF3", "#E6E9EC"
 MOST_PANELS = 30
-_MOST_STEPS = 1500
+_WIDTH = 10.0
 _OTHER_SCRIPTS = (
     "Noto Sans CJK SC",
     "Noto Sans CJK JP",
@@ -36,6 +35,9 @@ _P = ParamSpec("_P")
 
 
 class _Figure(Figure):
+    shape = (1, 1)
+    """Its rows and columns of panels."""
+
     def _repr_png_(self) -> bytes:
         """Shows in a notebook whether or not pyplot has been started."""
         out = io.BytesIO()
@@ -82,37 +84,82 @@ def literal(name: str, most: int = 40) -> str:
     return (name if len(name) <= most else f"{name[: most - 1]}…").replace("$", r"\$")
 
 
-def blank(height: float, width: float = 10.0) -> Figure:
-    return _Figure(figsize=(width, height), layout="constrained")
+def blank(height: float, width: float = _WIDTH, automatic_layout: bool = True) -> _Figure:
+    figure = _Figure(figsize=(width, height))
+    figure.set_layout_engine("constrained" if automatic_layout else "none")
+    return figure
+
+
+def _leave_room_above(figure: _Figure, legend_rows: int) -> None:
+    """Lays out a figure of panels by fixed margins, in inches. Matplotlib's own layout measures
+    every label, which takes several times as long as the drawing."""
+    (rows, columns), (width, height) = figure.shape, figure.get_size_inches()
+    left, bottom = (1.05, 0.6) if all(panel.axison for panel in figure.axes) else (0.1, 0.1)
+    right, top = 0.2, 0.35 + 0.22 * legend_rows
+    across, down = 0.8, 0.55
+    figure.subplots_adjust(
+        left=left / width,
+        right=1 - right / width,
+        bottom=bottom / height,
+        top=1 - top / height,
+        wspace=across * columns / (width - left - right - across * (columns - 1)),
+        hspace=down * rows / (height - bottom - top - down * (rows - 1)),
+    )
+
+
+def grid_of(count: int, label: str, wide: bool) -> tuple[Figure, list[SubplotSpec]]:
+    """A figure with places for up to `MOST_PANELS` panels. `wide` ones suit a long record."""
+    shown = max(min(count, MOST_PANELS), 1)
+    columns = (
+        1
+        if shown == 1 or (wide and shown <= 4)
+        else 2
+        if shown in (2, 4) or (wide and shown <= 20)
+        else 3
+    )
+    rows = math.ceil(shown / columns)
+    height = 0.7 + rows * (2.7 if shown == 1 else 1.9 if rows < 4 else 1.45)
+    figure = blank(height, automatic_layout=False)
+    figure.shape = (rows, columns)
+    grid = figure.add_gridspec(rows, columns)
+    _leave_room_above(figure, 0)
+    figure.supylabel(label, fontsize=9, x=0.01)
+    if count > shown:
+        figure.supxlabel(f"The first {shown} of {count}", fontsize=9)
+    return figure, [grid[place] for place in range(shown)]
+
+
+def value_locator(intervals: int) -> ticker.Locator:
+    return ticker.MaxNLocator(intervals, steps=[1, 2, 5, 10])
+
+
+def value_label(value: float, _: object = None) -> str:
+    return number(round(value, 12), 8)
 
 
 def panels(titles: Sequence[str], label: str, wide: bool = False) -> tuple[Figure, list[Axes]]:
-    """A small plot for each title, up to `MOST_PANELS`. `wide` ones suit a long record."""
-    count = max(min(len(titles), MOST_PANELS), 1)
-    columns = (
-        1
-        if count == 1 or (wide and count <= 4)
-        else 2
-        if count in (2, 4) or (wide and count <= 20)
-        else 3
-    )
-    rows = math.ceil(count / columns)
-    figure = blank(0.7 + rows * (2.7 if count == 1 else 1.9 if rows < 4 else 1.45))
-    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
-    for panel, title in zip(axes, titles, strict=False):
-        panel.set_title(literal(title), loc="left")
-        panel.grid(axis="y", color="#E6E9EC")
+    """A small plot for each title: see `grid_of`."""
+    figure, places = grid_of(len(titles), label, wide)
+    axes = list(map(figure.add_subplot, places))
+    for panel, title in zip(axes, titles or [""], strict=False):
+        # Titles and labels with given places are not measured against the ticks.
+        panel.set_title(literal(title), loc="left", y=1.0)
+        panel.xaxis.set_label_coords(0.5, -0.15)
+        panel.yaxis.set_label_coords(-0.1, 0.5)
+        panel.yaxis.set_major_locator(value_locator(5 if len(axes) < 7 else 3))
+        panel.yaxis.set_major_formatter(value_label)
+        panel.grid(axis="y", color=GRID)
         panel.set_axisbelow(True)
-    figure.supylabel(label, fontsize=9)
-    if len(titles) > count:
-        figure.supxlabel(f"The first {count} of {len(titles)}", fontsize=9)
     return figure, axes
 
 
 def legend(figure: Figure) -> None:
     """One legend above all the panels. Its texts are set afterwards, since matplotlib
     would drop a label that begins with an underscore."""
-    artists = (artist for panel in figure.axes for artist in panel.get_children())
+    artists = [
+        *figure.artists,
+        *(artist for panel in figure.axes for artist in panel.get_children()),
+    ]
     entries = {
         str(artist.get_label())[1:]: artist
         for artist in artists
@@ -122,93 +169,16 @@ def legend(figure: Figure) -> None:
         box = figure.legend(
             entries.values(),
             ["x"] * len(entries),
-            loc="outside upper center",
+            loc="outside upper center" if figure.get_constrained_layout() else "upper center",
             ncols=min(len(entries), 5),
             frameon=False,
         )
         for text, label in zip(box.get_texts(), entries, strict=True):
             text.set_text(label)
+        if isinstance(figure, _Figure) and not figure.get_constrained_layout():
+            _leave_room_above(figure, math.ceil(len(entries) / 5))
 
 
 def entry(name: str) -> str:
     """The label under which `legend` lists an artist."""
     return f" {literal(name)}"
-
-
-class Timeline:
-    """The time axis of a system, or of some of its periods. A very long one is drawn in blocks of
-    periods. A series has a value for each period, or for the start and after each period."""
-
-    def __init__(self, system: System, periods: range | None = None) -> None:
-        edges, shown = system._horizon.edges, periods or range(system.periods)
-        years = None if edges is None else edges[[0, -1]].astype("datetime64[Y]").astype(int) + 1970
-        self.dated = years is not None and years[0] > 1 and years[1] < 9000
-        self.moments: Floats = (
-            dates.date2num(edges) if self.dated else np.arange(system.periods + 1.0)
-        )
-        self.block = math.ceil(len(shown) / _MOST_STEPS)
-        self.cuts = np.append(np.arange(shown.start, shown.stop, self.block), shown.stop)
-        self.edges = self.moments[self.cuts]
-        self.long = len(shown) > 60
-
-    def _by_block(self, combine: np.ufunc, values: Floats) -> Floats:
-        """For each block, and the last once more, as a line of steps needs."""
-        combined = combine.reduceat(values[: self.cuts[-1]], self.cuts[:-1])
-        return np.append(combined, combined[-1])
-
-    def _points(self, values: Floats) -> tuple[Floats, bool]:
-        """A value for each edge, and whether they are steps."""
-        if len(values) == len(self.moments):
-            return values[self.cuts], False
-        return self._by_block(np.add, values) / self._by_block(np.add, np.ones(len(values))), True
-
-    def line(self, panel: Axes, values: Floats, **style: Any) -> None:
-        points, are_steps = self._points(values)
-        panel.plot(self.edges, points, drawstyle="steps-post" if are_steps else "default", **style)
-
-    def band(self, panel: Axes, low: Floats, high: Floats, **style: Any) -> None:
-        (low, are_steps), (high, _) = self._points(low), self._points(high)
-        self._fill(panel, low, high, are_steps, style)
-
-    def _fill(
-        self, panel: Axes, low: Floats, high: Floats, steps: bool, style: dict[str, Any]
-    ) -> None:
-        panel.fill_between(
-            self.edges, low, high, step="post" if steps else None, linewidth=0, **style
-        )
-
-    def ranges(self, panel: Axes, values: Floats) -> None:
-        """Shows the least and the greatest value of each block, which its mean would hide."""
-        if self.block == 1:
-            return
-        is_state = len(values) == len(self.moments)
-        sides = (values[:-1], values[1:]) if is_state else (values, values)
-        low, high = (self._by_block(pick, pick(*sides)) for pick in (np.minimum, np.maximum))
-        style = {
-            "color": GREY,
-            "zorder": 1.5 if is_state else 0.9,
-            "label": entry(f"range over {self.block} periods"),
-        }
-        self._fill(panel, low, high, True, style)
-
-    def finish(self, figure: Figure) -> Figure:
-        for panel in figure.axes:
-            panel.set_xlim(self.edges[0], self.edges[-1])
-            if self.dated:
-                locator = dates.AutoDateLocator(
-                    minticks=3, maxticks=12 if len(figure.axes) == 1 else 7
-                )
-                panel.xaxis.set_major_locator(locator)
-                panel.xaxis.set_major_formatter(
-                    dates.ConciseDateFormatter(
-                        locator, show_offset=self.edges[-1] - self.edges[0] < 360
-                    )
-                )
-            else:
-                panel.xaxis.set_major_locator(ticker.MaxNLocator(7, integer=True))
-        notes = [figure.get_supxlabel(), "" if self.dated else "Periods from the start"]
-        notes.append(f"Means over {self.block} periods" if self.block > 1 else "")
-        if any(notes):
-            figure.supxlabel(". ".join(filter(None, notes)), fontsize=9)
-        legend(figure)
-        return figure

@@ -1,5 +1,6 @@
 """The river network, flowing from left to right."""
 
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from forebay.formatting import amount
@@ -49,7 +50,9 @@ def _places(network: Network) -> dict[int, tuple[float, float]]:
 def plot_network(system: System) -> Figure:
     network, places = system.compiled, _places(system.compiled)
     columns, rows = (round(-min(place[k] for place in places.values())) for k in (0, 1))
-    figure = blank(min(1.5 + 0.72 * rows, 40), min(max(1.0 * columns + 1.5, 6), 40))
+    figure = blank(
+        min(1.5 + 0.72 * rows, 40), min(max(1.0 * columns + 1.5, 6), 40), automatic_layout=False
+    )
     panel = figure.add_subplot()
     panel.set_axis_off()
 
@@ -65,21 +68,17 @@ def plot_network(system: System) -> Figure:
         }
         panel.annotate("", end, start, arrowprops=style, zorder=1)
 
+    rivers, heads = [], []
     for index, (x, y) in places.items():
         reservoir = network.reservoirs[index]
         outlets = [network.outlets[k] for k in reservoir.outlets]
         below = (x + 0.7, y) if reservoir.downstream is None else places[reservoir.downstream]
         if below[1] == y:
-            arrow((x, y), below, GREY, "arc3")
+            rivers.append([(x, y), below])
+            heads.append((below[0] - 0.2 * (reservoir.downstream is not None), y))
         else:
             # A tributary joins the river just above the reservoir that it feeds.
-            panel.plot(
-                [x, below[0] - 0.5, below[0] - 0.5],
-                [y, y, below[1]],
-                color=GREY,
-                linewidth=1,
-                zorder=1,
-            )
+            rivers.append([(x, y), (below[0] - 0.5, y), (below[0] - 0.5, below[1])])
         for outlet in (outlet for outlet in outlets if not outlet.to_river):
             colour, kind = (GREEN, "pump") if outlet.pump else (ORANGE, "diversion")
             arrow(
@@ -89,10 +88,6 @@ def plot_network(system: System) -> Figure:
                 "arc3,rad=0.5" if outlet.pump else "arc3,rad=0.2",
             )
             panel.plot([], [], color=colour, label=entry(kind))
-        marker, kind = ("v", "reservoir") if reservoir.stores else ("o", "run-of-river")
-        panel.plot(
-            x, y, marker, color=BLUE, markersize=11 if reservoir.stores else 6, label=entry(kind)
-        )
         capacity = sum(outlet.plant.capacity for outlet in outlets if outlet.plant)
         facts = [amount(capacity, "MW")] * bool(capacity) + [f"delay {reservoir.delay:.3g}"] * bool(
             reservoir.delay
@@ -109,6 +104,16 @@ def plot_network(system: System) -> Figure:
                 ha="center",
                 color=colour,
                 fontsize=8,
+            )
+    panel.add_collection(LineCollection(rivers, color=GREY, linewidth=1, zorder=1))
+    panel.plot(*zip(*heads, strict=True), ">", color=GREY, markersize=4)
+    for stores, marker, size, kind in (
+        (True, "v", 11, "reservoir"),
+        (False, "o", 6, "run-of-river"),
+    ):
+        if own := [place for k, place in places.items() if network.reservoirs[k].stores == stores]:
+            panel.plot(
+                *zip(*own, strict=True), marker, color=BLUE, markersize=size, label=entry(kind)
             )
     panel.set(xlim=(-columns - 0.6, -0.2), ylim=(-rows - 0.55, 0.5))
     legend(figure)

@@ -1,5 +1,6 @@
 """A view as HTML that needs no network: styles and figures are inside it."""
 
+import contextvars
 import io
 import re
 import warnings
@@ -25,12 +26,15 @@ def _template() -> jinja2.Template:
 def _svg(chart: Chart) -> str:
     import matplotlib
 
-    out = io.StringIO()
+    from forebay.reports.timeline import for_a_page
+
+    out, context = io.StringIO(), contextvars.copy_context()
+    context.run(for_a_page.set, True)
     # Text is left as text, for the browser to draw in any script; matplotlib escapes it.
     with matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        chart.draw().savefig(out, format="svg", metadata=nothing)
+        context.run(chart.draw).savefig(out, format="svg", metadata=nothing)
     svg = out.getvalue()
     return re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg[svg.index("<svg") :], count=2)
 

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from forebay.arrays import Floats
 from forebay.formatting import with_unit
-from forebay.reports.drawing import BLUE, PALE, RED, SKY, Timeline, entry, offered, panels, styled
+from forebay.reports.drawing import BLUE, PALE, RED, SKY, entry, offered, styled
 from forebay.reports.plan_view import plot_kinds
+from forebay.reports.timeline import Timeline
 
 if TYPE_CHECKING:
     from forebay.studies.plan import Plan
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 def _fans(plan: "Plan", series: list[tuple[str, Floats]], label: str) -> Figure:
     """Each series runs by member, then by period or by the moments between periods."""
     timeline = Timeline(plan.system)
-    figure, axes = panels([title for title, _ in series], label, timeline.long)
+    figure, axes = timeline.panels([title for title, _ in series], label)
     for panel, (_, values) in zip(axes, series, strict=False):
         low, lower, median, upper, high = np.percentile(values, [0, 25, 50, 75, 100], axis=0)
         timeline.band(panel, low, high, color=PALE, label=entry("all members"))
@@ -49,7 +50,7 @@ def _flow(plan: "Plan") -> Figure:
 
 def _shortage(plan: "Plan") -> Figure:
     timeline, shortages = Timeline(plan.system), plan._shortages()
-    figure, axes = panels(list(shortages), "Members that are short (%)", timeline.long)
+    figure, axes = timeline.panels(list(shortages), "Members that are short (%)")
     for panel, short in zip(axes, shortages.values(), strict=False):
         chances = 100 * short.mean(axis=0)
         timeline.band(panel, 0 * chances, chances, color=RED)

@@ -33,7 +33,8 @@ def plot_kinds(plan: "Plan") -> list[str]:
 def _committed(plan: "Plan") -> Table:
     system, commit = plan.system, plan.settings["commit"]
     network, rows = system.compiled, []
-    spills = np.array([result._spill[:, :commit] for result in plan.results]).round(9)
+    spills = np.array([result._spill[:, :commit] for result in plan.results])
+    spills[spills * network.volume_per_flow[:commit] < network.storage_tolerances[:, None]] = 0
     for index, reservoir in enumerate(network.reservoirs):
         for k in reservoir.outlets:
             flows = plan.results[0]._releases[k, :commit].round(9)

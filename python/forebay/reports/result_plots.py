@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from forebay.arguments import one_of
@@ -21,7 +20,6 @@ from forebay.reports.drawing import (
     GREY,
     PALE,
     RED,
-    Timeline,
     entry,
     offered,
     panels,
@@ -29,6 +27,7 @@ from forebay.reports.drawing import (
 )
 from forebay.reports.guides import guides, steered_outflows
 from forebay.reports.result_view import plot_kinds
+from forebay.reports.timeline import Panel, Timeline
 from forebay.results.result import Result
 
 _GUIDE_COLOURS = (DARK, RED, drawing.GREEN, drawing.PURPLE)
@@ -49,7 +48,7 @@ class _Shown:
 
 
 def _draw_guides(
-    result: Result, panel: Axes, timeline: Timeline, quantity: Quantity, styles: dict[str, Any]
+    result: Result, panel: Panel, timeline: Timeline, quantity: Quantity, styles: dict[str, Any]
 ) -> None:
     """`styles` keeps a label's look the same in all the panels of a figure."""
     low, high = panel.get_ylim()
@@ -78,7 +77,7 @@ def _storage(result: Result, shown: _Shown, as_level: bool = False) -> Figure:
         if as_level
         else with_unit("Storage", system._units.volume)
     )
-    figure, axes = panels([reservoir.name for _, reservoir in chosen], label, timeline.long)
+    figure, axes = timeline.panels([reservoir.name for _, reservoir in chosen], label)
     styles: dict[str, Any] = {}
     for panel, (index, reservoir) in zip(axes, chosen, strict=False):
         convert = reservoir.level_curve.value if as_level and reservoir.level_curve else np.asarray
@@ -106,7 +105,13 @@ def _storage(result: Result, shown: _Shown, as_level: bool = False) -> Figure:
         if broken:
             places = timeline.moments[broken]
             panel.plot(
-                places, course[broken], "x", color=RED, label=entry("limit broken"), clip_on=False
+                places,
+                course[broken],
+                marker="x",
+                linestyle="",
+                color=RED,
+                label=entry("limit broken"),
+                clip_on=False,
             )
     return timeline.finish(figure)
 
@@ -126,8 +131,8 @@ def _releases(result: Result, shown: _Shown) -> Figure:
         views += [(f"{reservoir.name} spillway", -1, spill)] * (
             carrier is None and bool(spill.any())
         )
-    figure, axes = panels(
-        [title for title, _, _ in views], with_unit("Flow", system._units.flow), timeline.long
+    figure, axes = timeline.panels(
+        [title for title, _, _ in views], with_unit("Flow", system._units.flow)
     )
     styles: dict[str, Any] = {}
     for panel, (_, k, spill) in zip(axes, views, strict=False):
@@ -156,7 +161,7 @@ def _outflow(result: Result, shown: _Shown) -> Figure:
     is_choice = len(shown.reservoirs) < len(network.reservoirs)
     chosen = shown.reservoirs if is_choice else steered_outflows(result) or shown.reservoirs
     label = with_unit("River outflow", system._units.flow)
-    figure, axes = panels([system.reservoirs[k] for k in chosen], label, timeline.long)
+    figure, axes = timeline.panels([system.reservoirs[k] for k in chosen], label)
     for panel, index in zip(axes, chosen, strict=False):
         flows = result._trajectory.outflow[index] * network.flow_per_volume
         timeline.band(panel, 0 * flows, flows, color=drawing.SKY, label=entry("river outflow"))
@@ -190,7 +195,7 @@ def _power(result: Result, shown: _Shown) -> Figure:
     if rest := machines[len(COLOURS) :]:
         layers.append((f"{len(rest)} more", rest, GREY))
     timeline, styles = shown.timeline, dict[str, Any]()
-    figure, axes = panels(titles, "Power (MW)", timeline.long)
+    figure, axes = timeline.panels(titles, "Power (MW)")
     for panel, quantity in zip(axes, parts, strict=False):
         # Plants are stacked above the axis, and pumps below it.
         for side in (np.maximum(power, 0.0), np.minimum(power, 0.0)):
@@ -203,7 +208,7 @@ def _power(result: Result, shown: _Shown) -> Figure:
         timeline.ranges(panel, power[list(quantity.places)].sum(axis=0))
         _draw_guides(result, panel, timeline, quantity, styles)
         if base.any():
-            panel.axhline(0, color=DARK, linewidth=0.6)
+            timeline.line(panel, 0 * base, color=DARK, linewidth=0.6)
         else:
             panel.set_ylim(bottom=0)
     return timeline.finish(figure)
@@ -216,9 +221,7 @@ def _water_values(result: Result, shown: _Shown) -> Figure:
         k for k in shown.reservoirs if system.compiled.reservoirs[k].stores
     ] or shown.reservoirs
     unit = f"{result.unit or 'objective'} per {system._units.volume or 'unit of water'}"
-    figure, axes = panels(
-        [system.reservoirs[k] for k in stores], f"Water value ({unit})", timeline.long
-    )
+    figure, axes = timeline.panels([system.reservoirs[k] for k in stores], f"Water value ({unit})")
     for panel, index in zip(axes, stores, strict=False):
         timeline.line(panel, values[index], color=drawing.GREEN, linewidth=1.3)
         timeline.ranges(panel, values[index])

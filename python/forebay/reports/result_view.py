@@ -136,12 +136,16 @@ def _outlet_cells(result: Result, k: int) -> dict[str, str]:
 def _by_site(result: Result) -> Table:
     network, volume = result.system.compiled, result.system._units.volume
     rows = []
-    for reservoir, spill in zip(network.reservoirs, result._trajectory.spill, strict=True):
+    spills, tolerances = result._trajectory.spill, network.storage_tolerances
+    for reservoir, spill, dust in zip(network.reservoirs, spills, tolerances, strict=True):
         own = [_outlet_cells(result, k) for k in reservoir.outlets]
         if not network.only_passes_on(reservoir):
             # The spill is the dam's, and shares a row only with a lone outlet, which has its name.
             dam = own.pop() if len(own) == 1 else {"Site": reservoir.name}
-            own.insert(0, dam | {with_unit("Spilled", volume): number(round(spill.sum(), 6), 5)})
+            own.insert(
+                0,
+                dam | {with_unit("Spilled", volume): number(spill.sum() * (spill.sum() > dust), 5)},
+            )
         rows += own
     titles = [
         "Site",

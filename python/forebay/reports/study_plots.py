@@ -15,9 +15,9 @@ from forebay.reports.drawing import (
     COLOURS,
     DARK,
     GREY,
+    GRID,
     ORANGE,
     RED,
-    Timeline,
     blank,
     entry,
     legend,
@@ -26,6 +26,7 @@ from forebay.reports.drawing import (
     styled,
 )
 from forebay.reports.result_plots import convergence
+from forebay.reports.timeline import Timeline
 from forebay.results.result import Result, objective_unit
 from forebay.studies.trials import history_of
 
@@ -83,7 +84,7 @@ def _runs(study: "Study") -> Figure:
         panel.axvline(study.optimum, color=DARK, linestyle="--", linewidth=1, label=entry(kind))
     panel.set_yticks(range(len(labels)), [literal(name, 50) for name in labels])
     panel.set(xlabel=label, ylim=(len(labels) - 0.5, -0.5))
-    panel.grid(axis="x", color="#E6E9EC")
+    panel.grid(axis="x", color=GRID)
     legend(figure)
     return figure
 
@@ -143,7 +144,7 @@ def _schedules(study: "Study") -> Figure:
             views.append(
                 (with_unit(f"{reservoir.name}: storage", system._units.volume), index, False)
             )
-    figure, axes = panels([title for title, _, _ in views], "", wide=True)
+    figure, axes = timeline.panels([title for title, _, _ in views], "")
     for panel, (_, place, is_release) in zip(axes, views, strict=False):
         for run, style in lines:
             series = run._releases if is_release else run._trajectory.storage
@@ -192,6 +193,6 @@ def plot_front(front: "Front") -> Figure:
                 label=entry("pick"),
             )
         panel.set(xlabel=labels[pair[0]], ylabel=labels[pair[1]])
-        panel.grid(color="#E6E9EC")
+        panel.grid(color=GRID)
     legend(figure)
     return figure

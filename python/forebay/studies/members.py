@@ -13,11 +13,13 @@ import numpy as np
 from forebay.arguments import one_of, seed_or_drawn
 from forebay.errors import InputError
 from forebay.model.past import past_inflows
+from forebay.model.resolver import Resolver
 from forebay.model.system import System
 from forebay.studies.ensembles import check_size, inflows_in, resampled, with_trace
 from forebay.tables.cells import folded, text_of
 from forebay.tables.header import opener
 from forebay.tables.roles import has_role, place_of
+from forebay.tables.sources import SeriesFile
 
 Members = list[tuple[str, System]]
 
@@ -45,8 +47,8 @@ def _member_column(columns: dict[str, list[str]], periods: int, given: str | Non
 
 
 def _in_file(system: System, path: Path, member: str | None) -> Iterator[tuple[str, Any]]:
-    inflows = inflows_in(system, path)
-    sheet = opener()(path, next(iter(inflows), system.reservoirs[0]))
+    inflows, open_sheet = inflows_in(system, path), opener()
+    sheet = open_sheet(path.absolute(), next(iter(inflows)))
     # Years with months are dates. Years alone may well name the members.
     dates = ("month", "day", "year")[: 2 if place_of(sheet, "month") is None else 3]
     columns = {
@@ -66,7 +68,15 @@ def _in_file(system: System, path: Path, member: str | None) -> Iterator[tuple[s
         row = sheet.numbers[columns[column].index("")]
         raise InputError(f"row {row} names no member in column '{column}'", str(path))
     for label in dict.fromkeys(columns[column]):
-        yield label, {name: keys | {"where": {column: label}} for name, keys in inflows.items()}
+        rows: dict[str, Any] = {"file": str(path.absolute()), "where": {column: label}}
+        resolver = Resolver(system._horizon, system._units, Path(), open_sheet)
+        try:
+            yield (
+                label,
+                resolver.inflows({name: SeriesFile(column=name, **rows) for name in inflows}),
+            )
+        except InputError as error:
+            raise InputError(error.problems, f"member {label}") from None
 
 
 def _in_frame(system: System, frame: Any, member: str | None) -> Iterator[tuple[str, Any]]:

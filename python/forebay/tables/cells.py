@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from forebay import files
@@ -29,6 +30,7 @@ _CODE_PAGES = [
 ]
 
 
+@lru_cache(maxsize=4096, typed=True)
 def folded(name: Cell) -> str:
     """A header without the differences that people do not see: case, spaces, underscores."""
     text = f"{name:g}" if isinstance(name, float) else str(name)

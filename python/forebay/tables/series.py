@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -82,7 +83,15 @@ class _Reader:
         """The sum of `places` in each row, or else the cells at `spots`. Also each value that may
         be a code for a missing one, and NaN for the others."""
         sheet, spec = self.sheet, self.spec
-        read = np.array([numbers.read_numbers(sheet, k, spec.decimal) for k in places])
+        read = np.array(
+            [
+                sheet.recall(
+                    ("numbers", k, spec.decimal),
+                    partial(numbers.read_numbers, sheet, k, spec.decimal),
+                )
+                for k in places
+            ]
+        )
         codes: list[float] = [code for code in spec.missing or [] if not isinstance(code, str)]
         doubtful: list[float] = []
         if spec.missing is None:
@@ -232,10 +241,11 @@ class _Reader:
     def check_one_series(self, rows: Indices, places: list[int]) -> None:
         """A long table can go on with another station or parameter where one ends."""
         sheet = self.sheet
-        for place, role in itertools.product(
-            range(len(sheet.header)), ("parameter", "unit", "station")
+        pairs = itertools.product(range(len(sheet.header)), ("parameter", "unit", "station"))
+        for place, role in sheet.recall(
+            "labels", lambda: [p for p in pairs if has_role(sheet, *p)]
         ):
-            if place not in places and has_role(sheet, place, role):
+            if place not in places:
                 labels = np.array(list(map(folded, sheet.column(place))))[rows]
                 if (others := (labels != labels[0]) & (labels != "")).any():
                     row = sheet.numbers[rows[np.argmax(others)]]
@@ -248,7 +258,7 @@ class _Reader:
         sheet, spec, horizon = self.sheet, self.spec, self.horizon
         places = list(map(sheet.find, spec.columns))
         grid = (
-            month_grid(sheet, bool(places))
+            sheet.recall(("grid", bool(places)), partial(month_grid, sheet, bool(places)))
             if horizon.start and horizon.seconds[0] < 360 * DAY
             else None
         )

@@ -1,11 +1,13 @@
 """A table with its header found: its columns, and the choice of some of its rows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from forebay.errors import InputError, choices
 from forebay.tables.cells import Cell, Row, folded, is_blank, text_of
+
+_T = TypeVar("_T")
 
 
 @dataclass
@@ -24,6 +26,12 @@ class Sheet:
     unit_rows: list[Row] = field(default_factory=list)
     memory: dict[object, Any] = field(default_factory=dict)
     """What has been worked out for the whole sheet, since many series can share one."""
+
+    def recall(self, key: object, work_out: Callable[[], _T]) -> _T:
+        """What `work_out` gives, which is called only the first time for a `key`."""
+        if key not in self.memory:
+            self.memory[key] = work_out()
+        return cast(_T, self.memory[key])
 
     def find(self, column: str | int) -> int:
         """The place of a column, given by its header or by its number from 1."""
@@ -59,6 +67,11 @@ class Sheet:
 
     def where(self, wanted: Mapping[str, str | float]) -> "Sheet":
         """Only the rows with these values. A column without a header goes by its number."""
+        return (
+            self.recall(("where", *wanted.items()), lambda: self._where(wanted)) if wanted else self
+        )
+
+    def _where(self, wanted: Mapping[str, str | float]) -> "Sheet":
         sheet = self
         for name, value in wanted.items():
             numbered = name.isdecimal() and folded(name) not in map(folded, self.header)
