@@ -3,6 +3,7 @@
 import html
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -193,11 +194,11 @@ def highest_drawn(panel):
 
 def test_a_long_record_keeps_its_peak_and_a_plot_takes_a_span_and_sites():
     result = fb.simulate(long_flood(), {"A": 10, "B": 10})
-    assert highest_drawn(result.plot("outflow").axes[0]) == pytest.approx(900)
+    assert highest_drawn(result.plot("outflow").axes[0]) == approx(900)
     (panel,) = result.plot("releases", start="2010-12", end="2010", sites="B").axes
     assert (panel.get_title("left"), np.ptp(panel.get_xlim())) == ("B", 31)
-    assert highest_drawn(panel) == pytest.approx(900)
-    assert highest_drawn(result.plot("releases", end=4001).axes[0]) == pytest.approx(10)
+    assert highest_drawn(panel) == approx(900)
+    assert highest_drawn(result.plot("releases", end=4001).axes[0]) == approx(10)
     for keywords, words in [
         ({"start": "2050"}, "no period"),
         ({"sites": ["C"]}, "site 'C'"),

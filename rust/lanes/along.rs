@@ -11,12 +11,16 @@ pub trait Formula<const M: usize, const N: usize, const K: usize> {
 
 /// Applies a formula to every place of some equally long rows, a vector at a time:
 /// `rowwise!(mut [x], [goal = &leader.x], [step] => x = x + step * (goal - x))`.
-/// Within the body the names stand for [`Real`] numbers.
+/// Within the body the names stand for [`Real`] numbers. Code that is already compiled for a number
+/// `zero` writes `rowwise!(on zero, mut ...)`, which saves choosing the instruction set for each row.
 macro_rules! rowwise {
     (@value $name:ident) => { $name };
     (@value $name:ident $value:expr) => { $value };
     (@count $($name:ident)*) => { <[&str]>::len(&[$(stringify!($name)),*]) };
+    (mut $($rest:tt)*) => { rowwise!(@with $crate::lanes::along::Chosen, mut $($rest)*) };
+    (on $zero:ident, $($rest:tt)*) => { rowwise!(@with $zero, $($rest)*) };
     (
+        @with $lanes:expr,
         mut [$($out:ident $(= $out_value:expr)?),+],
         [$($row:ident $(= $row_value:expr)?),*],
         [$($number:ident $(= $number_value:expr)?),*] => $body:expr
@@ -35,6 +39,7 @@ macro_rules! rowwise {
             }
         }
         $crate::lanes::along::apply(
+            $lanes,
             Body,
             [$(&mut rowwise!(@value $out $($out_value)?)[..]),+],
             [$(&rowwise!(@value $row $($row_value)?)[..]),*],
@@ -44,7 +49,7 @@ macro_rules! rowwise {
 }
 pub(crate) use rowwise;
 
-struct Application<'a, F, const M: usize, const N: usize, const K: usize> {
+pub struct Application<'a, F, const M: usize, const N: usize, const K: usize> {
     formula: PhantomData<F>,
     changed: [&'a mut [f64]; M],
     rows: [&'a [f64]; N],
@@ -120,57 +125,85 @@ impl<F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize> Task
     }
 }
 
+/// Work for code that is already compiled for the number `zero`.
+pub trait Work {
+    fn on<R: Real>(self, zero: R);
+}
+
+struct Compiled<W>(W);
+
+impl<W: Work> Task for Compiled<W> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<R: Real>(self, zero: R) {
+        zero.compiled(
+            #[inline(always)]
+            move || self.0.on(zero.splat(0.0)),
+        );
+    }
+}
+
+/// The lanes that a formula is applied on: those of a [`Real`], or [`Chosen`] ones.
+pub trait Lanes {
+    /// Does `work` on numbers of at most [`MOST_LANES`].
+    fn run(self, work: impl Work);
+
+    fn sweep<F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize>(
+        self,
+        application: &mut Application<F, M, N, K>,
+    );
+}
+
+/// The widest lanes that the processor has and the rows fill.
+pub struct Chosen;
+
+impl Lanes for Chosen {
+    #[inline(always)]
+    fn run(self, work: impl Work) {
+        widest(Compiled(work));
+    }
+
+    #[inline(always)]
+    fn sweep<F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize>(
+        self,
+        application: &mut Application<F, M, N, K>,
+    ) {
+        match application.changed[0].len() / MOST_LANES {
+            0 => application.sweep(0.0),
+            1 => widest(application),
+            _ => doubled(application),
+        }
+    }
+}
+
+impl<R: Real> Lanes for R {
+    #[inline(always)]
+    fn run(self, work: impl Work) {
+        work.on(self);
+    }
+
+    #[inline(always)]
+    fn sweep<F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize>(
+        self,
+        application: &mut Application<F, M, N, K>,
+    ) {
+        match application.changed[0].len() < R::LANES {
+            true => application.sweep(0.0),
+            false => application.sweep(self),
+        }
+    }
+}
+
 #[inline(always)]
 pub fn apply<'a, F: Formula<M, N, K>, const M: usize, const N: usize, const K: usize>(
+    lanes: impl Lanes,
     _formula: F,
     changed: [&'a mut [f64]; M],
     rows: [&'a [f64]; N],
     numbers: [f64; K],
 ) {
-    let length = changed[0].len();
-    let application =
-        &mut Application::<F, M, N, K> { formula: PhantomData, changed, rows, numbers };
-    match length / MOST_LANES {
-        0 => application.sweep(0.0),
-        1 => widest(application),
-        _ => doubled(application),
-    }
-}
-
-#[derive(Clone)]
-struct SquaredDistance<'a>(&'a [f64], &'a [f64]);
-
-impl Task for SquaredDistance<'_> {
-    type Output = f64;
-
-    #[inline(always)]
-    fn run<R: Real>(self, zero: R) -> f64 {
-        let ((a, rest_a), (b, rest_b)) =
-            (self.0.as_chunks::<MOST_LANES>(), self.1.as_chunks::<MOST_LANES>());
-        // Always eight partial sums, so that the rounding is the same at every width.
-        let s = zero.compiled(
-            #[inline(always)]
-            move || {
-                let mut sums = [0.0; MOST_LANES];
-                for first in (0..MOST_LANES).step_by(R::LANES) {
-                    let mut sum = zero.splat(0.0);
-                    for (a, b) in a.iter().zip(b) {
-                        let apart = zero.load(&a[first..]) - zero.load(&b[first..]);
-                        sum = sum + apart * apart;
-                    }
-                    sum.store(&mut sums[first..]);
-                }
-                sums
-            },
-        );
-        let rest: f64 = rest_a.iter().zip(rest_b).map(|(a, b)| (a - b) * (a - b)).sum();
-        ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7])) + rest
-    }
-}
-
-#[inline]
-pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
-    widest(SquaredDistance(a, b))
+    lanes.sweep(&mut Application::<F, M, N, K> { formula: PhantomData, changed, rows, numbers });
 }
 
 /// Turns `count` rows into one row of lanes. Spare lanes repeat the last row.
@@ -224,9 +257,6 @@ mod tests {
             let mut x = vec![1.0; length];
             rowwise!(mut [x], [row], [step = 2.0] => x = x + step * row);
             assert!(x.iter().zip(&row).all(|(x, row)| *x == 1.0 + 2.0 * row));
-            let distances = every_width(SquaredDistance(&x, &row));
-            let plain: f64 = row.iter().map(|row| (1.0 + row).powi(2)).sum();
-            assert!(distances.iter().all(|&d| d == distances[0] && (d - plain).abs() < 1e-9));
         }
     }
 }

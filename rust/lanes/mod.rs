@@ -5,6 +5,7 @@
 //! or it is built for the baseline processor and each operation becomes a function call.
 
 pub mod along;
+pub mod distance;
 pub mod elementary;
 mod row;
 mod wide;

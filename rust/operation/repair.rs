@@ -133,7 +133,7 @@ impl<R: Real> Repaired<'_, R> {
         let (aims, chosen, spillway) =
             (self.repair.variables == Variables::Storage, plan.chosen, reservoir.spillway);
         let (outlets, mut last_outflow) = (&river.outlets_of(reservoir)[..count], zero);
-        course.run(
+        course.run::<SINGLE>(
             reservoir,
             outlets,
             inflow,

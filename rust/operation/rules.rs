@@ -274,7 +274,7 @@ impl<R: Real> Policy<R> for Ruled<'_, R> {
         let spills_to_target = reservoir.spillway
             && (!outlets.iter().any(Outlet::to_river) || early_spill_can_pay(river, index));
         ranges.resize(outlets.len() + 1, [zero; 2]);
-        course.run(
+        course.run::<false>(
             reservoir,
             outlets,
             inflow,

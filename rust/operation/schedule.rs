@@ -26,11 +26,11 @@ impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
             (&river.reservoirs[index], inflow.len(), inflow[0].splat(0.0));
         let given = &self.releases[reservoir.outlets.start * periods..];
         let outlets = river.outlets_of(reservoir);
-        if outlets.len() == 1 && self.spill.is_none() {
+        if outlets.len() == 1 && outlets[0].river_share() == 1.0 && self.spill.is_none() {
             let given = &given[..periods];
-            return course.run(
+            return course.run::<true>(
                 reservoir,
-                &outlets[..1],
+                outlets,
                 inflow,
                 #[inline(always)]
                 |t, _, _, releases| {
@@ -39,7 +39,7 @@ impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
                 },
             );
         }
-        course.run(
+        course.run::<false>(
             reservoir,
             outlets,
             inflow,
@@ -79,7 +79,7 @@ impl<R: Real> Policy<R> for GivenStorages<'_, R> {
         let (reservoir, periods) = (&river.reservoirs[index], inflow.len());
         let (outlets, first) = (river.outlets_of(reservoir), reservoir.outlets.start);
         let (given, balancing) = (&self.0[first * periods..], balancing_outlet(outlets));
-        course.run(
+        course.run::<false>(
             reservoir,
             outlets,
             inflow,

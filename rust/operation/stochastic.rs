@@ -239,12 +239,17 @@ impl Policy<f64> for ByWaterValues<'_> {
     const KEEPS_OUTLET_LIMITS: bool = false;
 
     fn operate(&mut self, river: &River, _: usize, inflow: &[f64], course: &mut Course<f64>) {
-        course.run(&river.reservoirs[0], &river.outlets, inflow, |t, start, _, releases| {
-            let later = &self.costs_to_come[self.record.cells[t]];
-            let [release, spill] = self.record.decide(t, start, inflow[t], later);
-            releases.fill(release);
-            spill
-        });
+        course.run::<false>(
+            &river.reservoirs[0],
+            &river.outlets,
+            inflow,
+            |t, start, _, releases| {
+                let later = &self.costs_to_come[self.record.cells[t]];
+                let [release, spill] = self.record.decide(t, start, inflow[t], later);
+                releases.fill(release);
+                spill
+            },
+        );
     }
 
     fn pumped(&mut self, _: &River, _: usize, _: f64) -> &[f64] {

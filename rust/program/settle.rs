@@ -30,7 +30,7 @@ impl Policy<f64> for Settled<'_> {
         let (reservoir, periods) = (&river.reservoirs[r], river.periods);
         let (outlets, first) = (river.outlets_of(reservoir), reservoir.outlets.start);
         let limit = river.limits_on(Quantity::Storage(r)).next();
-        course.run(reservoir, outlets, inflow, |t, _, water, releases| {
+        course.run::<false>(reservoir, outlets, inflow, |t, _, water, releases| {
             let mut spill = self.spill[r * periods + t];
             let (mut surplus, mut outflow) =
                 (water - spill - self.storage[r * (periods + 1) + t + 1], spill);
@@ -39,7 +39,7 @@ impl Policy<f64> for Settled<'_> {
                 (surplus, outflow) =
                     (surplus - *release, outflow + *release * outlets[k].river_share());
             }
-            let tolerance = limit.map_or(TOLERANCE, |limit| 1.0 / limit.bands[t].per_tolerance[0]);
+            let tolerance = limit.map_or(TOLERANCE, |limit| limit.bands[t].tolerance_of_min());
             // Rounding is left alone, which keeps the round numbers of a plan round.
             if surplus.abs() <= 1e-5 * tolerance {
                 return spill;

@@ -33,6 +33,12 @@ fn piece_at(pieces: &[Piece], x: f64) -> Piece {
 
 #[inline(always)]
 pub fn horner<N: Number>(coefficients: &[f64], x: N) -> N {
+    // The usual short ones are written out, since a loop would take longer than their arithmetic.
+    match *coefficients {
+        [a, b] => return x * b + a,
+        [a, b, c] => return (x * c + b) * x + a,
+        _ => (),
+    }
     let Some((&last, rest)) = coefficients.split_last() else { return x.constant(0.0) };
     let mut value = x.constant(last);
     for &coefficient in rest.iter().rev() {

@@ -39,16 +39,20 @@ pub enum Baseline {
 pub struct Band {
     pub min: f64,
     pub max: f64,
-    /// One over the tolerance, of the minimum and of the maximum.
-    pub per_tolerance: [f64; 2],
+    /// One over the tolerance: of the minimum, as a negative number, and of the maximum.
+    per_tolerance: [f64; 2],
 }
 
 impl Band {
     /// Each side has a tolerance of its own, so that a huge maximum cannot loosen a minimum.
     pub fn new(min: f64, max: f64, usual_size: f64) -> Band {
         let size = |bound: f64| if bound.is_finite() { bound.abs() } else { 0.0 };
-        let per_tolerance = [min, max].map(|b| 1.0 / (TOLERANCE * size(b).max(usual_size)));
-        Band { min, max, per_tolerance }
+        let [below, above] = [min, max].map(|b| TOLERANCE * size(b).max(usual_size));
+        Band { min, max, per_tolerance: [-1.0 / below, 1.0 / above] }
+    }
+
+    pub fn tolerance_of_min(&self) -> f64 {
+        -1.0 / self.per_tolerance[0]
     }
 
     /// How far `value` lies above the band or, as a negative number, below it. A NaN comes through.
@@ -60,7 +64,7 @@ impl Band {
     /// The size of `excess` in tolerances.
     #[inline(always)]
     pub fn breach<R: Real>(&self, excess: R) -> R {
-        (excess * -self.per_tolerance[0]).max(excess * self.per_tolerance[1])
+        (excess * self.per_tolerance[0]).max(excess * self.per_tolerance[1])
     }
 
     /// The band widened to hold `value`, with a little room to spare.
@@ -76,7 +80,7 @@ impl Band {
     /// The band with each side moved out by `tolerances` of its own.
     pub fn loosened(self, tolerances: f64) -> Band {
         let [below, above] = self.per_tolerance.map(|per| tolerances / per);
-        Band { min: self.min - below, max: self.max + above, ..self }
+        Band { min: self.min + below, max: self.max + above, ..self }
     }
 }
 

@@ -49,22 +49,22 @@ pub struct Course<R> {
 impl<R: Real> Course<R> {
     /// Steps through the periods. `decide` gets the period, its first storage and the water on
     /// hand; it fills in the releases of the reservoir's `outlets` and returns the spill.
-    /// Given a slice cut to one outlet, the compiler makes a loop for that case alone.
+    /// `SINGLE` says that there is one outlet, which passes all its water to the river. The compiler
+    /// makes a shorter loop for that case.
     #[inline(always)]
-    pub fn run(
+    pub fn run<const SINGLE: bool>(
         &mut self,
         reservoir: &Reservoir,
         outlets: &[Outlet],
         inflow: &[R],
         mut decide: impl FnMut(usize, R, R, &mut [R]) -> R,
     ) {
-        let (periods, count) = (inflow.len(), outlets.len());
+        let (periods, count) = (inflow.len(), if SINGLE { 1 } else { outlets.len() });
         let outflows = &mut self.outflow[..periods];
         let (ends, spills) = (&mut self.storage[1..=periods], &mut self.spill[..periods]);
         let (all_releases, max) =
             (&mut self.releases[..periods * count], &reservoir.capacity[..periods]);
         let (spillway, evaporates) = (reservoir.spillway, reservoir.evaporation.is_some());
-        let first_share = outlets.first().map_or(0.0, Outlet::river_share);
         let mut storage = inflow[0].splat(reservoir.initial);
         for t in 0..periods {
             let mut water = storage + inflow[t];
@@ -72,15 +72,14 @@ impl<R: Real> Course<R> {
                 water = water - reservoir.loss(t, storage);
             }
             let mut only = [water];
-            let releases = if count == 1 { &mut only[..] } else { &mut self.deciding[..count] };
+            let releases = if SINGLE { &mut only[..] } else { &mut self.deciding[..count] };
             let mut spill = decide(t, storage, water, releases);
             let mut released = water.splat(0.0);
             for k in 0..count {
                 all_releases[k * periods + t] = releases[k];
                 water = water - releases[k];
-                if k == 0 {
-                    released =
-                        if first_share == 1.0 { releases[k] } else { releases[k] * first_share };
+                if SINGLE {
+                    released = releases[k];
                 } else if outlets[k].to_river() {
                     released = released + releases[k] * outlets[k].returned;
                 }

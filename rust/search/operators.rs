@@ -2,7 +2,8 @@
 
 use super::problem::{LARGEST_COST, Member};
 use super::random::Random;
-use crate::lanes::along::squared_distance;
+use crate::lanes::along::Lanes;
+use crate::lanes::distance::squared_distance;
 use crate::lanes::rowwise;
 
 /// Keeps a division by a distance or a spread of costs finite.
@@ -140,12 +141,21 @@ pub fn approach(x: &mut [f64], goal: &[f64], reach: f64, random: &mut Random) {
     rowwise!(mut [x], [goal, shares], [reach] => x = x + reach * shares * (goal - x));
 }
 
+/// Gives each coordinate of `x` the value that it has in one of `members`. `donors` say which, as
+/// numbers whose whole part is the member's index.
+#[inline]
+pub fn inherit(x: &mut [f64], members: &[Member], donors: &[f64]) {
+    for (j, (x, &donor)) in x.iter_mut().zip(donors).enumerate() {
+        *x = members[(donor as u32 as usize).min(members.len() - 1)].x[j];
+    }
+}
+
 /// The draws of binomial crossover: a coordinate comes from the mutant where its draw is under the
 /// rate, which one of them is at any rate.
-#[inline]
-pub fn crossover_draws(length: usize, random: &mut Random) -> &[f64] {
+#[inline(always)]
+pub fn crossover_draws(lanes: impl Lanes, length: usize, random: &mut Random) -> &[f64] {
     let sure = random.index(length);
-    let [draws] = random.vectors(length);
+    let [draws] = random.vectors_on(lanes, length);
     draws[sure] = -1.0;
     draws
 }

@@ -1,5 +1,6 @@
 //! What a method needs to know of the thing that it minimises.
 
+use crate::lanes::along::{Chosen, Lanes, Work};
 use crate::lanes::{self, MOST_LANES, Real, Row, Task, rowwise};
 
 /// Costs are kept within this size, so that methods can add and subtract them freely.
@@ -47,8 +48,12 @@ impl Bounds {
 
     /// Moves `x` into the box. A NaN goes to the lower bound.
     #[inline(always)]
-    pub fn clip(&self, x: &mut [f64]) {
-        rowwise!(mut [x], [lower = self.lower, upper = self.upper], [] => x = x.max(lower).min(upper));
+    pub fn clip(&self, lanes: impl Lanes, x: &mut [f64]) {
+        rowwise!(on lanes, mut [x], [lower = self.lower, upper = self.upper], [] => x = x.max(lower).min(upper));
+    }
+
+    pub fn clip_each(&self, members: &mut [Member]) {
+        Chosen.run(Clip(self, members));
     }
 
     pub fn contains(&self, x: &[f64]) -> bool {
@@ -59,6 +64,17 @@ impl Bounds {
     #[inline(always)]
     pub fn at(&self, j: usize, share: f64) -> f64 {
         self.lower[j] + share * self.width[j]
+    }
+}
+
+struct Clip<'a>(&'a Bounds, &'a mut [Member]);
+
+impl Work for Clip<'_> {
+    #[inline(always)]
+    fn on<R: Real>(self, zero: R) {
+        for member in self.1 {
+            self.0.clip(zero, &mut member.x);
+        }
     }
 }
 

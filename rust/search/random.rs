@@ -5,8 +5,9 @@ use rand_distr::StandardNormal;
 use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
 use super::problem::Bounds;
+use crate::lanes::along::{Chosen, Lanes, Work};
 use crate::lanes::elementary::{logarithm, versine};
-use crate::lanes::{MOST_LANES as LANES, Real, Row, Task, rowwise, widest};
+use crate::lanes::{MOST_LANES as LANES, Real, Row, rowwise};
 
 /// Each 64-bit output gives two uniform numbers of 32 bits.
 const ROUND: usize = 2 * LANES;
@@ -18,38 +19,29 @@ struct Generators([[f64; LANES]; 4]);
 
 struct Fill<'a>(&'a mut Generators, &'a mut [[f64; ROUND]]);
 
-impl Task for Fill<'_> {
-    type Output = ();
-
+impl Work for Fill<'_> {
     #[inline(always)]
-    fn run<R: Real>(self, zero: R) {
-        let Fill(Generators([first, second, third, fourth]), rounds) = self;
-        zero.compiled(
-            #[inline(always)]
-            move || {
-                let one = zero.splat(1.0);
-                for lane in (0..LANES).step_by(R::LANES) {
-                    let (mut a, mut b) = (one.load(&first[lane..]), one.load(&second[lane..]));
-                    let (mut c, mut d) = (one.load(&third[lane..]), one.load(&fourth[lane..]));
-                    for out in rounds.iter_mut() {
-                        let bits = a.add_bits(d);
-                        (bits.shift_right(32).shift_left(20).xor_bits(one) - one)
-                            .store(&mut out[lane..]);
-                        (bits.shift_left(32).shift_right(12).xor_bits(one) - one)
-                            .store(&mut out[LANES + lane..]);
-                        let shifted = b.shift_left(17);
-                        (c, d) = (c.xor_bits(a), d.xor_bits(b));
-                        (a, b) = (a.xor_bits(d), b.xor_bits(c));
-                        (c, d) =
-                            (c.xor_bits(shifted), d.shift_left(45).xor_bits(d.shift_right(19)));
-                    }
-                    a.store(&mut first[lane..]);
-                    b.store(&mut second[lane..]);
-                    c.store(&mut third[lane..]);
-                    d.store(&mut fourth[lane..]);
-                }
-            },
-        );
+    fn on<R: Real>(self, zero: R) {
+        let (Fill(Generators([first, second, third, fourth]), rounds), one) =
+            (self, zero.splat(1.0));
+        for lane in (0..LANES).step_by(R::LANES) {
+            let (mut a, mut b) = (one.load(&first[lane..]), one.load(&second[lane..]));
+            let (mut c, mut d) = (one.load(&third[lane..]), one.load(&fourth[lane..]));
+            for out in rounds.iter_mut() {
+                let bits = a.add_bits(d);
+                (bits.shift_right(32).shift_left(20).xor_bits(one) - one).store(&mut out[lane..]);
+                (bits.shift_left(32).shift_right(12).xor_bits(one) - one)
+                    .store(&mut out[LANES + lane..]);
+                let shifted = b.shift_left(17);
+                (c, d) = (c.xor_bits(a), d.xor_bits(b));
+                (a, b) = (a.xor_bits(d), b.xor_bits(c));
+                (c, d) = (c.xor_bits(shifted), d.shift_left(45).xor_bits(d.shift_right(19)));
+            }
+            a.store(&mut first[lane..]);
+            b.store(&mut second[lane..]);
+            c.store(&mut third[lane..]);
+            d.store(&mut fourth[lane..]);
+        }
     }
 }
 
@@ -114,13 +106,23 @@ impl Random {
     /// `K` vectors of `length` numbers, uniform on [0, 1).
     #[inline(always)]
     pub fn vectors<const K: usize>(&mut self, length: usize) -> [&mut [f64]; K] {
+        self.vectors_on(Chosen, length)
+    }
+
+    /// As [`Random::vectors`], on given lanes.
+    #[inline(always)]
+    pub fn vectors_on<const K: usize>(
+        &mut self,
+        lanes: impl Lanes,
+        length: usize,
+    ) -> [&mut [f64]; K] {
         let stride = length.next_multiple_of(LANES);
         let needed = (K * stride).next_multiple_of(ROUND);
         if self.buffer.len() < needed {
             self.buffer = Row::zeros(needed);
         }
         let mut rest = &mut self.buffer[..needed];
-        widest(Fill(&mut self.lanes, rest.as_chunks_mut().0));
+        lanes.run(Fill(&mut self.lanes, rest.as_chunks_mut().0));
         std::array::from_fn(|_| {
             let (first, others) = std::mem::take(&mut rest).split_at_mut(stride);
             rest = others;
@@ -134,6 +136,26 @@ impl Random {
         let [size, angle] = self.vectors(length);
         rowwise!(mut [size], [angle], [] => size = normals_from(size, angle)[0]);
         size
+    }
+
+    /// Calls `act` for each index below `count` with the given `chance`. It draws the gaps between
+    /// them, which is quick for a small chance.
+    #[inline]
+    pub fn each_with_chance(
+        &mut self,
+        count: usize,
+        chance: f64,
+        mut act: impl FnMut(usize, &mut Random),
+    ) {
+        let (per_gap, mut next) = (1.0 / (-chance.min(1.0)).ln_1p(), 0.0);
+        loop {
+            next += ((1.0 - self.uniform()).ln() * per_gap).floor();
+            if chance <= 0.0 || next.is_nan() || next >= count as f64 {
+                return;
+            }
+            act(next as usize, self);
+            next += 1.0;
+        }
     }
 
     /// Puts `x` anywhere in the box.
@@ -156,6 +178,13 @@ pub fn normals_from<R: Real>(size: R, angle: R) -> [R; 2] {
     [radius * (one - versine::<6, R>(angle)), radius * (one - versine::<6, R>(angle - 0.25))]
 }
 
+/// A standard Cauchy number from a uniform one: the tangent of half its angle.
+#[inline(always)]
+pub fn cauchy_from<R: Real>(angle: R) -> R {
+    (angle.splat(1.0) - versine::<6, R>(angle - 0.25))
+        / versine::<6, R>(angle - 0.5).at_least(1e-30)
+}
+
 /// The index below `count` that a uniform number picks.
 #[inline(always)]
 pub fn pick(uniform: f64, count: usize) -> usize {
@@ -165,6 +194,7 @@ pub fn pick(uniform: f64, count: usize) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::lanes::Task;
 
     #[test]
     fn each_lane_is_xoshiro256_plus() {
@@ -187,7 +217,7 @@ mod tests {
 
         fn run<R: Real>(self, zero: R) -> Self::Output {
             let mut rounds = [[0.0; ROUND]; 5];
-            Fill(&mut Random::new(7, 3).lanes, &mut rounds).run(zero);
+            Fill(&mut Random::new(7, 3).lanes, &mut rounds).on(zero);
             rounds
         }
     }
@@ -214,6 +244,19 @@ mod tests {
         let moment = |power| numbers.iter().map(|z| z.powi(power)).sum::<f64>() / 4e5;
         for (power, expected) in [(1, 0.0), (2, 1.0), (3, 0.0), (4, 3.0)] {
             assert!((moment(power) - expected).abs() < 0.01 * f64::from(power), "moment {power}");
+        }
+    }
+
+    #[test]
+    fn cauchy_numbers_are_tangents_and_chances_are_kept() {
+        for angle in (1..1000).map(|k| f64::from(k) / 1001.0) {
+            let tangent = (std::f64::consts::PI * angle).tan();
+            assert!((cauchy_from(angle) - tangent).abs() < 1e-4 * (1.0 + tangent.abs()));
+        }
+        for chance in [0.0, 0.05, 0.7, 1.0, 3.0] {
+            let mut count = 0.0;
+            Random::new(1, 0).each_with_chance(100_000, chance, |_, _| count += 1.0);
+            assert!((count / 1e5 - chance.min(1.0)).abs() < 0.005);
         }
     }
 

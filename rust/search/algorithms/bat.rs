@@ -38,7 +38,6 @@ pub struct Bat {
     loudness: Vec<f64>,
     pulse_rates: Vec<f64>,
     leader: Member,
-    trial: Member,
 }
 
 impl Bat {
@@ -58,7 +57,6 @@ impl Bat {
             velocities: vec![Row::zeros(run.dimensions()); size],
             loudness: vec![settings.real("loudness"); size],
             pulse_rates: vec![settings.real("pulse_rate"); size],
-            trial: leader.clone(),
             leader,
             bats,
         }
@@ -69,42 +67,63 @@ impl Bat {
         self.bats[index].clone_from(newcomer);
         remember(&mut self.leader, newcomer);
     }
+
+    /// Flies or walks to `x`. Returns the frequency, and a draw to set against the loudness.
+    fn try_move(&self, index: usize, reach: f64, random: &mut Random, x: &mut [f64]) -> [f64; 2] {
+        let Bat { frequency: [low, high], momentum, ref walk, .. } = *self;
+        let (frequency, leader) = (low + (high - low) * random.uniform(), &self.leader.x);
+        if random.uniform() > self.pulse_rates[index] {
+            let [noise] = random.vectors(x.len());
+            rowwise!(mut [x], [leader, walk, noise], [reach] => x = leader + reach * walk * (noise * 2.0 - 1.0));
+        } else {
+            let (own, velocity) = (&self.bats[index].x, &self.velocities[index]);
+            rowwise!(mut [x], [own, leader, velocity], [momentum, frequency] => {
+                x = own + next_velocity(velocity, own - leader, momentum, frequency)
+            });
+        }
+        [frequency, random.uniform()]
+    }
+
+    /// Ends a bat's turn, and says whether it changed the leader.
+    fn land(
+        &mut self,
+        index: usize,
+        trial: &mut Member,
+        [frequency, draw]: [f64; 2],
+        iteration: u64,
+    ) -> bool {
+        let (bat, velocity, leader) =
+            (&mut self.bats[index], &mut self.velocities[index], &self.leader.x);
+        rowwise!(mut [velocity], [own = bat.x, leader], [momentum = self.momentum, frequency] => {
+            velocity = next_velocity(velocity, own - leader, momentum, frequency)
+        });
+        let (leads, loudness) =
+            (remember_latest(&mut self.leader, trial), &mut self.loudness[index]);
+        if trial.cost <= bat.cost && draw < *loudness {
+            std::mem::swap(bat, trial);
+            *loudness = (*loudness * self.loudness_decay).max(self.loudness_min);
+            let recovered = 1.0 - (-self.pulse_growth * iteration as f64).exp();
+            self.pulse_rates[index] = self.pulse_rate * recovered;
+        }
+        leads
+    }
+}
+
+#[inline(always)]
+fn next_velocity<R: Real>(velocity: R, from_leader: R, momentum: R, frequency: R) -> R {
+    momentum * velocity + frequency * from_leader
 }
 
 impl Algorithm for Bat {
     // Each bat hears the leader that the bats before it left, so they fly one at a time.
     fn step(&mut self, run: &mut Run) {
-        let ([low, high], momentum, walk) = (self.frequency, self.momentum, &self.walk);
-        let reach = self.loudness.iter().sum::<f64>() / self.bats.len() as f64;
-        for (index, bat) in self.bats.iter_mut().enumerate() {
-            let (leader, pulse_rate) = (&self.leader.x, self.pulse_rates[index]);
-            run.breed_with(
-                std::slice::from_mut(&mut self.trial),
-                &mut self.velocities[index..=index],
-                |turn, x, velocity| {
-                    let n = x.len();
-                    let frequency = low + (high - low) * turn.random.uniform();
-                    rowwise!(mut [velocity], [own = bat.x, leader], [momentum, frequency] => {
-                        velocity = momentum * velocity + frequency * (own - leader)
-                    });
-                    if turn.random.uniform() > pulse_rate {
-                        let [noise] = turn.random.vectors(n);
-                        rowwise!(mut [x], [leader, walk, noise], [reach] => {
-                            x = leader + reach * walk * (noise * 2.0 - 1.0)
-                        });
-                    } else {
-                        rowwise!(mut [x], [own = bat.x, velocity], [] => x = own + velocity);
-                    }
-                },
-            );
-            remember_latest(&mut self.leader, &self.trial);
-            let loudness = &mut self.loudness[index];
-            if self.trial.cost <= bat.cost && run.random.uniform() < *loudness {
-                std::mem::swap(bat, &mut self.trial);
-                *loudness = (*loudness * self.loudness_decay).max(self.loudness_min);
-                let recovered = 1.0 - (-self.pulse_growth * run.iteration as f64).exp();
-                self.pulse_rates[index] = self.pulse_rate * recovered;
-            }
-        }
+        let (reach, iteration) =
+            (self.loudness.iter().sum::<f64>() / self.bats.len() as f64, run.iteration);
+        run.in_turn(
+            self.bats.len(),
+            self,
+            |own, index, random, x| own.try_move(index, reach, random, x),
+            |own, index, trial, draws| own.land(index, trial, draws, iteration),
+        );
     }
 }

@@ -19,7 +19,6 @@ pub const METHOD: Method = Method {
             limit: settings.real("patience") * (size * run.dimensions()) as f64,
             sources: run.populate(size),
             failures: vec![0; size],
-            trial: run.best.clone(),
             dance: Roulette::default(),
         })
     },
@@ -29,33 +28,39 @@ struct BeeColony {
     limit: f64,
     sources: Vec<Member>,
     failures: Vec<u32>,
-    trial: Member,
     dance: Roulette,
 }
 
 impl BeeColony {
-    fn visit(&mut self, run: &mut Run, source: usize) {
-        let j = run.random.index(run.dimensions());
-        let [other] = run.random.others(self.sources.len(), source);
-        self.trial.x.copy_from_slice(&self.sources[source].x);
-        self.trial.x[j] += run.random.signed() * (self.trial.x[j] - self.sources[other].x[j]);
-        run.evaluate_one(&mut self.trial);
-        let improved = keep_better(&mut self.sources[source], &mut self.trial);
-        self.failures[source] = if improved { 0 } else { self.failures[source].saturating_add(1) };
+    /// Tries a change of one coordinate at each of the `visited` sources in turn.
+    fn visit(&mut self, run: &mut Run, visited: &[usize]) {
+        run.in_turn(
+            visited.len(),
+            self,
+            |BeeColony { sources, .. }, turn, random, x| {
+                let (j, [other]) =
+                    (random.index(x.len()), random.others(sources.len(), visited[turn]));
+                x.copy_from_slice(&sources[visited[turn]].x);
+                x[j] += random.signed() * (x[j] - sources[other].x[j]);
+            },
+            |BeeColony { sources, failures, .. }, turn, trial, ()| {
+                let (source, improved) =
+                    (visited[turn], keep_better(&mut sources[visited[turn]], trial));
+                failures[source] = if improved { 0 } else { failures[source].saturating_add(1) };
+                improved
+            },
+        );
     }
 }
 
 impl Algorithm for BeeColony {
     fn step(&mut self, run: &mut Run) {
         let size = self.sources.len();
-        for source in 0..size {
-            self.visit(run, source);
-        }
+        let mut visited: Vec<usize> = (0..size).collect();
+        self.visit(run, &visited);
         self.dance.load(self.sources.iter().map(|source| fitness(source.cost)));
-        for _ in 0..size {
-            let source = self.dance.spin(&mut run.random);
-            self.visit(run, source);
-        }
+        visited.fill_with(|| self.dance.spin(&mut run.random));
+        self.visit(run, &visited);
         let stalest = (0..size).max_by_key(|&source| self.failures[source]).unwrap_or(0);
         if f64::from(self.failures[stalest]) > self.limit {
             run.random.scatter(run.bounds, &mut self.sources[stalest].x);

@@ -26,18 +26,35 @@ struct De {
     trials: Vec<Member>,
 }
 
+struct Trial<'a> {
+    weight: f64,
+    crossover: f64,
+    members: &'a [Member],
+    bounds: &'a Bounds,
+}
+
+impl Move<()> for Trial<'_> {
+    #[inline(always)]
+    fn place<R: Real>(&self, zero: R, turn: Turn, x: &mut [f64], (): &mut ()) {
+        let Trial { weight, crossover, members, bounds } = *self;
+        let [a, b, c] = turn.random.others(members.len(), turn.index).map(|k| &members[k].x);
+        let (draws, own) = (crossover_draws(zero, x.len(), turn.random), &members[turn.index].x);
+        rowwise!(
+            on zero,
+            mut [x],
+            [own, a, b, c, draws, lower = bounds.lower, upper = bounds.upper],
+            [weight, crossover] => {
+                x = draws.if_less(crossover, (a + weight * (b - c)).max(lower).min(upper), own)
+            }
+        );
+    }
+}
+
 impl Algorithm for De {
     fn step(&mut self, run: &mut Run) {
-        let (members, weight, crossover) = (&self.members, self.weight, self.crossover);
-        let (lower, upper) = (&run.bounds.lower[..], &run.bounds.upper[..]);
-        run.breed(&mut self.trials, move |turn, x| {
-            let [a, b, c] = turn.random.others(members.len(), turn.index).map(|k| &members[k].x);
-            let (draws, own) = (crossover_draws(x.len(), turn.random), &members[turn.index].x);
-            rowwise!(mut [x], [own, a, b, c, draws, lower, upper], [weight, crossover] => {
-                x = draws.if_less(crossover, (a + weight * (b - c)).max(lower).min(upper), own)
-            });
-            Inside
-        });
+        let De { weight, crossover, ref members, .. } = *self;
+        let trial = Trial { weight, crossover, members, bounds: run.bounds };
+        run.breed_by(&mut self.trials, &mut vec![(); members.len()], &trial);
         for (member, trial) in self.members.iter_mut().zip(&mut self.trials) {
             if trial.cost <= member.cost {
                 std::mem::swap(member, trial);

@@ -50,6 +50,8 @@ pub struct Krill {
     memories: Vec<Member>,
     motions: Vec<Motion>,
     food: Member,
+    /// The herd's places again, for measuring distances.
+    columns: Columns,
 }
 
 impl Krill {
@@ -68,14 +70,16 @@ impl Krill {
             memories: Vec::new(),
             motions: Vec::new(),
             food: run.best.clone(),
+            columns: Columns::default(),
         }
     }
 
     pub fn adopt(&mut self, herd: Vec<Member>) {
         let rest = Row::zeros(self.food.x.len());
-        let distances = vec![0.0; herd.len()];
-        self.motions =
-            vec![Motion { induced: rest.clone(), foraging: rest, distances }; herd.len()];
+        self.motions = vec![
+            Motion { induced: rest.clone(), foraging: rest, distances: Vec::new() };
+            herd.len()
+        ];
         (self.moved, self.memories) = (herd.clone(), herd.clone());
         self.herd = herd;
     }
@@ -102,48 +106,52 @@ impl Krill {
             speeds: [induced, foraging, diffusion], time_step, crossover, mutation, ..
         } = *self;
         let inertia = self.inertia[0] + (self.inertia[1] - self.inertia[0]) * progress;
-        let (herd, memories, food) = (&self.herd, &self.memories, &self.food);
+        self.columns.load(self.herd.iter().map(|krill| &krill.x[..]), run.dimensions());
+        let (herd, memories, food, columns) =
+            (&self.herd, &self.memories, &self.food, &self.columns);
         let best_cost = run.best.cost;
         let spread = worst - best_cost + TINY;
         run.breed_with(&mut self.moved, &mut self.motions, |turn, x, motion| {
             let (own, random, n) = (&herd[turn.index], turn.random, x.len());
             let advantage = |cost: f64| ((own.cost - cost) / spread).clamp(-1.0, 1.0);
-            rowwise!(mut [a = motion.induced, b = motion.foraging], [], [inertia] => {
-                (a, b) = (a * inertia, b * inertia)
-            });
+            let pull = |goal: &[f64], cost: f64| advantage(cost) / (distance(goal, &own.x) + TINY);
+            let memory = &memories[turn.index];
+            rowwise!(
+                mut [induced = motion.induced, foraging = motion.foraging],
+                [x = own.x, best = turn.best, food = food.x, memory = memory.x],
+                [
+                    inertia,
+                    to_best = induced * 2.0 * (random.uniform() + progress) * pull(turn.best, best_cost),
+                    to_food = foraging * 2.0 * (1.0 - progress) * pull(&food.x, food.cost),
+                    to_memory = foraging * pull(&memory.x, memory.cost)
+                ] => {
+                    induced = inertia * induced + to_best * (best - x);
+                    foraging = inertia * foraging + to_food * (food - x) + to_memory * (memory - x);
+                }
+            );
 
-            for (apart, other) in motion.distances.iter_mut().zip(herd) {
-                *apart = distance(&other.x, &own.x);
-            }
-            let sensing = motion.distances.iter().sum::<f64>() / (5 * herd.len()) as f64;
+            columns.distances(&own.x, &mut motion.distances);
+            let sensing = motion.distances[..herd.len()].iter().sum::<f64>() / (5 * herd.len()) as f64;
             for (&apart, other) in motion.distances.iter().zip(herd) {
-                if apart < sensing {
+                if 0.0 < apart && apart < sensing {
                     let scale = induced * advantage(other.cost) / (apart + TINY);
                     add_pull(&mut motion.induced, scale, &other.x, &own.x);
                 }
             }
-            let memory = &memories[turn.index];
-            for (forages, speed, goal, cost) in [
-                (false, induced * 2.0 * (random.uniform() + progress), turn.best, best_cost),
-                (true, foraging * 2.0 * (1.0 - progress), &food.x, food.cost),
-                (true, foraging, &memory.x, memory.cost),
-            ] {
-                let out = if forages { &mut motion.foraging } else { &mut motion.induced };
-                let scale = speed * advantage(cost) / (distance(goal, &own.x) + TINY);
-                add_pull(out, scale, goal, &own.x);
-            }
 
             x.copy_from_slice(&own.x);
             let lag = advantage(best_cost);
-            for j in 0..if crossover || mutation { n } else { 0 } {
-                if crossover && random.uniform() < 0.2 * lag {
+            if crossover {
+                random.each_with_chance(n, 0.2 * lag, |j, random| {
                     let [other] = random.others(herd.len(), turn.index);
                     x[j] = herd[other].x[j];
-                }
-                if mutation && lag > 0.0 && random.uniform() * lag < 0.05 {
+                });
+            }
+            if mutation && lag > 0.0 {
+                random.each_with_chance(n, 0.05 / lag, |j, random| {
                     let [a, b] = random.others(herd.len(), turn.index);
                     x[j] = turn.best[j] + random.uniform() * (herd[a].x[j] - herd[b].x[j]);
-                }
+                });
             }
             let [noise] = random.vectors(n);
             rowwise!(

@@ -50,6 +50,55 @@ struct LShade {
     archive: Vec<Member>,
 }
 
+struct Trial<'a> {
+    /// Best first.
+    members: &'a [Member],
+    archive: &'a [Member],
+    memory: &'a [Rates],
+    /// How many of the best members can lead.
+    leaders: usize,
+    /// How far a coordinate that leaves the box goes back from the bound towards its parent.
+    retreat: f64,
+    bounds: &'a Bounds,
+}
+
+impl Move<Rates> for Trial<'_> {
+    #[inline(always)]
+    fn place<R: Real>(&self, zero: R, turn: Turn, x: &mut [f64], rates: &mut Rates) {
+        let Trial { members, archive, memory, leaders, retreat, bounds } = *self;
+        let size = members.len();
+        let random = turn.random;
+        let slot = memory[random.index(memory.len())];
+        rates.weight = loop {
+            let weight = slot.weight + 0.1 * random.cauchy();
+            if weight > 0.0 {
+                break weight.min(1.0);
+            }
+        };
+        rates.crossover = (slot.crossover + 0.1 * random.normal()).clamp(0.0, 1.0);
+        let [a] = random.others(size, turn.index);
+        let b = loop {
+            let [b] = random.others(size + archive.len(), turn.index);
+            if b != a {
+                break members.get(b).unwrap_or_else(|| &archive[b - size]);
+            }
+        };
+        let (own, leader) = (&members[turn.index].x, &members[random.index(leaders)].x);
+        let draws = crossover_draws(zero, x.len(), random);
+        rowwise!(
+            on zero,
+            mut [x],
+            [own, leader, a = members[a].x, b = b.x, draws, lower = bounds.lower, upper = bounds.upper],
+            [weight = rates.weight, crossover = rates.crossover, retreat] => {
+                let mutant = own + weight * (leader - own + a - b);
+                let clipped = mutant.max(lower).min(upper);
+                let back = clipped + retreat * (own - clipped);
+                x = draws.if_less(crossover, clipped.if_equal(mutant, mutant, back), own);
+            }
+        );
+    }
+}
+
 impl Algorithm for LShade {
     fn step(&mut self, run: &mut Run) {
         let lost = (self.first_size - self.last_size) as f64 * run.progress();
@@ -61,41 +110,15 @@ impl Algorithm for LShade {
             self.archive.swap_remove(run.random.index(self.archive.len()));
         }
 
-        let leaders = ((self.best_share * size as f64).round() as usize).max(2);
-        let (members, archive, memory) = (&self.members, &self.archive, &self.memory);
-        let (lower, upper) = (&run.bounds.lower[..], &run.bounds.upper[..]);
-        let retreat = if self.midpoint { 0.5 } else { 0.0 };
-        run.breed_with(&mut self.trials, &mut self.rates, |turn, x, rates| {
-            let random = turn.random;
-            let slot = memory[random.index(memory.len())];
-            rates.weight = loop {
-                let weight = slot.weight + 0.1 * random.cauchy();
-                if weight > 0.0 {
-                    break weight.min(1.0);
-                }
-            };
-            rates.crossover = (slot.crossover + 0.1 * random.normal()).clamp(0.0, 1.0);
-            let [a] = random.others(size, turn.index);
-            let b = loop {
-                let [b] = random.others(size + archive.len(), turn.index);
-                if b != a {
-                    break members.get(b).unwrap_or_else(|| &archive[b - size]);
-                }
-            };
-            let (own, leader) = (&members[turn.index].x, &members[random.index(leaders)].x);
-            let draws = crossover_draws(x.len(), random);
-            rowwise!(
-                mut [x],
-                [own, leader, a = members[a].x, b = b.x, draws, lower, upper],
-                [weight = rates.weight, crossover = rates.crossover, retreat] => {
-                    let mutant = own + weight * (leader - own + a - b);
-                    let clipped = mutant.max(lower).min(upper);
-                    let back = clipped + retreat * (own - clipped);
-                    x = draws.if_less(crossover, clipped.if_equal(mutant, mutant, back), own);
-                }
-            );
-            Inside
-        });
+        let trial = Trial {
+            members: &self.members,
+            archive: &self.archive,
+            memory: &self.memory,
+            leaders: ((self.best_share * size as f64).round() as usize).max(2),
+            retreat: if self.midpoint { 0.5 } else { 0.0 },
+            bounds: run.bounds,
+        };
+        run.breed_by(&mut self.trials, &mut self.rates, &trial);
 
         let (mut gains, mut weights, mut squares, mut crossovers) = (0.0, 0.0, 0.0, 0.0);
         for ((member, trial), rates) in

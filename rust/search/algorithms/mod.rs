@@ -4,14 +4,15 @@ use super::method::Method;
 
 /// What the methods' files have in common.
 mod prelude {
-    pub use crate::lanes::Row;
-    pub use crate::lanes::along::squared_distance;
+    pub use crate::lanes::along::Chosen;
+    pub use crate::lanes::distance::{Columns, squared_distance};
     pub(crate) use crate::lanes::rowwise;
+    pub use crate::lanes::{Real, Row};
     pub use crate::search::method::*;
     pub use crate::search::operators::*;
-    pub use crate::search::problem::Member;
-    pub use crate::search::random::{Random, normals_from, pick};
-    pub use crate::search::run::{Inside, Run};
+    pub use crate::search::problem::{Bounds, Member};
+    pub use crate::search::random::{Random, cauchy_from, normals_from, pick};
+    pub use crate::search::run::{Move, Run, Turn};
 }
 
 macro_rules! registry {

@@ -43,29 +43,31 @@ impl Algorithm for Monarch {
         let Monarch { migration, period, adjusting_rate, .. } = *self;
         let size = self.butterflies.len();
         let border = ((migration * size as f64).ceil() as usize).clamp(1, size - 1);
-        let (first, second) = self.butterflies.split_at(border);
+        let (butterflies, [first, second]) =
+            (&self.butterflies, [border, size - border].map(|n| n as f64));
         let (iterations, width) = (run.expected_iterations(size), &run.bounds.width);
         let step = self.step / (run.iteration as f64).powi(2);
         run.breed(&mut self.young, |turn, x| {
-            let random = turn.random;
             if turn.index < border {
-                for (j, x) in x.iter_mut().enumerate() {
-                    let land = if random.uniform() * period <= migration { first } else { second };
-                    *x = land[random.index(land.len())].x[j];
-                }
-                return;
+                let [donor, land] = turn.random.vectors(x.len());
+                rowwise!(mut [donor], [land], [period, migration, first, second] => {
+                    donor = migration.if_less(land * period, first + donor * second, donor * first)
+                });
+                return inherit(x, butterflies, donor);
             }
-            let flights = (-2.0 * iterations * (1.0 - random.uniform()).ln()).ceil();
-            for (j, x) in x.iter_mut().enumerate() {
-                if random.uniform() <= migration {
-                    *x = first[0].x[j];
-                } else {
-                    *x = second[random.index(second.len())].x[j];
-                    if random.uniform() > adjusting_rate {
-                        *x += step * width[j] * (flights * random.cauchy() - 0.5);
-                    }
+            let flights = (-2.0 * iterations * (1.0 - turn.random.uniform()).ln()).ceil();
+            let [donor, land, adjusts, walk] = turn.random.vectors(x.len());
+            rowwise!(
+                mut [donor, walk],
+                [land, adjusts, width],
+                [migration, adjusting_rate, first, second, step, flights, zero = 0.0] => {
+                    let flight = step * width * (flights * cauchy_from(walk) - 0.5);
+                    walk = migration.if_less(land, adjusting_rate.if_less(adjusts, flight, zero), zero);
+                    donor = migration.if_less(land, first + donor * second, zero);
                 }
-            }
+            );
+            inherit(x, butterflies, donor);
+            rowwise!(mut [x], [walk], [] => x = x + walk);
         });
         succeed(&mut self.butterflies, &mut self.young, self.elites);
     }

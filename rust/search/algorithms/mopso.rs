@@ -114,7 +114,7 @@ impl Algorithm for Mopso {
                     }
                 );
                 if random.uniform() < mutation {
-                    bounds.clip(x);
+                    bounds.clip(Chosen, x);
                     let j = random.index(n);
                     x[j] += 0.5 * mutation * bounds.width[j] * random.signed();
                 }

@@ -54,30 +54,51 @@ impl Pso {
     }
 }
 
+/// One iteration's update. Its factors include the constriction.
+struct Flight<'a> {
+    /// The inertia now and at the end, and the cognitive and social pulls.
+    factors: [f64; 4],
+    memories: &'a [Member],
+    leader: &'a [f64],
+    limit: &'a [f64],
+    bounds: &'a Bounds,
+}
+
+impl Move<Row> for Flight<'_> {
+    #[inline(always)]
+    fn place<R: Real>(&self, zero: R, turn: Turn, x: &mut [f64], velocity: &mut Row) {
+        let Flight { factors: [inertia, end, cognitive, social], leader, limit, bounds, .. } =
+            *self;
+        let ([first, second], own) =
+            (turn.random.vectors_on(zero, x.len()), &self.memories[turn.index].x);
+        rowwise!(
+            on zero,
+            mut [x, velocity],
+            [own, leader, first, second, limit, lower = bounds.lower, upper = bounds.upper],
+            [inertia, end, cognitive, social] => {
+                let carried = x.if_equal(leader, end, inertia) * velocity;
+                let speed = carried + cognitive * first * (own - x) + social * second * (leader - x);
+                let (zero, speed) = (x.splat(0.0), speed.min(limit).max(x.splat(0.0) - limit));
+                let moved = x + speed;
+                x = moved.max(lower).min(upper);
+                velocity = x.if_equal(moved, speed, zero);
+            }
+        );
+    }
+}
+
 impl Algorithm for Pso {
     fn step(&mut self, run: &mut Run) {
-        let Pso { inertia: [start, end], constriction, .. } = *self;
+        let Pso { inertia: [start, end], cognitive, social, constriction, .. } = *self;
         let inertia = end + (start - end) * (1.0 - run.progress());
-        let [inertia, end, cognitive, social] =
-            [inertia, end, self.cognitive, self.social].map(|factor| factor * constriction);
-        let (bounds, memories) = (run.bounds, &self.memories);
-        let (leader, limit) = (&self.leader.x[..], &self.speed_limits[..]);
-        run.breed_with(&mut self.particles, &mut self.velocities, move |turn, x, velocity| {
-            let ([first, second], own) = (turn.random.vectors(x.len()), &memories[turn.index].x);
-            rowwise!(
-                mut [x, velocity],
-                [own, leader, first, second, limit, lower = bounds.lower, upper = bounds.upper],
-                [inertia, end, cognitive, social] => {
-                    let carried = x.if_equal(leader, end, inertia) * velocity;
-                    let speed = carried + cognitive * first * (own - x) + social * second * (leader - x);
-                    let (zero, speed) = (x.splat(0.0), speed.min(limit).max(x.splat(0.0) - limit));
-                    let moved = x + speed;
-                    x = moved.max(lower).min(upper);
-                    velocity = x.if_equal(moved, speed, zero);
-                }
-            );
-            Inside
-        });
+        let flight = Flight {
+            factors: [inertia, end, cognitive, social].map(|factor| factor * constriction),
+            memories: &self.memories,
+            leader: &self.leader.x,
+            limit: &self.speed_limits,
+            bounds: run.bounds,
+        };
+        run.breed_by(&mut self.particles, &mut self.velocities, &flight);
         for (memory, particle) in self.memories.iter_mut().zip(&self.particles) {
             remember(memory, particle);
         }

@@ -67,7 +67,7 @@ impl Algorithm for Shark {
         run.breed(&mut self.moves, |turn, x| {
             rowwise!(mut [x], [own = shark.x, velocity], [] => x = own + velocity);
             if turn.index > 0 {
-                bounds.clip(x);
+                bounds.clip(Chosen, x);
                 rowwise!(mut [x], [], [turn = turn.random.signed()] => x = x + turn * x);
             }
         });

@@ -35,7 +35,6 @@ pub const METHOD: Method = Method {
             groups: Vec::new(),
             leader: run.best.clone(),
             stalled: 0.0,
-            trial: run.best.clone(),
         };
         troop.split(1);
         Box::new(troop)
@@ -57,7 +56,6 @@ struct SpiderMonkey {
     groups: Vec<Group>,
     leader: Member,
     stalled: f64,
-    trial: Member,
 }
 
 impl SpiderMonkey {
@@ -73,43 +71,42 @@ impl SpiderMonkey {
 
     fn follow_local_leaders(&mut self, run: &mut Run, perturbation: f64) {
         for group in &self.groups {
-            let monkeys = &mut self.monkeys[group.members.clone()];
-            for index in 0..monkeys.len() {
-                run.breed(
-                    std::slice::from_mut(&mut self.trial),
-                    |turn, x| {
-                        let [mate] = turn.random.others(monkeys.len(), index).map(|k| &monkeys[k].x);
-                        let ([moves, lead, stray], own) = (turn.random.vectors(x.len()), &monkeys[index].x);
-                        rowwise!(mut [x], [own, mate, leader = group.leader.x, moves, lead, stray], [perturbation] => {
-                            let step = lead * (leader - own) + (stray * 2.0 - 1.0) * (mate - own);
-                            x = moves.if_less(perturbation, own, own + step);
-                        });
-                    },
-                );
-                keep_better(&mut monkeys[index], &mut self.trial);
-            }
+            run.in_turn(
+                group.members.len(),
+                &mut &mut self.monkeys[group.members.clone()],
+                |monkeys, index, random, x| {
+                    let [mate] = random.others(monkeys.len(), index).map(|k| &monkeys[k].x);
+                    let ([moves, lead, stray], own) = (random.vectors(x.len()), &monkeys[index].x);
+                    rowwise!(mut [x], [own, mate, leader = group.leader.x, moves, lead, stray], [perturbation] => {
+                        let step = lead * (leader - own) + (stray * 2.0 - 1.0) * (mate - own);
+                        x = moves.if_less(perturbation, own, own + step);
+                    });
+                },
+                |monkeys, index, trial, ()| keep_better(&mut monkeys[index], trial),
+            );
         }
     }
 
     fn follow_global_leader(&mut self, run: &mut Run) {
         let fittest = fitness(self.monkeys[best_index(&self.monkeys)].cost);
         for group in &self.groups {
-            let monkeys = &mut self.monkeys[group.members.clone()];
-            let (mut index, mut trials) = (0, 0);
-            while trials < monkeys.len() {
-                let random = &mut run.random;
-                if random.uniform() < 0.1 + 0.9 * fitness(monkeys[index].cost) / fittest {
-                    let (x, [mate]) = (&mut self.trial.x, random.others(monkeys.len(), index));
-                    let j = random.index(x.len());
-                    x.copy_from_slice(&monkeys[index].x);
-                    x[j] += random.uniform() * (self.leader.x[j] - x[j])
+            let (mut monkeys, leader) = (&mut self.monkeys[group.members.clone()], &self.leader.x);
+            let is_drawn =
+                |&k: &usize| run.random.uniform() < 0.1 + 0.9 * fitness(monkeys[k].cost) / fittest;
+            let in_rounds = (0..).map(|k| k % monkeys.len());
+            let movers: Vec<usize> = in_rounds.filter(is_drawn).take(monkeys.len()).collect();
+            run.in_turn(
+                movers.len(),
+                &mut monkeys,
+                |monkeys, turn, random, x| {
+                    let (j, [mate]) =
+                        (random.index(x.len()), random.others(monkeys.len(), movers[turn]));
+                    x.copy_from_slice(&monkeys[movers[turn]].x);
+                    x[j] += random.uniform() * (leader[j] - x[j])
                         + random.signed() * (monkeys[mate].x[j] - x[j]);
-                    run.evaluate_one(&mut self.trial);
-                    keep_better(&mut monkeys[index], &mut self.trial);
-                    trials += 1;
-                }
-                index = (index + 1) % monkeys.len();
-            }
+                },
+                |monkeys, turn, trial, ()| keep_better(&mut monkeys[movers[turn]], trial),
+            );
         }
     }
 }

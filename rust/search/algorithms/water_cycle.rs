@@ -45,10 +45,28 @@ struct WaterCycle {
     streams: Vec<Vec<Member>>,
 }
 
-/// Moves `water` towards `goal`, and lets it take the goal's place if it ends better.
-fn flow(run: &mut Run, water: &mut Member, goal: &mut Member, reach: f64) {
-    run.breed(std::slice::from_mut(water), |turn, x| approach(x, &goal.x, reach, turn.random));
-    keep_better(goal, water);
+/// Moves each of `waters` towards `goal`, and lets it take the goal's place if it ends better. A
+/// river that so becomes better than the `sea` changes places with that.
+fn flow(
+    run: &mut Run,
+    waters: &mut [Member],
+    goal: &mut Member,
+    sea: Option<&mut Member>,
+    reach: f64,
+) {
+    run.in_turn(
+        waters.len(),
+        &mut (waters, goal, sea),
+        |(waters, goal, _), index, random, x| {
+            x.copy_from_slice(&waters[index].x);
+            approach(x, &goal.x, reach, random);
+        },
+        |(waters, goal, sea), index, moved, ()| {
+            std::mem::swap(&mut waters[index], moved);
+            keep_better(goal, &mut waters[index])
+                | sea.as_mut().is_some_and(|sea| keep_better(sea, goal))
+        },
+    );
 }
 
 impl Algorithm for WaterCycle {
@@ -58,18 +76,11 @@ impl Algorithm for WaterCycle {
         else {
             return;
         };
-        for stream in sea_streams.iter_mut() {
-            flow(run, stream, sea, self.reach);
-        }
+        flow(run, sea_streams, sea, None, self.reach);
         for (river, streams) in rivers.iter_mut().zip(river_streams.iter_mut()) {
-            for stream in streams {
-                flow(run, stream, river, self.reach);
-                keep_better(sea, river);
-            }
+            flow(run, streams, river, Some(sea), self.reach);
         }
-        for river in rivers.iter_mut() {
-            flow(run, river, sea, self.reach);
-        }
+        flow(run, rivers, sea, None, self.reach);
         for (river, streams) in rivers.iter().zip(river_streams) {
             if distance(&river.x, &sea.x) < self.nearness || run.random.uniform() < self.rain {
                 streams.iter_mut().for_each(|stream| run.random.scatter(run.bounds, &mut stream.x));
