@@ -4,8 +4,11 @@ All minimise the penalised cost of the four-reservoir case with a population of 
 takes a budget and a seed, and returns the seconds, the evaluations made and the best releases.
 """
 
+import os
+import subprocess
 import time
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -96,6 +99,24 @@ def fcmaes(evaluations, seed):
         cost, bounds=bounds, popsize=POPULATION, max_evaluations=evaluations, rg=random
     )
     return time.perf_counter() - started, found.nfev, found.x
+
+
+def fcmaes_core(evaluations, seed):
+    """The Rust crate, built for this very processor, with the objective in Rust too."""
+    below = [next(iter(np.flatnonzero(column)), len(FEEDS)) for column in FEEDS.T]
+    tables = np.ravel([INFLOW, LEAST, MOST, START, END, LOW, HIGH, BENEFIT])
+    printed = subprocess.run(
+        ["cargo", "run", "--release", "--quiet", "--locked"],
+        cwd=Path(__file__).parent / "fcmaes",
+        env=os.environ | {"RUSTFLAGS": "-C target-cpu=native"},
+        input=" ".join(map(str, [evaluations, seed, POPULATION, WEIGHT, *below, *tables])),
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout
+    seconds, spent, cost, *point = map(float, printed.split())
+    assert batch_cost(np.array([point])) == pytest.approx(cost)
+    return seconds, int(spent), np.array(point)
 
 
 def scipy(evaluations, seed):

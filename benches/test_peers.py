@@ -18,6 +18,7 @@ PEERS = {
     "pygmo de": ("de", partial(peers.pygmo, "de"), "numba, one Python call an evaluation"),
     "pygmo sga": ("ga", partial(peers.pygmo, "sga"), "numba, one Python call an evaluation"),
     "fcmaes de": ("de", peers.fcmaes, "numba, one Python call an evaluation"),
+    "fcmaes-core de": ("de", peers.fcmaes_core, "Rust, no Python"),
     "SciPy de": ("de", peers.scipy, "numpy, one Python call a generation"),
     "pymoo ga": ("ga", peers.pymoo, "numpy, one Python call a generation"),
 }
@@ -39,7 +40,7 @@ def test_time_per_evaluation(race, record, name):
     method, peer, objective = PEERS[name]
     settings = {"population": peers.POPULATION, "penalty": peers.WEIGHT, "threads": 1, "seed": 1}
     times = race(
-        9 if name.startswith("pygmo") else 3,
+        15 if name.startswith(("pygmo", "fcmaes-core")) else 3,
         peer=lambda: each(*peer(BUDGET, 1)),
         ours=lambda: (
             fb.solve(peers.SYSTEM, method, evaluations=BUDGET, **settings).seconds / BUDGET

@@ -1,4 +1,4 @@
-"""Start-up, and reading and simulating long records."""
+"""Start-up, reading and simulating long records, and reports."""
 
 import subprocess
 import sys
@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import forebay as fb
-from examples import dam
+from examples import BEST_KNOWN, case, dam, hourly_cascade
 
 
 def test_start_up(race, record):
@@ -56,3 +57,11 @@ def test_reading_and_simulating(race, record, tmp_path):
             seconds=seconds,
             peak_Python_MB=megabytes,
         )
+
+
+@pytest.mark.parametrize("name", [*BEST_KNOWN, "folsom-long", "57 plants, 288 hours"])
+def test_a_report(race, record, name, tmp_path):
+    """The bound is worked out first, since the summary in the terminal needs it too."""
+    result = fb.solve(hourly_cascade() if name.startswith("57") else case(name))
+    assert result.bound is not None
+    record("Writing a report", case=name, **race(3, seconds=lambda: result.report(tmp_path)))

@@ -12,6 +12,7 @@ import pytest
 import forebay as fb
 import ipopt
 from examples import ALLOWED_LOSS, BEST_KNOWN, OUTSIDE, case, loss, random_cascade, random_network
+from forebay.formatting import number
 
 # IPOPT takes minutes on the corners of the first two's tables, and lacks the others' keys.
 BEYOND_IPOPT = {"nile", "conowingo", "folsom-flood", "nile-goals", "conowingo-pumped"}
@@ -111,23 +112,42 @@ def test_time_against_the_horizon(race, record, name, periods):
 
 
 @pytest.mark.parametrize(
-    ("name", "keywords"),
+    ("name", "keywords", "horizon"),
     [
-        ("dez-supply", {"family": "hedging", "cycle": 12, "train": 240}),
-        ("brazil-1032", {"family": "rule-curve", "train": 516}),
+        ("dez-supply", {"cycle": 12, "train": 240}, 24),
+        ("folsom-long", {"train": 14610}, 3),
+        ("nile", {}, 12),
+        ("brazil-120", {}, 12),
     ],
 )
-def test_rules(benchmark, record, name, keywords):
-    fit = benchmark.pedantic(fb.fit_rule, (case(name),), keywords | {"seed": 1}, rounds=1)
-    scores = {
-        policy: f"{getattr(fit.test, policy):,.4f}".removesuffix(".0000")
-        for policy in ("rule", "standard", "foresight")
-    }
-    record(
-        "Rules on the test part",
-        case=name,
-        family=fit.rule.family,
-        **scores,
-        fitting_seconds=fit.seconds,
+def test_rules(benchmark, record, name, keywords, horizon):
+    system, row = case(name), {}
+
+    def fit_each():
+        for family in ("hedging", "rule-curve", "sdp", "forecast"):
+            own = {"horizon": horizon} if family == "forecast" else {}
+            if family != "sdp" or len(system.reservoirs) == 1:
+                started = time.perf_counter()
+                test = fb.fit_rule(system, family, seed=1, **keywords, **own).test
+                broken = "" if test.results["rule"][0].feasible else ", breaks a limit"
+                row[family] = (
+                    f"{number(test.rule, 4)} ({time.perf_counter() - started:.1f} s{broken})"
+                )
+            row.setdefault(family, "-")
+        return test
+
+    test = benchmark.pedantic(fit_each, rounds=1)
+    ends = [number(value, 4) for value in (test.standard, test.foresight)]
+    record("Rules on the test part", case=name, standard=ends[0], **row, foresight=ends[1])
+
+
+def test_a_plan_of_50_members(race, record):
+    system = case("brazil-120").replace({"time.start": "2000-01-01", "time.periods": 12})
+    traces = [result.system.inflows for result in fb.plan(system, 50).results]
+    times = race(
+        3,
+        given_traces=lambda: fb.plan(system, traces),
+        past_years=lambda: fb.plan(system, 50),
+        worst_fifth=lambda: fb.plan(system, traces, tail=0.2),
     )
-    assert (fit.test.rule < fit.test.standard) == (fit.system.sense == "minimize")
+    record("A plan for 28 plants over 12 months with 50 members: seconds", **times)

@@ -1,19 +1,18 @@
 """Rewrites the parts of the manual that come from the program.
 
 python docs/refresh.py methods         the source and parameters in each section of methods.md
-python docs/refresh.py reproduction    the output in reproduction.md; takes several minutes
-python docs/refresh.py picture         the README's picture
+python docs/refresh.py picture         the README's picture of a report; needs Chromium
 """
 
 import re
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import forebay as fb
-from forebay.reportable import view_of
-from forebay.reports.output import text
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).absolute().parent
 
 
 def _default(value):
@@ -38,17 +37,17 @@ def with_methods(page):
     return page
 
 
-def with_reproductions(page):
-    def run(match):
-        return f"{match[1]}{text(view_of(fb.reproduce(match[2], progress=True)), 118)}\n```"
-
-    return re.sub(r"(```text\n\$ forebay reproduce (\S+)\n).*?```", run, page, flags=re.S)
+def take_picture():
+    with tempfile.TemporaryDirectory() as folder:
+        page = fb.solve(DOCS / "tutorial" / "alder.toml").report(folder)
+        options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1100,1560"]
+        command = ["chromium", *options, f"--screenshot={DOCS / 'report.png'}", page.as_uri()]
+        subprocess.run(command, check=True, capture_output=True)
 
 
 if __name__ == "__main__":
     if sys.argv[1] == "picture":
-        fb.solve("wujiang-dry").plot("power").savefig(DOCS / "wujiang-power.png", dpi=90)
+        take_picture()
     else:
-        path = DOCS / f"{sys.argv[1]}.md"
-        rewrite = {"methods": with_methods, "reproduction": with_reproductions}[sys.argv[1]]
-        path.write_text(rewrite(path.read_text(encoding="utf-8")), encoding="utf-8")
+        path = DOCS / "methods.md"
+        path.write_text(with_methods(path.read_text(encoding="utf-8")), encoding="utf-8")

@@ -4,6 +4,7 @@ import dataclasses
 import re
 import runpy
 import shlex
+import shutil
 
 import pytest
 
@@ -20,13 +21,17 @@ def blocks(name, language):
 
 @pytest.mark.parametrize("name", [name for name in TEXTS if blocks(name, "python")])
 def test_the_examples_run(name, tmp_path, monkeypatch, cli):
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(shutil.copytree(ROOT / "docs" / "tutorial", tmp_path / "work"))
     for line in "".join(blocks(name, "sh")).splitlines():
         if line.startswith("forebay"):
             assert cli(*shlex.split(line, comments=True)[1:]).status == 0, line
     scope = {}
     exec(compile("".join(blocks(name, "python")), name, "exec"), scope)
     assert scope["fb"] is fb
+
+
+def test_the_system_that_the_readme_shows_is_the_tutorials():
+    assert blocks("README.md", "toml") == [(ROOT / "docs/tutorial/alder.toml").read_text()]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -55,10 +55,9 @@ def test_a_function_that_says_nothing_still_ends(method, value):
 @pytest.mark.parametrize("method", [m.name for m in SEARCHES if m.name != "shark"])
 def test_steps_scale_with_the_box(method):
     # Shark smell is left out: its step is the gradient itself.
-    small = minimize(
-        lambda x: sphere(x * 1024), method, [(-100 / 1024, 100 / 1024)] * 5, evaluations=600
-    )
-    assert small.x * 1024 == approx(minimize(sphere, method, evaluations=600).x)
+    keys = {"evaluations": 600} | ({"walk": 0.05, "unit_walk": 0} if method == "bat-pso" else {})
+    small = minimize(lambda x: sphere(x * 1024), method, [(-100 / 1024, 100 / 1024)] * 5, **keys)
+    assert small.x * 1024 == approx(minimize(sphere, method, **keys).x)
 
 
 @pytest.mark.parametrize("method", SEARCHES, ids=lambda method: method.name)

@@ -6,8 +6,8 @@
 
 use super::rules::Trace;
 use crate::lanes::Real;
+use crate::river::course::Inflows;
 use crate::river::quantity::Quantity;
-use crate::river::simulator::Inflows;
 use crate::river::system::River;
 
 /// A site without storage that a dam's water can reach.

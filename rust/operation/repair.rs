@@ -8,8 +8,9 @@ use super::look_back::look_back;
 use super::repair_plan::Plan;
 use super::varying::{narrowed, within_ramps};
 use crate::lanes::Real;
+use crate::river::course::Course;
 use crate::river::quantity::Quantity;
-use crate::river::simulator::{Course, Policy};
+use crate::river::simulator::Policy;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
@@ -237,6 +238,7 @@ impl<R: Real> Repaired<'_, R> {
 
 impl<R: Real> Policy<R> for Repaired<'_, R> {
     const KEEPS_OUTLET_LIMITS: bool = true;
+    const IS_SEARCHED_MOST: bool = true;
 
     #[inline(always)]
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {

@@ -6,9 +6,10 @@ use super::calls::{Calls, Downstream};
 use super::repair_plan::early_spill_can_pay;
 use super::varying::{has_varying_limits, narrowed};
 use crate::lanes::Real;
+use crate::river::course::{Course, Inflows};
 use crate::river::plant::Plant;
 use crate::river::quantity::Quantity;
-use crate::river::simulator::{Course, Inflows, Policy};
+use crate::river::simulator::Policy;
 use crate::river::system::{Outlet, Reservoir, River};
 use crate::river::trajectory::Trajectory;
 

@@ -3,9 +3,10 @@
 use rayon::prelude::*;
 
 use crate::lanes::{self, Real, Task};
+use crate::river::course::Course;
 use crate::river::limit::{TOLERANCE, Tally};
 use crate::river::quantity::Quantity;
-use crate::river::simulator::{Course, Policy, Simulator};
+use crate::river::simulator::{Policy, Simulator};
 use crate::river::system::{Outlet, River};
 use crate::river::trajectory::Trajectory;
 
@@ -19,6 +20,7 @@ pub struct Given<'a, R, const TRUSTED: bool> {
 impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
     const KEEPS_OUTLET_LIMITS: bool = TRUSTED;
     const TALLY: Tally = if TRUSTED { Tally::Raised } else { Tally::Both };
+    const IS_SEARCHED_MOST: bool = TRUSTED;
 
     #[inline(always)]
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {

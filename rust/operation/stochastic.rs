@@ -10,11 +10,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use super::stage::{STEEP_CHARGE, Stages};
+use crate::river::course::Course;
 use crate::river::curve::Curve;
 use crate::river::limit::TOLERANCE;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
-use crate::river::simulator::{Course, Policy};
+use crate::river::simulator::Policy;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 use crate::search::run::Monitor;

@@ -3,9 +3,10 @@
 use super::model::Model;
 use super::sparse::{Solution, Variable};
 use crate::river::cost::Form;
+use crate::river::course::Course;
 use crate::river::limit::TOLERANCE;
 use crate::river::quantity::Quantity;
-use crate::river::simulator::{Course, Policy};
+use crate::river::simulator::Policy;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 

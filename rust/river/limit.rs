@@ -150,18 +150,18 @@ impl<R: Real> Breaches<R> {
         Breaches { total: zero, worst: zero, raised: zero }
     }
 
-    /// Adds the breaches of `bands` by `values`. `units` turn a value into its reported unit.
+    /// Adds the breaches of `bands` by `values`. `units` turn a flow into its reported unit.
     #[inline(always)]
     pub fn add(
         &mut self,
         tally: Tally,
         bands: &[Band],
         values: &[R],
-        units: &[f64],
+        units: Option<&[f64]>,
         exponent: f64,
     ) {
         let (zero, count) = (self.total.splat(0.0), bands.len());
-        let (values, units) = (&values[..count], &units[..count]);
+        let values = &values[..count];
         if tally != Tally::Raised {
             let (mut total, mut worst) = (zero, zero);
             for k in 0..count {
@@ -172,14 +172,14 @@ impl<R: Real> Breaches<R> {
         }
         if tally != Tally::Sizes {
             let mut raised = zero;
-            if exponent == 2.0 {
+            if exponent == 2.0 && units.is_none() {
                 for k in 0..count {
-                    raised = raised + (bands[k].excess(values[k]) * units[k]).raised(2.0);
+                    raised = raised + bands[k].excess(values[k]).raised(2.0);
                 }
             } else {
                 for k in 0..count {
-                    raised =
-                        raised + (bands[k].excess(values[k]) * units[k]).abs().raised(exponent);
+                    let unit = units.map_or(1.0, |units| units[k]);
+                    raised = raised + (bands[k].excess(values[k]) * unit).abs().raised(exponent);
                 }
             }
             self.raised = self.raised + raised;

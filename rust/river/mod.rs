@@ -4,6 +4,7 @@
 //! and power in megawatts. Arrays are flat, with the period running fastest.
 
 pub mod cost;
+pub mod course;
 pub mod curve;
 pub mod ensemble;
 pub mod limit;

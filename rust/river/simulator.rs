@@ -1,8 +1,9 @@
 //! The one simulator. A [`Policy`] decides the releases; the physics is here.
 
+use super::course::{Course, Inflows};
 use super::limit::{Breaches, Limit, Tally};
 use super::quantity::Quantity;
-use super::system::{Outlet, Reservoir, River};
+use super::system::{Reservoir, River};
 use crate::lanes::Real;
 
 /// A way to operate the reservoirs: a given schedule, a repaired one, or a rule.
@@ -10,6 +11,9 @@ pub trait Policy<R: Real> {
     /// Whether releases and spill are within their own fixed limits by construction.
     const KEEPS_OUTLET_LIMITS: bool;
     const TALLY: Tally = Tally::Sizes;
+    /// Whether it gets a compiled copy of the whole simulator, which is about 7% faster. The other
+    /// policies share a part, which keeps the build short.
+    const IS_SEARCHED_MOST: bool = false;
 
     /// Comes before `operate`, with the water known so far at the sites that are still to come.
     #[inline(always)]
@@ -33,69 +37,6 @@ pub trait Observer<R> {
 
 impl<R> Observer<R> for () {}
 
-/// What one reservoir does over the horizon.
-pub struct Course<R> {
-    /// At the start, and after each period.
-    pub storage: Vec<R>,
-    /// By outlet of the reservoir, then by period.
-    pub releases: Vec<R>,
-    pub spill: Vec<R>,
-    /// Spill and the releases into the river.
-    pub outflow: Vec<R>,
-    /// The releases of the period at hand.
-    deciding: Vec<R>,
-}
-
-impl<R: Real> Course<R> {
-    /// Steps through the periods. `decide` gets the period, its first storage and the water on
-    /// hand; it fills in the releases of the reservoir's `outlets` and returns the spill.
-    /// `SINGLE` says that there is one outlet, which passes all its water to the river. The compiler
-    /// makes a shorter loop for that case.
-    #[inline(always)]
-    pub fn run<const SINGLE: bool>(
-        &mut self,
-        reservoir: &Reservoir,
-        outlets: &[Outlet],
-        inflow: &[R],
-        mut decide: impl FnMut(usize, R, R, &mut [R]) -> R,
-    ) {
-        let (periods, count) = (inflow.len(), if SINGLE { 1 } else { outlets.len() });
-        let outflows = &mut self.outflow[..periods];
-        let (ends, spills) = (&mut self.storage[1..=periods], &mut self.spill[..periods]);
-        let (all_releases, max) =
-            (&mut self.releases[..periods * count], &reservoir.capacity[..periods]);
-        let (spillway, evaporates) = (reservoir.spillway, reservoir.evaporation.is_some());
-        let mut storage = inflow[0].splat(reservoir.initial);
-        for t in 0..periods {
-            let mut water = storage + inflow[t];
-            if evaporates {
-                water = water - reservoir.loss(t, storage);
-            }
-            let mut only = [water];
-            let releases = if SINGLE { &mut only[..] } else { &mut self.deciding[..count] };
-            let mut spill = decide(t, storage, water, releases);
-            let mut released = water.splat(0.0);
-            for k in 0..count {
-                all_releases[k * periods + t] = releases[k];
-                water = water - releases[k];
-                if SINGLE {
-                    released = releases[k];
-                } else if outlets[k].to_river() {
-                    released = released + releases[k] * outlets[k].returned;
-                }
-            }
-            storage = water - spill;
-            if spillway {
-                spill = spill + (storage - max[t]).at_least(0.0);
-                storage = storage.at_most(max[t]);
-            }
-            outflows[t] = released + spill;
-            (ends[t], spills[t]) = (storage, spill);
-        }
-        self.storage[0] = storage.splat(reservoir.initial);
-    }
-}
-
 /// Scratch space for simulating `R::LANES` schedules at once, and the totals of the last run.
 pub struct Simulator<R> {
     pub terms: Vec<R>,
@@ -109,7 +50,6 @@ pub struct Simulator<R> {
     pumps: Vec<Pumping<R>>,
     /// A limited quantity less its baseline.
     differences: Vec<R>,
-    ones: Vec<f64>,
 }
 
 /// The quantities of the reservoir at hand, and the net power of each group so far.
@@ -147,36 +87,6 @@ struct Pumping<R> {
     levels: [Vec<R>; 2],
 }
 
-/// Water on its way to reservoirs that are still to be simulated. Only those hold a row, so a
-/// long river stays in cache.
-pub struct Inflows<R> {
-    rows: Vec<Vec<R>>,
-    spare: Vec<Vec<R>>,
-}
-
-impl<R: Real> Inflows<R> {
-    /// The local inflow of reservoir `index` in period `t`, and what has been sent to it so far.
-    #[inline(always)]
-    pub fn so_far(&self, river: &River, index: usize, t: usize, zero: R) -> R {
-        match self.rows[index].get(t) {
-            Some(&inflow) => inflow,
-            None => zero.splat(river.reservoirs[index].inflow[t]),
-        }
-    }
-
-    #[inline(always)]
-    fn of(&mut self, river: &River, index: usize, zero: R) -> &mut Vec<R> {
-        let row = &mut self.rows[index];
-        if row.is_empty() {
-            *row = self.spare.pop().unwrap_or_else(|| vec![zero; river.periods]);
-            for (lanes, &inflow) in row.iter_mut().zip(&river.reservoirs[index].inflow) {
-                *lanes = zero.splat(inflow);
-            }
-        }
-        row
-    }
-}
-
 #[inline(always)]
 fn add_share<R: Real>(sums: &mut [R], values: &[R], share: f64) {
     let pairs = sums.iter_mut().zip(values);
@@ -202,22 +112,15 @@ impl<R: Real> Simulator<R> {
             releases: row(periods),
             levels: [row(periods + 1), row(periods + 1)],
         };
-        let course = Course {
-            storage: row(periods + 1),
-            releases: row(periods * outlets),
-            spill: row(periods),
-            outflow: row(periods),
-            deciding: row(outlets),
-        };
         Simulator {
             terms: row(river.weights.len()),
             breaches: Breaches::none(zero),
             endings: row(count),
             zero,
             penalty_exponent,
-            inflows: Inflows { rows: vec![Vec::new(); count], spare: Vec::new() },
+            inflows: Inflows::new(count),
             series: Series {
-                course,
+                course: Course::new(periods, outlets, zero),
                 levels: row(periods + 1),
                 power: row(periods * outlets),
                 net_power: vec![row(periods); river.groups.len()],
@@ -225,7 +128,6 @@ impl<R: Real> Simulator<R> {
             },
             pumps: pumps.map(pumping).collect(),
             differences: row(periods),
-            ones: vec![1.0; periods],
         }
     }
 
@@ -259,23 +161,49 @@ impl<R: Real> Simulator<R> {
                 add_share(self.inflows.of(river, next, zero), releases, outlet.returned);
             }
         }
-        for &site in &river.order {
-            let inflow = std::mem::take(self.inflows.of(river, site, zero));
-            policy.look_downstream(site, &self.inflows, zero);
-            policy.operate(river, site, &inflow, &mut self.series.course);
-            observer.reservoir(site, &inflow, &self.series.course);
-            self.inflows.spare.push(inflow);
-            self.complete(river, site, P::KEEPS_OUTLET_LIMITS, P::TALLY, observer);
-        }
-        if !(self.pumps.is_empty() && river.groups.is_empty()) {
-            self.complete(river, river.reservoirs.len(), false, P::TALLY, observer);
+        let shared = !(self.pumps.is_empty() && river.groups.is_empty());
+        for turn in 0..river.order.len() + usize::from(shared) {
+            let site = river.order.get(turn).copied().unwrap_or(turn);
+            if site < river.reservoirs.len() {
+                let inflow = std::mem::take(self.inflows.of(river, site, zero));
+                policy.look_downstream(site, &self.inflows, zero);
+                policy.operate(river, site, &inflow, &mut self.series.course);
+                observer.reservoir(site, &inflow, &self.series.course);
+                self.inflows.recycle(inflow);
+            }
+            match P::IS_SEARCHED_MOST {
+                true => self.complete(river, site, P::KEEPS_OUTLET_LIMITS, P::TALLY, observer),
+                false => {
+                    self.complete_apart(river, site, P::KEEPS_OUTLET_LIMITS, P::TALLY, observer)
+                }
+            }
         }
     }
 
     /// All that follows from the releases of `site`. One beyond the last reservoir stands for the
-    /// pumps and net power. It is not inlined, so that all policies share one compiled copy.
-    #[inline(never)]
+    /// pumps and net power.
+    #[inline(always)]
     fn complete(
+        &mut self,
+        river: &River,
+        site: usize,
+        keeps_outlet_limits: bool,
+        tally: Tally,
+        observer: &mut impl Observer<R>,
+    ) {
+        if let Some(reservoir) = river.reservoirs.get(site) {
+            self.endings[site] = self.series.course.storage[river.periods];
+            self.series.first_outlet = reservoir.outlets.start;
+            self.route(river, reservoir);
+            self.generate(river, site, observer);
+        } else {
+            self.pump(river, observer);
+        }
+        self.score(river, site, keeps_outlet_limits, tally, observer);
+    }
+
+    #[inline(never)]
+    fn complete_apart(
         &mut self,
         river: &River,
         site: usize,
@@ -285,17 +213,7 @@ impl<R: Real> Simulator<R> {
     ) {
         self.zero.compiled(
             #[inline(always)]
-            || {
-                if let Some(reservoir) = river.reservoirs.get(site) {
-                    self.endings[site] = self.series.course.storage[river.periods];
-                    self.series.first_outlet = reservoir.outlets.start;
-                    self.route(river, reservoir);
-                    self.generate(river, site, observer);
-                } else {
-                    self.pump(river, observer);
-                }
-                self.score(river, site, keeps_outlet_limits, tally, observer);
-            },
+            || self.complete(river, site, keeps_outlet_limits, tally, observer),
         );
     }
 
@@ -406,8 +324,9 @@ impl<R: Real> Simulator<R> {
                 }
                 values = &self.differences;
             }
-            let units = if limit.quantity.is_flow() { &river.flow_per_volume } else { &self.ones };
-            let (values, units) = (&values[limit.periods.clone()], &units[limit.periods.start..]);
+            let units =
+                limit.quantity.is_flow().then(|| &river.flow_per_volume[limit.periods.clone()]);
+            let values = &values[limit.periods.clone()];
             self.breaches.add(tally, &limit.bands, values, units, self.penalty_exponent);
             observer.limit(limit, values);
         }

@@ -1,8 +1,9 @@
 //! The full record of one simulation.
 
+use super::course::Course;
 use super::limit::{Limit, SAFE_BREACH};
 use super::quantity::Quantity;
-use super::simulator::{Course, Observer, Policy, Simulator};
+use super::simulator::{Observer, Policy, Simulator};
 use super::system::River;
 
 #[derive(Clone)]

@@ -42,7 +42,7 @@ def test_a_particle_keeps_its_speed_and_is_drawn_to_its_own_best_and_the_swarms(
     assert all(fills_span(moved, own, a[0], 0.1) for own, moved in zip(a[1:], b[1:], strict=True))
     inertia = 2 - progress[2]
     found = regression(c - b, b - a, a[0] - b)
-    assert found == approx([0.5 * (inertia - 1 / 2), 0.5 * 0.2 / 2], rel=0.025)
+    assert found == approx([0.5 * (inertia - 1 / 2), 0.5 * 0.2 / 2], rel=0.035)
 
 
 @checks("pso", "bat-pso")

@@ -1,21 +1,17 @@
 """The plots of a plan: fans over its members, and the chances of shortage."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from forebay.arrays import Floats
-from forebay.formatting import with_unit
-from forebay.reports.drawing import BLUE, PALE, RED, SKY, entry, offered, styled
+from forebay.formatting import percent, with_unit
+from forebay.reports.drawing import BLUE, ORANGE, PALE, RED, SKY, YELLOW, entry, offered, styled
 from forebay.reports.plan_view import plot_kinds
 from forebay.reports.timeline import Timeline
-
-if TYPE_CHECKING:
-    from forebay.studies.plan import Plan
+from forebay.studies.plan import SHORTAGES, Plan
 
 
-def _fans(plan: "Plan", series: list[tuple[str, Floats]], label: str) -> Figure:
+def _fans(plan: Plan, series: list[tuple[str, Floats]], label: str) -> Figure:
     """Each series runs by member, then by period or by the moments between periods."""
     timeline = Timeline(plan.system)
     figure, axes = timeline.panels([title for title, _ in series], label)
@@ -27,14 +23,14 @@ def _fans(plan: "Plan", series: list[tuple[str, Floats]], label: str) -> Figure:
     return timeline.finish(figure)
 
 
-def _storage(plan: "Plan") -> Figure:
+def _storage(plan: Plan) -> Figure:
     storages = np.array([result._trajectory.storage for result in plan.results])
     sites = enumerate(plan.system.compiled.reservoirs)
     series = [(site.name, storages[:, index]) for index, site in sites if site.stores]
     return _fans(plan, series, with_unit("Storage", plan.system._units.volume))
 
 
-def _flow(plan: "Plan") -> Figure:
+def _flow(plan: Plan) -> Figure:
     network, series = plan.system.compiled, []
     releases = np.array([result._releases for result in plan.results])
     outflows = np.array([result._trajectory.outflow for result in plan.results])
@@ -48,17 +44,18 @@ def _flow(plan: "Plan") -> Figure:
     return _fans(plan, series, with_unit("Flow", plan.system._units.flow))
 
 
-def _shortage(plan: "Plan") -> Figure:
-    timeline, shortages = Timeline(plan.system), plan._shortages()
-    figure, axes = timeline.panels(list(shortages), "Members that are short (%)")
-    for panel, short in zip(axes, shortages.values(), strict=False):
-        chances = 100 * short.mean(axis=0)
-        timeline.band(panel, 0 * chances, chances, color=RED)
+def _shortage(plan: Plan) -> Figure:
+    timeline, by_depth = Timeline(plan.system), [plan._chances(depth) for depth in SHORTAGES]
+    figure, axes = timeline.panels(list(plan._shortfalls), "Members that are short (%)")
+    for panel, name in zip(axes, plan._shortfalls, strict=False):
+        for depth, chances, colour in zip(SHORTAGES, by_depth, (YELLOW, ORANGE, RED), strict=True):
+            label = entry(f"by over {percent(depth)}")
+            timeline.band(panel, 0 * chances[name], 100 * chances[name], color=colour, label=label)
         panel.set_ylim(0, 100)
     return timeline.finish(figure)
 
 
 @styled
-def plot_plan(plan: "Plan", kind: str) -> Figure:
+def plot_plan(plan: Plan, kind: str) -> Figure:
     plots = {"storage": _storage, "flow": _flow, "shortage": _shortage}
     return plots[offered(kind, plots, plot_kinds(plan), "plan")](plan)

@@ -10,27 +10,26 @@ from forebay import files
 from forebay.formatting import amount, counted, number, percent, with_unit
 from forebay.reports.result_view import STOPS, aim, over_traces, settings_table
 from forebay.reports.view import Chart, Sheets, Table, View
+from forebay.studies.plan import SHORTAGES, Plan
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from forebay.studies.plan import Plan
 
 _MOST_DIAGNOSED = 5
 _CHARTS = {
     "storage": ("Storage", "After the committed periods, each member is operated with foresight."),
     "flow": ("Releases and river outflow", ""),
-    "shortage": ("Chance of shortage", ""),
+    "shortage": ("Chance of shortage by period", ""),
 }
 
 
-def plot_kinds(plan: "Plan") -> list[str]:
+def plot_kinds(plan: Plan) -> list[str]:
     stores = any(reservoir.stores for reservoir in plan.system.compiled.reservoirs)
-    applies = {"storage": stores, "flow": True, "shortage": plan._shortages()}
+    applies = {"storage": stores, "flow": True, "shortage": plan._shortfalls}
     return [kind for kind, shown in applies.items() if shown]
 
 
-def _committed(plan: "Plan") -> Table:
+def _committed(plan: Plan) -> Table:
     system, commit = plan.system, plan.settings["commit"]
     network, rows = system.compiled, []
     spills = np.array([result._spill[:, :commit] for result in plan.results])
@@ -49,22 +48,27 @@ def _committed(plan: "Plan") -> Table:
     return Table(with_unit("Releases to commit to", system._units.flow), columns, rows)
 
 
-def _shortages(plan: "Plan") -> Table:
+def _shortages(plan: Plan) -> Table:
     rows = [
         [
             name,
-            percent(short.any(axis=1).mean()),
-            percent(short.mean(axis=0).max()),
-            plan.system._horizon.label(int(short.mean(axis=0).argmax())) if short.any() else "-",
+            *(percent((shares > depth).any(axis=1).mean()) for depth in SHORTAGES),
+            plan.system._horizon.label(int(shares.mean(axis=0).argmax()))
+            if shares.max() > SHORTAGES[0]
+            else "-",
         ]
-        for name, short in plan._shortages().items()
+        for name, shares in plan._shortfalls.items()
     ]
-    columns = ["Target", "In some period", "In the worst period", "Worst period"]
-    note = "The share of the members that miss the target by over 0.1%."
+    columns = [
+        "Target",
+        *(f"Short by over {percent(depth)}" for depth in SHORTAGES),
+        "Worst period",
+    ]
+    note = "The share of the members in which that happens in some period."
     return Table("Chance of shortage", columns, rows, note)
 
 
-def _members(plan: "Plan") -> Table:
+def _members(plan: Plan) -> Table:
     rows = [
         [name, "yes" if result.feasible else "NO", number(result.objective)]
         for name, result in zip(plan.members, plan.results, strict=True)
@@ -73,7 +77,7 @@ def _members(plan: "Plan") -> Table:
     return Table("Members", columns, rows, labels=2, brief=len(rows) <= 10)
 
 
-def _alerts(plan: "Plan") -> list[str]:
+def _alerts(plan: Plan) -> list[str]:
     broken = plan.infeasible
     alerts = [
         f"Member {name}: {text}" for name in list(broken)[:_MOST_DIAGNOSED] for text in broken[name]
@@ -83,19 +87,19 @@ def _alerts(plan: "Plan") -> list[str]:
     return alerts
 
 
-def _schedules(plan: "Plan") -> "pd.DataFrame":
+def _schedules(plan: Plan) -> "pd.DataFrame":
     import pandas as pd
 
     tables = [result.schedule for result in plan.results]
     return pd.concat(tables, keys=plan.members, names=["member", None]).droplevel(1)
 
 
-def _release_sheet(plan: "Plan") -> "pd.DataFrame":
+def _release_sheet(plan: Plan) -> "pd.DataFrame":
     network = plan.system.compiled
     return plan.releases.set_axis(list(map(network.label, network.outlets)), axis="columns")
 
 
-def view(plan: "Plan") -> View:
+def view(plan: Plan) -> View:
     system, settings, first = plan.system, plan.settings, plan.results[0]
     count, broken = len(plan.members), len(plan.infeasible)
     objective = amount(plan.objective, first.unit, 8)

@@ -64,9 +64,8 @@ class Timeline:
     def _fill(
         self, panel: Panel, low: Floats, high: Floats, steps: bool, style: dict[str, Any]
     ) -> None:
-        panel.fill_between(
-            self.edges, low, high, step="post" if steps else None, **{"linewidth": 0} | style
-        )
+        style.setdefault("linewidth", 0)
+        panel.fill_between(self.edges, low, high, step="post" if steps else None, **style)
 
     def ranges(self, panel: Panel, values: Floats) -> None:
         """Shows the least and the greatest value of each block, which its mean would hide."""

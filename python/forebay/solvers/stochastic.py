@@ -137,7 +137,13 @@ def fit_table(
         seasons_by_step(system._horizon, cycle),
         cycle or periods_in_a_year(system._horizon.step),
     )
-    settings = {"classes": 3, "grid": 50, "memory": max(round(count / 12), 1)}
+    # A class needs about six years of samples in each season.
+    years = len(traces) * system.periods / count
+    settings = {
+        "classes": min(max(round(years / 6), 1), 8),
+        "grid": 50,
+        "memory": max(round(count / 12), 1),
+    }
     for key, value in given.items():
         least = 2 if one_of("parameter of sdp", key, settings) == "grid" else 1
         settings[key] = whole(key, value, least, 10_000)

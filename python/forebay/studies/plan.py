@@ -3,12 +3,14 @@
 import numbers
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from forebay import _core, files
 from forebay.arguments import real, tail_count, thread_count, whole
+from forebay.arrays import Floats
 from forebay.errors import InputError, Interrupted
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, reporting
@@ -23,8 +25,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-SHORTAGE = 1e-3
-"""A delivery is short when it misses its target by more than this share."""
+SHORTAGES = (0.001, 0.1, 0.25)
+"""The depths of shortage that are reported, as shares of a target. Less is no shortage."""
 
 
 @dataclass(frozen=True)
@@ -65,23 +67,25 @@ class Plan(Reportable):
         """Whether every limit is kept in every member."""
         return all(result.feasible for result in self.results)
 
-    def _shortages(self) -> dict[str, Any]:
-        """For each demand and the firm power: whether it is short, by member and period."""
-        short: dict[str, list[Any]] = {}
+    @cached_property
+    def _shortfalls(self) -> dict[str, Floats]:
+        """For each demand and the firm power: the share that is missed, by member and period."""
+        missed: dict[str, list[Floats]] = {}
         for result in self.results:
-            for own in result._deliveries:
-                if own.kind != "plant":
-                    name = own.name if own.kind == "demand" else own.kind
-                    short.setdefault(name, []).append(own.delivered < (1 - SHORTAGE) * own.target)
-        return {name: np.array(rows) for name, rows in short.items()}
+            for own in (own for own in result._deliveries if own.kind != "plant"):
+                share = (own.target - own.delivered) / np.where(own.target > 0, own.target, np.inf)
+                missed.setdefault(own.name if own.kind == "demand" else own.kind, []).append(share)
+        return {name: np.array(rows) for name, rows in missed.items()}
+
+    def _chances(self, depth: float = SHORTAGES[0]) -> dict[str, Floats]:
+        return {name: (shares > depth).mean(axis=0) for name, shares in self._shortfalls.items()}
 
     @property
     def shortage_chances(self) -> "pd.DataFrame":
-        """By period, the share of the members in which each demand, or the firm power, is short."""
+        """By period, the share of the members that miss a demand or the firm power by over 0.1%."""
         import pandas as pd
 
-        chances = {name: short.mean(axis=0) for name, short in self._shortages().items()}
-        return pd.DataFrame(chances, self.system.index)
+        return pd.DataFrame(self._chances(), self.system.index)
 
     def plot(self, kind: str = "storage") -> "Figure":
         """One of "storage" and "flow", as fans over the members, and "shortage"."""
@@ -112,7 +116,7 @@ class Plan(Reportable):
             "unit": self.results[0].unit,
             "feasible": self.feasible,
             "releases": releases,
-            "shortage_chances": {name: s.mean(axis=0) for name, s in self._shortages().items()},
+            "shortage_chances": self._chances(),
             "members": members,
             "stop": self.results[0].stop,
             "settings": self.settings,
