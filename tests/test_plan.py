@@ -126,6 +126,11 @@ def test_one_table_holds_the_members(member, tmp_path):
         assert plan.results[1].system.inflows["A"].tolist() == approx([90, 100, 110])
 
 
+def test_names_that_differ_only_in_case_are_one_member(tmp_path):
+    (tmp_path / "t.csv").write_text("member,A\nDry,0\ndry,0\nwet,0\nwet,10\n")
+    assert fb.plan(two_periods(), tmp_path / "t.csv").objective == approx(16 / 3)
+
+
 def test_a_trace_reaches_a_site_that_has_no_inflow_in_the_system(tmp_path):
     long_table().to_csv(tmp_path / "t.csv", index=False)
     assert fb.plan(dam(inflow=0), tmp_path / "t.csv").results[0].system.inflows["A"].iloc[

@@ -28,6 +28,11 @@ def test_sdp_spreads_a_certain_shortage_evenly_and_values_water_at_its_slope():
     assert table["water_value"].to_numpy() == approx(2 * (5 - 3), abs=0.2)
 
 
+def test_sdp_is_not_coarsened_by_a_huge_capacity():
+    fit = fb.fit_rule(supply([6, 0] * 10, storage={"initial": 0, "max": 1e12}), "sdp", cycle=2)
+    assert fit.test.results["rule"][0].releases.to_numpy() == approx(3, abs=0.1)
+
+
 def test_sdp_matches_value_iteration_on_a_grid():
     inflows = np.random.default_rng(1).choice([1.0, 8.0], 400)
     rule = fb.fit_rule(supply(inflows), "sdp", train=400, cycle=1, classes=1, grid=100).rule

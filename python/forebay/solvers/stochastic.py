@@ -11,7 +11,6 @@ from forebay.arguments import one_of, whole
 from forebay.arrays import Floats, Indices
 from forebay.errors import InputError
 from forebay.horizon import periods_in_a_year
-from forebay.model.records import Quantity
 from forebay.model.system import System
 from forebay.progress import Report
 from forebay.results.trajectory import Trajectory
@@ -128,6 +127,17 @@ class ValueTable(WaterValueRule):
         return self._followed(today.window(), today.season, today.recent_inflow)
 
 
+def _storages(system: System, count: int) -> list[float]:
+    """The middles of equal bands. Under a `max` that the water can never reach, they go as far
+    above the start as the inflow's summed departures from its mean do."""
+    lake = system.compiled.reservoirs[0]
+    low, high = lake.storage.min.min(), lake.storage.max.max()
+    if high > system.compiled.water[0]:
+        swing = max(np.ptp(np.cumsum(lake.inflow - lake.inflow.mean())), abs(lake.inflow.mean()))
+        high = min(high, max(lake.initial, low) + (swing or high))
+    return list((low + (high - low) * (np.arange(count) + 0.5) / count).tolist())
+
+
 def fit_table(
     traces: Sequence[System], cycle: int | None, given: dict[str, Any], threads: int, report: Report
 ) -> tuple[ValueTable, dict[str, int]]:
@@ -156,9 +166,7 @@ def fit_table(
     recent = np.array([_recent_inflow(trace, memory) for trace in traces])
     shares = np.arange(1, classes) / classes
     limits = rounded(np.array([np.quantile(recent[:, seasons == s], shares) for s in range(count)]))
-    low, high = system.compiled.extent(Quantity("storage", (0,)))
-    high = high if high > low else system.compiled.reservoirs[0].storage.max.max()
-    storages = (low + (high - low) * (np.arange(grid) + 0.5) / grid).tolist()
+    storages = _storages(system, grid)
     values, releases = _core.stochastic_programme(
         [trace.compiled.river for trace in traces],
         [_cells(seasons, flows, np.array(limits)) for flows in recent],

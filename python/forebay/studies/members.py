@@ -67,7 +67,8 @@ def _in_file(system: System, path: Path, member: str | None) -> Iterator[tuple[s
     if "" in columns[column]:
         row = sheet.numbers[columns[column].index("")]
         raise InputError(f"row {row} names no member in column '{column}'", str(path))
-    for label in dict.fromkeys(columns[column]):
+    # Rows are chosen whatever their case, so names that differ only in that are one member.
+    for label in {text.casefold(): text for text in columns[column]}.values():
         rows: dict[str, Any] = {"file": str(path.absolute()), "where": {column: label}}
         resolver = Resolver(system._horizon, system._units, Path(), open_sheet)
         try:
