@@ -109,7 +109,7 @@ def test_a_published_layout_is_read_rightly_or_the_cause_is_named(name):
         (daily(1, 0, 3), {"missing": [0], "interpolate": 1}),
         (daily(1, "Ice", 3), {"missing": ["Ice"], "interpolate": 1}),
         ("date,flow\n2020-01-01,1\n2020-01-03,3\n2020-01-04,4\n2020-01-05,5", {"interpolate": 1}),
-        (gzip.compress(daily(1, 2, 3).encode()), {}),
+        (gzip.compress(daily(1, 2, 3).encode(), mtime=0), {}),
     ],
 )
 def test_each_of_these_reads_as_one_two_three(read, text, keys):
