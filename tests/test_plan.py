@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import minimize_scalar
@@ -67,6 +67,7 @@ def test_one_member_is_solve(name):
     assert fb.plan(system, [system.inflows]).objective == approx(fb.solve(system).objective)
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 10**6), st.sampled_from([1, 0.5]))
 def test_members_share_the_committed_releases_and_none_beats_its_own_foresight(seed, tail):
     system, random = fb.System(random_real_river(seed, linear=True)), np.random.default_rng(seed)

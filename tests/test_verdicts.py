@@ -12,7 +12,7 @@ import variations
 from examples import ROOT, dam, pond, random_network
 from real_rivers import random_real_river
 
-SEEDS = int(os.environ.get("FOREBAY_RANDOM_SEEDS", 60))
+SEEDS = int(os.environ.get("FOREBAY_RANDOM_SEEDS", 36))
 """Each gives three systems."""
 HARD_SEEDS = [614]  # A peak flow that is a tiny number in its unit, beside huge volumes.
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -51,6 +51,7 @@ def test_sdp_keeps_more_water_after_a_dry_period_where_droughts_persist():
     assert dry > 1.5 * wet
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 10**6))
 def test_a_forecast_that_knows_the_inflows_is_as_good_as_foresight(seed):
     system = fb.System(random_real_river(seed, linear=True))

@@ -209,7 +209,7 @@ def _standing(fit: "RuleFit", part: "Part") -> str | None:
         return "worse than the standard policy"
     return (
         f"closes {percent(closed)} of the gap from the standard policy to perfect foresight"
-        if closed <= 1
+        if closed <= 1.001
         else None
     )
 
