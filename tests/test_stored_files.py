@@ -36,3 +36,36 @@ def test_a_newer_or_damaged_file_is_refused_by_name(tmp_path, change, words):
     (tmp_path / "r.json").write_text(json.dumps(saved | change))
     with pytest.raises(fb.InputError, match=f"r.json: .*{words}"):
         fb.load_result(tmp_path / "r.json")
+
+
+WITH_MORE_KEYS = ROOT / "tests" / "stored" / "format-1-a61bafd"
+EXPECTED = json.loads((WITH_MORE_KEYS / "expected.json").read_text())
+"""What the release that wrote the files gave for them."""
+
+
+def test_a_system_and_a_result_with_every_key():
+    result = fb.load_result(WITH_MORE_KEYS)
+    assert {key: getattr(result, key) for key in EXPECTED["result"]} == approx(EXPECTED["result"])
+    assert result.system == fb.load(WITH_MORE_KEYS / "system.toml")
+
+
+@pytest.mark.parametrize("name", ["every-method", "penalties", "sweep", "function-study"])
+def test_studies_of_every_method(name):
+    assert fb.load_study(WITH_MORE_KEYS / name).runs["objective"].tolist() == approx(EXPECTED[name])
+
+
+@pytest.mark.parametrize("method", EXPECTED["fronts"])
+def test_fronts_of_every_method(method):
+    points = fb.load_front(WITH_MORE_KEYS / f"front-{method}.json").points
+    assert [point.terms for point in points] == list(map(approx, EXPECTED["fronts"][method]))
+
+
+@pytest.mark.parametrize("family", EXPECTED["rules"])
+def test_rules_of_every_family(family):
+    result = fb.load_rule(WITH_MORE_KEYS / f"rule-{family}.toml").apply(
+        WITH_MORE_KEYS / "lake.toml"
+    )
+    # A forecast rule solves programs, to a tolerance.
+    assert result.objective == approx(
+        EXPECTED["rules"][family], rel=1e-3 if family == "forecast" else 1e-9
+    )
