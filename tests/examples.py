@@ -10,8 +10,8 @@ import forebay as fb
 ROOT = Path(__file__).parent.parent
 OUTSIDE = ROOT.parent / "shared" / "outside"
 
-# From separate implementations: HiGHS for the linear cases, and IPOPT or successive linear
-# programming for the others.
+# The best that any solver has found: HiGHS on the linear cases, and on the others IPOPT,
+# successive linear programming or forebay. Each is the objective of a feasible schedule.
 BEST_KNOWN = {
     "four-reservoir-larson": 401.3,
     "four-reservoir": 308.2915,
@@ -20,7 +20,7 @@ BEST_KNOWN = {
     "wujiang-normal": 10523.182,
     "wujiang-dry": 10160.972,
     "karun4": 14.34161,
-    "bhadra": 78.28002,
+    "bhadra": 73.14835,
     "min-river": 14762.090,
     "dez-supply": 4.90957,
     "dez-power": 46.46172,
@@ -29,14 +29,19 @@ BEST_KNOWN = {
     "folsom": 337.18336,
     "nile": 111.76993,
     "conowingo": 91363727,
-    "folsom-flood": 671.497,
-    "nile-goals": 110.61,
-    "conowingo-pumped": 102672755,
+    "folsom-flood": 671.3266,
+    "nile-goals": 110.87744,
+    "conowingo-pumped": 102672770,
+    "hoa-binh": 101938.8,
+    "zambezi": 14.15747,
+    "hydropt": 16469372,
+    "san-diego": -53032281.7,
+    "irons": 476414,
+    "mekong": 725.31491,
+    "columbia": 449.415,
+    "columbia-load": 12802744,
+    "lancang": 250532.249,
 }
-
-
-# How far short of those a local solver may end, where it is more than 0.01%.
-ALLOWED_LOSS = {"bhadra": 1e-3, "nile": 1e-3}
 
 
 def case(name):

@@ -13,15 +13,11 @@ from scipy.optimize import linprog, minimize
 
 import forebay as fb
 import reference
-from examples import ALLOWED_LOSS, BEST_KNOWN, case, dam, loss, pond, random_cascade, random_network
+from examples import BEST_KNOWN, case, dam, loss, pond, random_cascade, random_network
 
-WIDE_GAPS = {
-    "bhadra": 0.05,
-    "nile": 0.05,
-    "nile-goals": 0.06,
-    "folsom-flood": 0.1,
-    "conowingo-pumped": 0.2,
-}
+WIDE_GAPS = dict.fromkeys(
+    ["nile", "nile-goals", "folsom-flood", "conowingo-pumped", "hoa-binh"], 0.05
+) | {"zambezi": 0.15}
 LINEAR = ["four-reservoir-larson", "four-reservoir", "ten-reservoir"]
 
 
@@ -41,7 +37,7 @@ def test_lp_gives_the_proven_optimum(name):
 def test_auto_reaches_the_best_known_value(name):
     result = fb.solve(case(name))
     assert result.feasible
-    assert loss(result, BEST_KNOWN[name]) < ALLOWED_LOSS.get(name, 1e-4)
+    assert loss(result, BEST_KNOWN[name]) < 1e-4
     assert result.gap < WIDE_GAPS.get(name, 0.01)
     packed = result._packed()
     objective, _, breach = reference.simulate(

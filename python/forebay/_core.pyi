@@ -104,6 +104,7 @@ def optimise(
     seconds: float | None,
     threads: int,
     progress: Callable[[int], None] | None,
+    log: Callable[[str], None] | None,
 ) -> dict[str, Any]: ...
 def least_cost(
     river: River,

@@ -142,8 +142,10 @@ impl<'py> Source<'py> {
         let baseline = match (self.get::<String>("baseline")?.as_str(), curve) {
             ("zero", _) => Baseline::Zero,
             ("previous", _) => Baseline::Previous(self.get("before")?),
-            ("storage", Some(curve)) => Baseline::Curve(Quantity::Storage(site), curve),
-            ("level", Some(curve)) => Baseline::Curve(Quantity::Level(site), curve),
+            ("storage", Some(curve)) => Baseline::of_storage(site, curve),
+            ("level", Some(curve)) => {
+                Baseline::of_level(site, curve, river.reservoirs[site].level.as_ref())
+            }
             (other, _) => return unknown("baseline", other),
         };
         let (min, max) = (self.part("min")?.series()?, self.part("max")?.series()?);

@@ -8,7 +8,8 @@ use pyo3::prelude::*;
 
 use super::arrays::{Array, flat};
 use crate::program::interior::InteriorPoint;
-use crate::program::sparse::{Pattern, Program, Request, Solution, Solver};
+use crate::program::pattern::Pattern;
+use crate::program::sparse::{Program, Request, Solution, Solver, Status};
 
 /// The costs that HiGHS can weigh against each other. A program with a wider range is left unsolved.
 const LARGEST_COST: f64 = 1e6;
@@ -25,11 +26,14 @@ pub struct PythonSolver<'a> {
 impl PythonSolver<'_> {
     fn run(&self, py: Python, program: &Program) -> PyResult<Option<Solution>> {
         let Program { variables, rows, entries, .. } = program;
-        let places: Vec<[usize; 2]> =
-            entries.iter().map(|entry| [entry.row, entry.column]).collect();
+        let places: Vec<[u32; 2]> =
+            entries.iter().map(|entry| [entry.row as u32, entry.column as u32]).collect();
         let pattern = Pattern::of(&places, variables.len());
         let mut factors = vec![0.0; pattern.rows.len()];
-        entries.iter().zip(&pattern.places).for_each(|(entry, &k)| factors[k] += entry.factor);
+        entries
+            .iter()
+            .zip(&pattern.places)
+            .for_each(|(entry, &k)| factors[k as usize] += entry.factor);
         // The smallest term is brought to 1, unless that would make another too large to handle.
         let largest = variables.iter().map(|variable| variable.cost.abs()).fold(0.0, f64::max);
         let unit = program.cost_unit.max(largest / LARGEST_COST).log2().round().exp2();
@@ -43,7 +47,7 @@ impl PythonSolver<'_> {
         }
         let array = |values: Vec<f64>| values.into_pyarray(py);
         let indices =
-            |of: &[usize]| of.iter().map(|&k| k as i32).collect::<Vec<_>>().into_pyarray(py);
+            |of: &[u32]| of.iter().map(|&k| k as i32).collect::<Vec<_>>().into_pyarray(py);
         let run = self.start.bind(py).call1((
             array(variables.iter().map(|variable| variable.cost / unit).collect()),
             array(variables.iter().map(|variable| variable.lower).collect()),
@@ -72,7 +76,8 @@ impl PythonSolver<'_> {
                 .map(|(x, own)| x.max(own.lower).min(own.upper))
                 .collect(),
             multipliers: multipliers.iter().map(|dual| -dual * unit).collect(),
-            feasible: true,
+            status: Status::Solved,
+            keeps_rows: true,
             noise: 1e-9 * unit,
         }))
     }

@@ -1,4 +1,4 @@
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use numpy::{PyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
@@ -12,6 +12,7 @@ use crate::operation::dynamic::Programme;
 use crate::operation::fitting;
 use crate::operation::rules::{Family, Rule, Trace};
 use crate::operation::schedule::{Batch, simulate};
+use crate::program::bound::Multipliers;
 use crate::river::ensemble::Ensemble;
 use crate::river::system;
 
@@ -23,6 +24,8 @@ pub struct River {
     pub exact: Arc<system::River>,
     /// What optimisers work on: see [`system::River::with_head_margins`].
     pub with_head_margins: Arc<system::River>,
+    /// Kept from a solve with the usual settings: see [`crate::program::bound::least_cost`].
+    pub multipliers: OnceLock<Multipliers>,
 }
 
 /// A family's name, the number of seasons, and where each reservoir's numbers start.
@@ -32,7 +35,7 @@ impl River {
     fn of(exact: system::River) -> River {
         let exact = Arc::new(exact);
         let with_head_margins = exact.with_head_margins().map_or_else(|| exact.clone(), Arc::new);
-        River { exact, with_head_margins }
+        River { exact, with_head_margins, multipliers: OnceLock::new() }
     }
 
     /// Checks that there are some `rivers`, alike in shape, and that `tail` counts some of them.

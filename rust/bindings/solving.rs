@@ -14,7 +14,7 @@ use crate::program::bound;
 use crate::program::interior::InteriorPoint;
 use crate::program::model::Class;
 use crate::program::optimise::optimise as find_optimum;
-use crate::program::prepared::{Prepared, Solvers};
+use crate::program::prepared::{Prepared, Solvers, USUAL_TOLERANCE};
 use crate::program::sparse::Solver;
 
 /// Runs `work` on `threads` threads. Returns its answer, and whether Ctrl-C was pressed.
@@ -22,7 +22,7 @@ fn with_solvers<T: Send>(
     py: Python,
     linear_solver: Option<&Py<PyAny>>,
     seconds: Option<f64>,
-    (threads, progress): (usize, Option<&Py<PyAny>>),
+    (threads, progress, log): (usize, Option<&Py<PyAny>>, Option<&Py<PyAny>>),
     work: impl FnOnce(Solvers) -> T + Send,
 ) -> PyResult<(Option<T>, bool)> {
     let deadline = seconds.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds));
@@ -31,8 +31,10 @@ fn with_solvers<T: Send>(
         py,
         threads,
         progress,
-        |monitor, finished| {
-            let interior = &InteriorPoint { monitor, deadline, counts_iterations: true };
+        |monitor, lines| {
+            let send = |line| drop(lines.send(Some(line)));
+            let log = log.map(|_| &send as &(dyn Fn(String) + Sync));
+            let interior = &InteriorPoint { monitor, deadline, counts_iterations: true, log };
             let python = linear_solver.map(|start| PythonSolver {
                 start,
                 watch: interior,
@@ -44,9 +46,9 @@ fn with_solvers<T: Send>(
             }));
             failure = python.and_then(|solver| solver.failure.into_inner().ok().flatten());
             // Any message brings a last call of `progress`, with the full count.
-            let _ = finished.send(());
+            let _ = lines.send(None);
         },
-        |_, ()| Ok(()),
+        |py, line| log.zip(line).map_or(Ok(()), |(log, line)| log.call1(py, (line,)).map(drop)),
     )?;
     failure.map_or(Ok((answer, interrupted)), Err)
 }
@@ -69,13 +71,14 @@ pub fn optimise<'py>(
     seconds: Option<f64>,
     threads: usize,
     progress: Option<Py<PyAny>>,
+    log: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (river, record) = (&*river.with_head_margins, PyDict::new(py));
+    let (kept, river, record) = (&river.multipliers, &*river.with_head_margins, PyDict::new(py));
     let (found, interrupted) = with_solvers(
         py,
         linear_solver.as_ref(),
         seconds,
-        (threads, progress.as_ref()),
+        (threads, progress.as_ref(), log.as_ref()),
         |solvers| {
             let prepared = Prepared::new(river);
             let optimum = find_optimum(&prepared, solvers, restarts, tolerance);
@@ -83,6 +86,11 @@ pub fn optimise<'py>(
         },
     )?;
     let Some((optimum, class, stopped)) = found else { return Ok(record) };
+    let is_usual =
+        tolerance == USUAL_TOLERANCE && (linear_solver.is_some() || class > Class::Linear);
+    if let Some(multipliers) = optimum.multipliers.filter(|_| is_usual && !stopped) {
+        kept.get_or_init(|| multipliers);
+    }
     let method = match class {
         Class::Linear => "lp",
         Class::Quadratic => "qp",
@@ -90,6 +98,7 @@ pub fn optimise<'py>(
     };
     record.set_item("method", method)?;
     record.set_item("interrupted", interrupted)?;
+    record.set_item("converged", optimum.converged)?;
     record.set_item("stopped", stopped)?;
     record.set_item("trajectory", trajectory_record(py, optimum.schedule, river.periods)?)?;
     let water_values = optimum.water_values.map(|values| rows(py, values, river.periods));
@@ -108,9 +117,14 @@ pub fn least_cost(
     threads: usize,
 ) -> PyResult<(Option<f64>, bool)> {
     let (least, interrupted) =
-        with_solvers(py, Some(&linear_solver), seconds, (threads, None), |solvers| {
-            bound::least_cost(&river.exact, tolerant, solvers)
-                .filter(|_| !solvers.interior.must_stop())
+        with_solvers(py, Some(&linear_solver), seconds, (threads, None, None), |solvers| {
+            bound::least_cost(
+                [&river.exact, &river.with_head_margins],
+                river.multipliers.get(),
+                tolerant,
+                solvers,
+            )
+            .filter(|_| !solvers.interior.must_stop())
         })?;
     Ok((least.flatten(), interrupted))
 }

@@ -12,4 +12,4 @@ pub mod rules;
 pub mod schedule;
 mod stage;
 pub mod stochastic;
-mod varying;
+pub mod varying;

@@ -1,88 +1,83 @@
 //! From one schedule to a local optimum, by solving a program again on the branches of each answer.
 
-use super::model::{Approximation, Branches, Goal, Model, Scales, Structure};
+use std::sync::Arc;
+
+use super::candidate::{Attempt, Candidate, TRIFLE};
+use super::interior::InteriorPoint;
+use super::model::{Approximation, Branches, Class, Goal, Model, Scales, Structure};
 use super::settle::settle;
-use super::sparse::{Request, Solution, Solver};
+use super::sparse::{Request, Solver, Status};
 use crate::operation::schedule::simulate;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
-/// The tolerance of a program that only has to show which branches to follow.
-pub const ROUGH_TOLERANCE: f64 = 1e-4;
 /// So narrow a window that a running plant stays within its head range.
 const NARROW_WINDOW: f64 = 1e-4;
 const WIDE_WINDOW: f64 = 0.1;
+/// The rounding of the tables in the last approximate stage.
+const SLIGHT_ROUNDING: f64 = 0.2;
+/// That stage is repeated while it gains this share of the cost, at most so many times.
+const WORTH_REPEATING: f64 = 3e-3;
+const MOST_REPEATS: usize = 10;
 const MOST_ROUNDS: usize = 30;
-/// Rounds go on while they gain at least this share of the cost.
-const LEAST_GAIN: f64 = 1e-6;
+/// Rounds go on while they gain at least a share of the cost. It grows with the program's number of
+/// variables, which each round takes time for, from the first of these to the second.
+const LEAST_GAIN: [f64; 2] = [1e-6, 5e-5];
+const GAIN_PER_VARIABLE: f64 = 2e-9;
+/// The margins on the limits that are tried in turn when an optimum settles just outside one.
+const MARGINS: [f64; 4] = [0.0, 1e-7, 3e-6, 1e-4];
 
-pub const EXACT: Approximation =
-    Approximation { rounding: 0.0, head_window: NARROW_WINDOW, chords: false, flips: [None; 3] };
+pub const EXACT: Approximation = Approximation {
+    rounding: 0.0,
+    head_window: NARROW_WINDOW,
+    chords: false,
+    flips: [None; 3],
+    elastic: false,
+    margin: 0.0,
+    hulls: false,
+};
 
 /// With every corner and jump smoothed away.
 pub const SMOOTHED: Approximation =
     Approximation { rounding: 0.5, head_window: f64::INFINITY, chords: true, ..EXACT };
 
-/// A schedule, and the program that it solves, if any.
-pub struct Candidate<'a> {
-    pub schedule: Trajectory,
-    /// See [`Scales::priced_breaches`].
-    pub breaches: f64,
-    pub source: Option<(Model<'a>, Solution)>,
-}
-
-impl Candidate<'_> {
-    /// Lower is better: the breaches first, then the cost.
-    pub fn rank(&self) -> (f64, f64) {
-        (
-            self.breaches,
-            if self.schedule.cost.is_nan() { f64::INFINITY } else { self.schedule.cost },
-        )
-    }
-
-    /// The better of the two. One with a program behind it has water values and can have its ties
-    /// broken, so it is preferred to one that is better only by a trifle.
-    pub fn or_better(self, other: Self) -> Self {
-        let handicapped = |candidate: &Self| {
-            let ((breaches, cost), trifle) =
-                (candidate.rank(), if candidate.source.is_none() { 1e-5 } else { 0.0 });
-            (breaches * (1.0 + trifle), cost + trifle * (cost.abs().min(f64::MAX) + 1e-9))
-        };
-        if handicapped(&other) < handicapped(&self) { other } else { self }
-    }
-}
-
-/// How far a descent looks around before it settles on branches.
+/// How a descent begins.
 #[derive(Clone, Copy)]
-pub struct Outlook {
-    /// See [`Request::freedom`].
-    pub freedom: f64,
+pub struct DescentSettings {
+    /// For the first program: see [`Request::initial_barrier`].
+    pub initial_barrier: f64,
     /// The first head window: see [`Approximation`].
     pub head_window: f64,
     /// Whether the first programs have rounded tables.
-    pub smooths: bool,
+    pub rounds_tables: bool,
     /// Whether the first has chords for concave costs.
     pub chords: bool,
-    /// For the first program: see [`Approximation`].
-    pub flips: [Option<usize>; 3],
+    /// For the first program: see [`Approximation::flips`].
+    pub flipped_branches: [Option<usize>; 3],
 }
 
-impl Outlook {
+impl DescentSettings {
     /// From a start that says little of where the optimum is.
-    pub const WIDE: Outlook = Outlook {
-        freedom: 1.0,
+    pub const WIDE: DescentSettings = DescentSettings {
+        initial_barrier: 1.0,
         head_window: f64::INFINITY,
-        smooths: true,
+        rounds_tables: true,
         chords: true,
-        flips: [None; 3],
+        flipped_branches: [None; 3],
     };
     /// From a start whose branches are worth keeping.
-    pub const NEAR: Outlook =
-        Outlook { freedom: 0.01, head_window: 0.0, smooths: false, chords: false, ..Outlook::WIDE };
+    pub const NEAR: DescentSettings = DescentSettings {
+        initial_barrier: 0.01,
+        head_window: 0.0,
+        rounds_tables: false,
+        chords: false,
+        ..DescentSettings::WIDE
+    };
 
     /// The approximations that come before the exact ones.
     fn stages(&self, structure: &Structure) -> Vec<Approximation> {
-        let rounding = if self.smooths && structure.has_tables { SMOOTHED.rounding } else { 0.0 };
+        let rounds = self.rounds_tables && structure.has_tables;
+        let rounding = if rounds { SMOOTHED.rounding } else { 0.0 };
         let chords = self.chords && structure.has_concave_costs;
         let (mut stages, mut window) = (Vec::new(), self.head_window);
         while structure.has_head_ranges && window > 0.002 {
@@ -94,10 +89,15 @@ impl Outlook {
             });
             window = if window.is_finite() { window / 5.0 } else { WIDE_WINDOW };
         }
-        if stages.is_empty() && (rounding > 0.0 || chords || self.flips[0].is_some()) {
+        if stages.is_empty() && (rounds || chords || self.flipped_branches[0].is_some()) {
             stages.push(Approximation { rounding, chords, ..EXACT });
         }
-        stages.iter_mut().take(1).for_each(|first| first.flips = self.flips);
+        if rounds {
+            stages.push(Approximation { rounding: SLIGHT_ROUNDING, ..EXACT });
+        }
+        if let Some(first) = stages.first_mut() {
+            (first.flips, first.hulls) = (self.flipped_branches, rounds);
+        }
         stages
     }
 }
@@ -108,16 +108,15 @@ pub struct Descender<'a> {
     pub scales: &'a Scales,
     pub structure: &'a Structure,
     pub solver: &'a dyn Solver,
+    /// It keeps the log.
+    pub interior: &'a InteriorPoint<'a>,
     pub tolerance: f64,
 }
 
 impl<'a> Descender<'a> {
     pub fn candidate(&self, schedule: Trajectory) -> Candidate<'a> {
-        Candidate {
-            breaches: self.scales.priced_breaches(self.river, &schedule),
-            schedule,
-            source: None,
-        }
+        let breaches = self.scales.priced_breaches(self.river, &schedule);
+        Candidate { breaches, schedule, source: None, converged: false }
     }
 
     /// `start` as a candidate. The members of an ensemble must first agree on what is committed.
@@ -134,43 +133,147 @@ impl<'a> Descender<'a> {
     }
 
     /// The best schedule passed on the way from `start`, which counts too.
-    pub fn descend(&self, goal: Goal, start: &Trajectory, outlook: Outlook) -> Candidate<'a> {
-        let (stages, mut best) = (outlook.stages(self.structure), self.starting(start));
-        let (mut reference, mut branches) = (start.clone(), Branches::default());
-        let mut last_exact: Option<(f64, f64)> = None;
-        for round in 0..stages.len() + MOST_ROUNDS {
-            let (approximation, rough) =
-                (stages.get(round).copied().unwrap_or(EXACT), round < stages.len());
-            let model =
-                Model::new(self.river, self.scales, goal, approximation, &reference, &branches);
-            if last_exact.is_some() && model.branches.chosen == branches.chosen {
-                break;
+    pub fn descend(
+        &self,
+        goal: Goal,
+        start: &Trajectory,
+        settings: DescentSettings,
+    ) -> Candidate<'a> {
+        let mut descent = Descent {
+            descender: *self,
+            goal,
+            initial_barrier: settings.initial_barrier,
+            best: self.starting(start),
+            reference: self.candidate(start.clone()),
+            last: None,
+            elastic: false,
+        };
+        let converged =
+            descent.approach(&settings.stages(self.structure)).and_then(|()| descent.finish());
+        Candidate {
+            converged: converged == Some(true) && descent.best.source.is_some(),
+            ..descent.best
+        }
+    }
+}
+
+/// A descent under way. Its methods return `None` when it cannot go on, or need not.
+struct Descent<'a> {
+    descender: Descender<'a>,
+    goal: Goal,
+    initial_barrier: f64,
+    best: Candidate<'a>,
+    /// The schedule that the next program takes its branches from, and the program behind it.
+    reference: Candidate<'a>,
+    last: Option<Arc<Attempt<'a>>>,
+    /// Whether programs have elastic rows: from a failure until a schedule is feasible again.
+    elastic: bool,
+}
+
+impl<'a> Descent<'a> {
+    fn model(&self, approximation: Approximation) -> Model<'a> {
+        let (Descender { river, scales, .. }, none) = (self.descender, Branches::default());
+        let branches = self.last.as_ref().map_or(&none, |last| &last.model.branches);
+        let approximation = Approximation { elastic: self.elastic, ..approximation };
+        Model::new(river, scales, self.goal, approximation, &self.reference.schedule, branches)
+    }
+
+    /// The schedule that comes of solving `model`. Ill-chosen branches can leave that without a
+    /// solution. Then it is made elastic, which always has one.
+    fn solve(&mut self, mut model: Model<'a>, mut request: Request) -> Option<Candidate<'a>> {
+        let Descender { river, structure, solver, interior, .. } = self.descender;
+        let approximation = model.approximation;
+        if let Some(last) = self.last.as_ref().filter(|last| last.solution.status == Status::Solved)
+        {
+            model.start_from(&last.model, &last.solution);
+            request.initial_barrier = DescentSettings::NEAR.initial_barrier;
+        }
+        interior.say(|| format!("{}: {approximation}", self.goal));
+        let solution = solver.solve(&model.program, request)?;
+        let mut trial = self.descender.candidate(settle(river, &model, &solution));
+        interior.say(|| {
+            let Trajectory { cost, worst_breach, .. } = trial.schedule;
+            format!("  its schedule costs {cost:.9e}, and its worst breach is {worst_breach:.1e} tolerances")
+        });
+        let is_solved = solution.status == Status::Solved;
+        if !(is_solved || solution.keeps_rows || trial.breaches == 0.0) {
+            self.best = self.best.clone().or_better(trial);
+            if self.elastic || self.goal != Goal::Cost || structure.class <= Class::Convex {
+                return None;
             }
-            let request = Request {
-                tolerance: if rough { ROUGH_TOLERANCE } else { 0.01 * self.tolerance },
-                freedom: if round == 0 { outlook.freedom } else { Outlook::NEAR.freedom },
-            };
-            let Some(solution) = self.solver.solve(&model.program, request) else { break };
-            let trial = self.candidate(settle(self.river, &model, &solution));
-            let feasible = model.is_solved_by(&solution, &trial.schedule);
-            let (rank, chosen) = (trial.rank(), model.branches.chosen.len());
-            (reference, branches) = (trial.schedule.clone(), model.branches.clone());
-            let source = (feasible && !rough).then_some((model, solution));
-            best = best.or_better(Candidate { source, ..trial });
-            if !feasible || (goal == Goal::Breaches && rank.0 == 0.0) {
-                break;
-            }
-            if !rough {
-                let enough = self.tolerance.max(LEAST_GAIN);
-                let gained = last_exact.is_none_or(|(breaches, cost)| {
-                    rank < (breaches * (1.0 - enough), cost - enough * cost.abs())
-                });
-                if !gained || chosen == 0 {
+            self.elastic = true;
+            return self.solve(self.model(approximation), request);
+        }
+        self.elastic &= trial.breaches > 0.0;
+        self.last = Some(Arc::new(Attempt { model, solution }));
+        trial.source = self.last.clone().filter(|_| is_solved && !request.is_rough());
+        self.best = self.best.clone().or_better(trial.clone());
+        (self.goal == Goal::Cost || trial.breaches > 0.0).then_some(trial)
+    }
+
+    /// Whether `trial` is better than the reference by this share.
+    fn gains(&self, trial: &Candidate, share: f64) -> bool {
+        let (breaches, cost) = self.reference.rank();
+        // Other breaches come of a rough program's errors, and say nothing of progress.
+        let breaches_count = self.elastic || self.goal == Goal::Breaches;
+        (breaches_count && trial.breaches < breaches * (1.0 - share))
+            || (self.goal == Goal::Cost && trial.schedule.cost < cost - share * cost.abs())
+    }
+
+    /// Solves the approximate `stages` roughly, to find the branches that an optimum lies on.
+    fn approach(&mut self, stages: &[Approximation]) -> Option<()> {
+        for &stage in stages {
+            for _ in 0..=MOST_REPEATS {
+                let trial = self.solve(self.model(stage), Request::rough(self.initial_barrier))?;
+                let again =
+                    stage.rounding == SLIGHT_ROUNDING && self.gains(&trial, WORTH_REPEATING);
+                self.reference = trial;
+                if !again {
                     break;
                 }
-                last_exact = Some(rank);
             }
         }
-        best
+        Some(())
+    }
+
+    /// Solves exact programs until nothing more is gained. Returns whether that is an optimum.
+    fn finish(&mut self) -> Option<bool> {
+        let Descender { structure, tolerance, .. } = self.descender;
+        let (mut tightenings, mut tightened) = (0, false);
+        for round in 0..MOST_ROUNDS {
+            let model = self.model(Approximation { margin: MARGINS[tightenings], ..EXACT });
+            let solved_before = self.reference.source.as_ref().map(|source| &source.model.branches);
+            if !tightened
+                && solved_before.is_some_and(|known| known.chosen == model.branches.chosen)
+            {
+                return Some(true);
+            }
+            let (follows_optimum, has_branches) =
+                (solved_before.is_some(), !model.branches.chosen.is_empty());
+            let least_gain = GAIN_PER_VARIABLE * model.program.variables.len() as f64;
+            let least_gain = least_gain.clamp(LEAST_GAIN[0], LEAST_GAIN[1]);
+            let is_large = least_gain > 10.0 * LEAST_GAIN[0] && structure.class > Class::Convex;
+            let accuracy = if is_large { tolerance } else { 0.01 * tolerance };
+            let trial = self.solve(model, Request::accurate(accuracy, self.initial_barrier))?;
+
+            let (is_solved, cost) = (trial.source.is_some(), trial.schedule.cost);
+            let is_outside = self.goal == Goal::Cost && trial.breaches > 0.0;
+            tightened = is_outside && !self.elastic && tightenings + 1 < MARGINS.len();
+            let (share, before) = (tolerance.max(least_gain), self.reference.rank().1);
+            // The first exact program has no other to compare with. A large one is not repeated if
+            // it only confirms the approximate one.
+            let confirms =
+                is_large && self.goal == Goal::Cost && cost <= before + share * before.abs();
+            let goes_on = self.gains(&trial, share) || (round == 0 && !confirms);
+            if tightened {
+                tightenings += 1;
+            } else if !goes_on || (is_solved && !has_branches) {
+                let best = self.best.schedule.cost;
+                let is_lost = is_outside && cost < best - TRIFLE * best.abs();
+                return Some((is_solved || follows_optimum) && !is_lost);
+            }
+            self.reference = trial;
+        }
+        Some(false)
     }
 }

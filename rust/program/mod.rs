@@ -3,20 +3,20 @@
 //! schedule can be.
 
 pub mod bound;
+mod candidate;
 mod descent;
 mod dual;
 mod formula;
 pub mod interior;
-mod iterate;
-mod kkt;
 pub mod model;
 pub mod optimise;
+pub mod pattern;
 pub mod prepared;
-mod reduced;
 pub mod replanning;
 mod restarts;
 mod settle;
 pub mod sparse;
+mod start;
 #[cfg(test)]
 mod tests;
 mod ties;

@@ -1,22 +1,30 @@
 //! The default solver from start to finish, with what it returns when the limits cannot all be kept.
 
-use super::descent::{Candidate, Descender, Outlook};
+use super::bound::Multipliers;
+use super::candidate::Candidate;
+use super::descent::{Descender, DescentSettings};
 use super::model::Goal;
 use super::prepared::{Prepared, Solvers};
-use super::restarts::{explore, usual_restarts};
+use super::restarts::{Explored, explore, usual_restarts};
 use super::ties::keeping_water;
 use crate::operation::schedule::simulate;
 use crate::river::trajectory::Trajectory;
 
 pub struct Optimum {
     pub schedule: Trajectory,
+    /// Whether no small change improves it, as opposed to the solver's having given up.
+    pub converged: bool,
     /// By reservoir and period. Only for a feasible optimum.
     pub water_values: Option<Vec<f64>>,
+    /// Of the first descent, for the bound.
+    pub multipliers: Option<Multipliers>,
 }
 
 fn finished(descender: &Descender, best: Candidate) -> Optimum {
-    let water_values = best.source.as_ref().map(|(model, solution)| model.water_values(solution));
-    Optimum { schedule: keeping_water(descender, best), water_values }
+    let water_values =
+        best.source.as_ref().map(|source| source.model.water_values(&source.solution));
+    let converged = best.converged;
+    Optimum { schedule: keeping_water(descender, best), converged, water_values, multipliers: None }
 }
 
 /// The best schedule that can be found or, if none is feasible, the nearest.
@@ -26,37 +34,43 @@ pub fn optimise(
     restarts: Option<usize>,
     tolerance: f64,
 ) -> Optimum {
-    let descenders = prepared.descenders(solvers, tolerance);
+    let (river, descenders) = (prepared.river, prepared.descenders(solvers, tolerance));
     let restarts = restarts.unwrap_or(usual_restarts(prepared, tolerance));
-    let mut nearest = descenders[0].starting(&prepared.start);
+    let (mut nearest, mut multipliers) = (descenders[0].starting(&prepared.start), None);
     for descender in &descenders {
         if !prepared.scales.reachable.contradictory {
-            let found = explore(prepared, descender, Goal::Cost, restarts, solvers);
-            if found.breaches == 0.0 && found.source.is_some() {
-                return finished(descender, found);
+            let Explored { best, first } =
+                explore(prepared, descender, Goal::Cost, restarts, solvers);
+            multipliers = multipliers.or(first.map(|first| Multipliers::of(river, &first)));
+            if best.breaches == 0.0 && best.converged {
+                return Optimum { multipliers, ..finished(descender, best) };
             }
-            nearest = nearest.or_better(found);
+            nearest = nearest.or_better(best);
         }
         if nearest.breaches > 0.0 {
-            nearest =
-                nearest.or_better(explore(prepared, descender, Goal::Breaches, restarts, solvers));
+            let found = explore(prepared, descender, Goal::Breaches, restarts, solvers);
+            nearest = nearest.or_better(found.best);
         }
         if nearest.breaches > 0.0 && nearest.source.is_some() {
             break;
         }
     }
     if solvers.interior.must_stop() {
-        return Optimum { schedule: nearest.schedule, water_values: None };
+        let schedule = nearest.schedule;
+        return Optimum { schedule, converged: false, water_values: None, multipliers: None };
     }
 
     // From the nearest schedule, do the best that its breaches allow.
-    let (river, nearest) = (prepared.river, nearest.schedule);
+    let Candidate { schedule: nearest, converged: is_nearest, .. } = nearest;
     let widened =
         river.with_bands(|limit, t, band| band.widened_to(nearest.limited(river, limit, t)));
     let prepared = Prepared::new(if nearest.is_safe() { river } else { &widened });
     let descender = &prepared.descenders(solvers, tolerance)[0];
     let start = simulate(prepared.river, &nearest.releases, &nearest.spill, 2.0);
-    let outlook = Outlook { freedom: 0.1, ..Outlook::NEAR };
-    let found = finished(descender, descender.descend(Goal::Cost, &start, outlook));
-    Optimum { water_values: found.water_values.filter(|_| nearest.is_safe()), ..found }
+    let settings = DescentSettings { initial_barrier: 0.1, ..DescentSettings::NEAR };
+    let found = finished(descender, descender.descend(Goal::Cost, &start, settings));
+    match nearest.is_safe() {
+        true => Optimum { multipliers, ..found },
+        false => Optimum { converged: is_nearest, water_values: None, ..found },
+    }
 }

@@ -4,17 +4,27 @@ use super::descent::{Descender, EXACT};
 use super::interior::InteriorPoint;
 use super::model::{Branches, Class, Goal, Model, Scales, Structure};
 use super::sparse::Solver;
+use super::start::central_schedule;
+use super::ties::trimmed;
 use crate::operation::repair::{Repair, Variables};
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
+
+/// The default solver's tolerance, unless the user gives one.
+pub const USUAL_TOLERANCE: f64 = 1e-7;
+/// On a linear program with more rows, the interior-point method is faster than the simplex method.
+const MOST_SIMPLEX_ROWS: usize = 10_000;
 
 pub struct Prepared<'a> {
     pub river: &'a River,
     pub scales: Scales,
     pub structure: Structure,
+    rows: usize,
     pub repair: Repair,
     /// The schedule that keeps the reservoirs as full as it can.
     pub start: Trajectory,
+    /// One well inside its limits, for the first descent.
+    pub central: Trajectory,
 }
 
 /// The solvers at hand.
@@ -28,16 +38,33 @@ pub struct Solvers<'a> {
 impl<'a> Prepared<'a> {
     pub fn new(river: &'a River) -> Self {
         let (scales, repair) = (Scales::of(river), Repair::new(river, Variables::Storage));
-        let start = repair.trajectory(river, &repair.steady_point(river, 1.0));
-        let model = Model::new(river, &scales, Goal::Cost, EXACT, &start, &Branches::default());
-        Prepared { river, structure: model.structure, scales, repair, start }
+        let start = trimmed(river, &repair.trajectory(river, &repair.steady_point(river, 1.0)));
+        let central = central_schedule(river, &scales);
+        let model = Model::new(river, &scales, Goal::Cost, EXACT, &central, &Branches::default());
+        Prepared {
+            river,
+            rows: model.program.rows.len(),
+            structure: model.structure,
+            scales,
+            repair,
+            start,
+            central,
+        }
     }
 
-    /// In the order to try them: on the linear solver if that can take the river, then on the other.
+    /// In the order to try them: the faster first, if the linear solver can take the river too.
     pub fn descenders<'b>(&'b self, solvers: Solvers<'b>, tolerance: f64) -> Vec<Descender<'b>> {
         let Prepared { river, scales, structure, .. } = self;
         let linear = solvers.linear.filter(|_| structure.class == Class::Linear);
-        let solvers = linear.into_iter().chain([solvers.interior as &dyn Solver]);
-        solvers.map(|solver| Descender { river, scales, structure, solver, tolerance }).collect()
+        let interior = solvers.interior;
+        let mut solvers: Vec<&dyn Solver> =
+            linear.into_iter().chain([interior as &dyn Solver]).collect();
+        if self.rows > MOST_SIMPLEX_ROWS {
+            solvers.reverse();
+        }
+        solvers
+            .into_iter()
+            .map(|solver| Descender { river, scales, structure, solver, tolerance, interior })
+            .collect()
     }
 }

@@ -92,7 +92,8 @@ impl Replanning<'_> {
 
     /// What the steps carry out, each counted in the `monitor`. `None` if that was interrupted.
     pub fn run(&self, monitor: &Monitor) -> Option<Trajectory> {
-        let interior = &InteriorPoint { monitor, deadline: None, counts_iterations: false };
+        let interior =
+            &InteriorPoint { monitor, deadline: None, counts_iterations: false, log: None };
         let solvers = Solvers { interior, linear: None };
         let (river, steps) = (self.river, self.steps.len());
         let mut releases = vec![0.0; river.outlets.len() * steps];

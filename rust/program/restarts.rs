@@ -5,9 +5,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::bound::promising_storages;
-use super::descent::{Candidate, Descender, Outlook, ROUGH_TOLERANCE};
+use super::candidate::{Attempt, Candidate};
+use super::descent::{Descender, DescentSettings};
 use super::model::{Class, Goal};
 use super::prepared::{Prepared, Solvers};
+use super::sparse::ROUGH_TOLERANCE;
 use crate::operation::problem::Repairing;
 use crate::operation::repair::Variables;
 use crate::river::system::River;
@@ -35,8 +37,11 @@ pub fn usual_restarts(Prepared { river, structure, .. }: &Prepared, tolerance: f
     if tolerance < ROUGH_TOLERANCE { restarts } else { restarts.min(1) }
 }
 
-/// The schedule that restart number `index` begins from, and how far it looks around.
-fn restart(Prepared { river, repair, .. }: &Prepared, index: usize) -> (Trajectory, Outlook) {
+/// The schedule that restart number `index` begins from, and the settings of its descent.
+fn restart(
+    Prepared { river, repair, .. }: &Prepared,
+    index: usize,
+) -> (Trajectory, DescentSettings) {
     let mut random = Random::new(0, index as u64);
     let x = match [1.0, 0.0, 0.5].get(index) {
         Some(&fullness) => repair.steady_point(river, fullness),
@@ -44,9 +49,13 @@ fn restart(Prepared { river, repair, .. }: &Prepared, index: usize) -> (Trajecto
     };
     // Cycles of different lengths give every combination in time.
     let head_window = [0.03, f64::INFINITY, 0.3, 0.1][index % 4];
-    let outlook =
-        Outlook { head_window, smooths: index % 5 < 3, chords: index % 3 == 2, ..Outlook::NEAR };
-    (repair.trajectory(river, &x), outlook)
+    let settings = DescentSettings {
+        head_window,
+        rounds_tables: index % 5 < 3,
+        chords: index % 3 == 2,
+        ..DescentSettings::NEAR
+    };
+    (repair.trajectory(river, &x), settings)
 }
 
 /// The best of a short L-SHADE search. It can find a valley that no slope leads to.
@@ -71,6 +80,12 @@ fn flips(jumps: usize, round: usize, k: usize) -> [Option<usize>; 3] {
     [Some(first), second, third]
 }
 
+pub struct Explored<'a> {
+    pub best: Candidate<'a>,
+    /// The last program of the first descent, which the bound takes its prices from.
+    pub first: Option<Arc<Attempt<'a>>>,
+}
+
 /// The best of the descents towards `goal` from the first start and from `restarts` more. A rugged
 /// river with restarts gets two special starts besides, and then descents from its best schedule
 /// with a few branches flipped.
@@ -80,27 +95,30 @@ pub fn explore<'a>(
     goal: Goal,
     restarts: usize,
     solvers: Solvers,
-) -> Candidate<'a> {
+) -> Explored<'a> {
     let structure = &prepared.structure;
     let special = if restarts > 0 && structure.class == Class::Rugged { 2 } else { 0 };
     let descend = |&index: &usize| {
-        let (start, outlook) = match index {
-            0 => (prepared.start.clone(), Outlook::WIDE),
+        let (start, settings) = match index {
+            0 => (prepared.central.clone(), DescentSettings::WIDE),
             _ if solvers.interior.must_stop() => return None,
             _ if index > special => restart(prepared, index - special - 1),
-            1 => (searched(prepared.river)?, Outlook::NEAR),
+            1 => (searched(prepared.river)?, DescentSettings::NEAR),
             _ if goal == Goal::Breaches || !structure.has_head_ranges => return None,
             _ => (
                 promising_storages(prepared, 64, solvers)?,
-                Outlook { head_window: 0.012, ..Outlook::NEAR },
+                DescentSettings { head_window: 0.012, ..DescentSettings::NEAR },
             ),
         };
-        Some(descender.descend(goal, &start, outlook))
+        Some(descender.descend(goal, &start, settings))
     };
     // A few at a time bounds the memory, and taking them in order makes threads irrelevant.
-    let mut best = descender.starting(&prepared.start);
+    let (mut best, mut first) = (descender.starting(&prepared.start), None);
     for batch in (0..=restarts + special).collect::<Vec<_>>().chunks(32) {
         let found: Vec<_> = batch.par_iter().with_max_len(1).filter_map(descend).collect();
+        if batch[0] == 0 {
+            first = found[0].source.clone();
+        }
         best = found.into_iter().fold(best, Candidate::or_better);
     }
     for round in 0..if structure.jumps > 0 { restarts / 4 * 2 } else { 0 } {
@@ -108,13 +126,16 @@ pub fn explore<'a>(
             break;
         }
         let flipped = |k: usize| {
-            let outlook =
-                Outlook { flips: flips(structure.jumps, round, k), freedom: 0.1, ..Outlook::NEAR };
-            descender.descend(goal, &best.schedule, outlook)
+            let settings = DescentSettings {
+                flipped_branches: flips(structure.jumps, round, k),
+                initial_barrier: 0.1,
+                ..DescentSettings::NEAR
+            };
+            descender.descend(goal, &best.schedule, settings)
         };
         let found: Vec<_> =
             (0..FLIPS_AT_ONCE).into_par_iter().with_max_len(1).map(flipped).collect();
         best = found.into_iter().fold(best, Candidate::or_better);
     }
-    best
+    Explored { best, first }
 }

@@ -13,6 +13,9 @@ pub struct Variable {
     pub start: f64,
     pub cost: f64,
     pub unit: f64,
+    /// How far the start can move without upsetting its rows much. It is 0 for the breach of an
+    /// elastic row, which starts as if the row were hard.
+    pub leeway: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -20,6 +23,8 @@ pub struct Row {
     pub lower: f64,
     pub upper: f64,
     pub unit: f64,
+    /// A guess at its multiplier.
+    pub start: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -29,11 +34,17 @@ pub struct Entry {
     pub factor: f64,
 }
 
-/// `factor` times a formula of some variables, added to a row or, without one, to the cost.
+/// `factor` times an element, added to a row or, without one, to the cost.
 #[derive(Clone, Copy)]
-pub struct Element<'a> {
+pub struct Use {
+    pub element: usize,
     pub row: Option<usize>,
     pub factor: f64,
+}
+
+/// A formula of some variables.
+#[derive(Clone, Copy)]
+pub struct Element<'a> {
     pub formula: Formula<'a>,
     arguments: [usize; MOST_ARGUMENTS],
     units: [f64; MOST_ARGUMENTS],
@@ -44,9 +55,14 @@ impl Element<'_> {
         &self.arguments[..self.formula.arity()]
     }
 
-    /// The formula's derivatives, without `factor`, when variable `j` has the scaled value `x(j)`.
+    /// The formula's derivatives when variable `j` has the scaled value `x(j)`.
+    #[inline(always)]
     pub fn derivatives(&self, x: impl Fn(usize) -> f64, rounding: f64) -> Derivatives {
-        self.formula.derivatives(&self.arguments.map(x), &self.units, rounding)
+        self.formula.derivatives(
+            &std::array::from_fn::<_, MOST_ARGUMENTS, _>(|k| x(self.arguments[k])),
+            &self.units,
+            rounding,
+        )
     }
 }
 
@@ -57,10 +73,38 @@ pub struct Program<'a> {
     /// Entries for the same row and column add up.
     pub entries: Vec<Entry>,
     pub elements: Vec<Element<'a>>,
+    pub uses: Vec<Use>,
     /// What a usual change of one variable does to the smallest of the costs that count.
     pub cost_unit: f64,
     /// How far the corners of tables are rounded: see `Dual`.
     pub rounding: f64,
+}
+
+/// How a solver ended.
+#[derive(Clone, Copy, PartialEq, Debug, Default)]
+pub enum Status {
+    /// At an optimum, to the tolerance or as near as rounding allows.
+    Solved,
+    /// The rows cannot be kept, at least not near the points that were tried.
+    Infeasible,
+    /// The steps no longer made progress.
+    Stalled,
+    IterationLimit,
+    /// The program's numbers were more than the solver's arithmetic could handle.
+    #[default]
+    NumericalFailure,
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str(match self {
+            Status::Solved => "solved",
+            Status::Infeasible => "infeasible",
+            Status::Stalled => "stalled",
+            Status::IterationLimit => "at the iteration limit",
+            Status::NumericalFailure => "numerical failure",
+        })
+    }
 }
 
 /// In the program's scaled units.
@@ -69,19 +113,42 @@ pub struct Solution {
     pub values: Vec<f64>,
     /// For each row: what raising its bounds by one takes off the cost.
     pub multipliers: Vec<f64>,
-    /// Whether the rows hold. If not, the rest is where the solver gave up.
-    pub feasible: bool,
+    /// Unless it is solved, the rest is the best point that the solver passed.
+    pub status: Status,
+    /// Whether the rows hold, even if the cost could still fall.
+    pub keeps_rows: bool,
     /// A multiplier or reduced cost under this size cannot be told from 0.
     pub noise: f64,
 }
+
+/// The tolerance of a program that only has to show which branches to follow.
+pub const ROUGH_TOLERANCE: f64 = 1e-4;
 
 /// What a solver is asked for.
 #[derive(Clone, Copy)]
 pub struct Request {
     /// The cost may miss the optimum by this share.
     pub tolerance: f64,
+    /// The rows may miss their bounds by this share of their units.
+    pub row_tolerance: f64,
     /// From near 0, to stay close to the start, to 1, to begin well inside the bounds.
-    pub freedom: f64,
+    pub initial_barrier: f64,
+}
+
+impl Request {
+    /// For a solution that is to become a schedule.
+    pub fn accurate(tolerance: f64, initial_barrier: f64) -> Request {
+        Request { tolerance, row_tolerance: (0.01 * tolerance).clamp(1e-10, 1e-8), initial_barrier }
+    }
+
+    /// For one that only has to show which branches to follow, or give prices.
+    pub fn rough(initial_barrier: f64) -> Request {
+        Request { tolerance: ROUGH_TOLERANCE, row_tolerance: 1e-2, initial_barrier }
+    }
+
+    pub fn is_rough(&self) -> bool {
+        self.row_tolerance > ROUGH_TOLERANCE
+    }
 }
 
 pub trait Solver: Sync {
@@ -99,13 +166,13 @@ impl<'a> Program<'a> {
         let unit = power_of_two(unit);
         let (lower, upper) = (lower / unit, upper.max(lower) / unit);
         let start = (start / unit).max(lower).min(upper);
-        self.variables.push(Variable { lower, upper, start, cost: 0.0, unit });
+        self.variables.push(Variable { lower, upper, start, cost: 0.0, unit, leeway: 1.0 });
         self.variables.len() - 1
     }
 
     pub fn row(&mut self, [lower, upper]: [f64; 2], unit: f64) -> usize {
         let unit = power_of_two(unit);
-        self.rows.push(Row { lower: lower / unit, upper: upper / unit, unit });
+        self.rows.push(Row { lower: lower / unit, upper: upper / unit, unit, start: 0.0 });
         self.rows.len() - 1
     }
 
@@ -136,7 +203,7 @@ impl<'a> Program<'a> {
     }
 
     pub fn add_constant(&mut self, row: usize, constant: f64) {
-        let Row { lower, upper, unit } = &mut self.rows[row];
+        let Row { lower, upper, unit, .. } = &mut self.rows[row];
         (*lower, *upper) = (*lower - constant / *unit, *upper - constant / *unit);
     }
 
@@ -144,7 +211,21 @@ impl<'a> Program<'a> {
         self.variables[column].cost += cost * self.variables[column].unit;
     }
 
-    /// Adds `factor` times a formula to a row or, without one, to the cost.
+    /// A formula of the variables `of`, for use in rows and in the cost.
+    pub fn element(&mut self, formula: Formula<'a>, of: &[usize]) -> usize {
+        let arguments: [usize; MOST_ARGUMENTS] = std::array::from_fn(|k| of[k.min(of.len() - 1)]);
+        let units = arguments.map(|column| self.variables[column].unit);
+        self.elements.push(Element { formula, arguments, units });
+        self.elements.len() - 1
+    }
+
+    /// Adds `factor` times an element to a row or, without one, to the cost.
+    pub fn add_element(&mut self, row: Option<usize>, element: usize, factor: f64) {
+        let factor = row.map_or(factor, |row| factor / self.rows[row].unit);
+        self.uses.push(Use { element, row, factor });
+    }
+
+    /// The same for a formula that is used only once.
     pub fn add_formula(
         &mut self,
         row: Option<usize>,
@@ -152,14 +233,8 @@ impl<'a> Program<'a> {
         formula: Formula<'a>,
         of: &[usize],
     ) {
-        let arguments: [usize; MOST_ARGUMENTS] = std::array::from_fn(|k| of[k.min(of.len() - 1)]);
-        self.elements.push(Element {
-            row,
-            factor: row.map_or(factor, |row| factor / self.rows[row].unit),
-            formula,
-            arguments,
-            units: arguments.map(|column| self.variables[column].unit),
-        });
+        let element = self.element(formula, of);
+        self.add_element(row, element, factor);
     }
 
     /// Replaces each linear row that has only one free variable by bounds on that variable. The
@@ -173,7 +248,7 @@ impl<'a> Program<'a> {
                 variable => constants[entry.row] += entry.factor * variable.start,
             }
         }
-        self.elements.iter().filter_map(|element| element.row).for_each(|row| free[row] += 2);
+        self.uses.iter().filter_map(|usage| usage.row).for_each(|row| free[row] += 2);
         let lone =
             self.entries.iter().filter(|e| free[e.row] == 1 && is_free(&self.variables[e.column]));
         for Entry { row, column, factor } in lone.copied().collect::<Vec<_>>() {
@@ -208,48 +283,15 @@ impl<'a> Program<'a> {
             rows[row] += factor * values[column];
             reduced[column] += factor * multipliers[row];
         }
-        for element in &self.elements {
+        for &Use { element, row, factor } in &self.uses {
+            let element = &self.elements[element];
             let found = element.derivatives(|column| values[column], self.rounding);
-            let weight = element.factor * element.row.map_or(1.0, |row| multipliers[row]);
-            element.row.into_iter().for_each(|row| rows[row] += element.factor * found.value);
+            let weight = factor * row.map_or(1.0, |row| multipliers[row]);
+            row.into_iter().for_each(|row| rows[row] += factor * found.value);
             for (&column, slope) in element.arguments().iter().zip(found.slopes) {
                 reduced[column] += weight * slope;
             }
         }
         (rows, reduced)
-    }
-}
-
-/// A matrix stored by columns, and where each of the given entries went.
-pub struct Pattern {
-    pub starts: Vec<usize>,
-    pub rows: Vec<usize>,
-    pub places: Vec<usize>,
-}
-
-impl Pattern {
-    /// `entries` are rows and columns. Those that repeat share a place.
-    pub fn of(entries: &[[usize; 2]], columns: usize) -> Pattern {
-        let mut ends = vec![0; columns + 1];
-        entries.iter().for_each(|&[_, column]| ends[column + 1] += 1);
-        (0..columns).for_each(|column| ends[column + 1] += ends[column]);
-        let mut sorted = vec![[0; 2]; entries.len()];
-        for (index, &[row, column]) in entries.iter().enumerate() {
-            sorted[ends[column]] = [row, index];
-            ends[column] += 1;
-        }
-        let (mut starts, mut rows, mut places) = (vec![0], Vec::new(), vec![0; entries.len()]);
-        for column in 0..columns {
-            let own = &mut sorted[if column == 0 { 0 } else { ends[column - 1] }..ends[column]];
-            own.sort_unstable();
-            for &mut [row, index] in own {
-                if rows.len() == starts[column] || rows.last() != Some(&row) {
-                    rows.push(row);
-                }
-                places[index] = rows.len() - 1;
-            }
-            starts.push(rows.len());
-        }
-        Pattern { starts, rows, places }
     }
 }

@@ -1,11 +1,14 @@
 //! Of equally good schedules, the one that an operator expects: it keeps water for as long as it
 //! can, and releases no more than is of use.
 
-use super::descent::{Candidate, Descender};
+use super::candidate::{Attempt, Candidate};
+use super::descent::Descender;
+use super::formula::Formula;
 use super::model::{Model, Scales};
 use super::settle::settle;
-use super::sparse::{Program, Request, Solution, Solver};
+use super::sparse::{Program, Request, Solution, Solver, Use};
 use crate::operation::schedule::simulate;
+use crate::river::limit::Baseline;
 use crate::river::quantity::Quantity;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
@@ -41,20 +44,26 @@ fn optimal_face<'a>(program: &Program<'a>, solution: &Solution, trace: f64) -> P
     }
     // Along a curve the optimum is a point, so the variables of a formula that counts stay put.
     let mut is_trace = vec![false; face.variables.len()];
-    for element in &program.elements {
-        if element.row.is_none_or(|row| solution.multipliers[row].abs() > solution.noise) {
-            for &j in element.arguments() {
-                let (variable, least) = (&mut face.variables[j], program.variables[j].lower);
-                is_trace[j] = element.row.is_none() && variable.start - least < trace;
-                let value = if is_trace[j] { least } else { variable.start };
-                (variable.lower, variable.upper, variable.start) = (value, value, value);
-            }
+    let (mut weights, mut noises) =
+        (vec![0.0; program.elements.len()], vec![0.0; program.elements.len()]);
+    for &Use { element, row, factor } in &program.uses {
+        weights[element] += factor * row.map_or(1.0, |row| solution.multipliers[row]);
+        noises[element] += row.map_or(0.0, |_| factor.abs() * solution.noise);
+    }
+    for (k, element) in program.elements.iter().enumerate() {
+        for &j in element.arguments().iter().filter(|_| weights[k].abs() > noises[k]) {
+            let (variable, least) = (&mut face.variables[j], program.variables[j].lower);
+            is_trace[j] =
+                matches!(element.formula, Formula::Shape(_)) && variable.start - least < trace;
+            let value = if is_trace[j] { least } else { variable.start };
+            (variable.lower, variable.upper, variable.start) = (value, value, value);
         }
     }
     for entry in program.entries.iter().filter(|entry| is_trace[entry.column]) {
         face.rows[entry.row] = program.rows[entry.row];
     }
-    face.elements.retain(|element| element.row.is_some());
+    face.rows.iter_mut().for_each(|row| row.start = 0.0);
+    face.uses.retain(|usage| usage.row.is_some());
     face.turn_lone_rows_into_bounds();
     face
 }
@@ -77,22 +86,26 @@ fn fullest(
     }
     model.spill.iter().for_each(|&column| face.charge(column, 0.01 / largest));
     for (place, &column) in model.releases.iter().enumerate() {
-        let outlet = &river.outlets[place / periods];
-        face.charge(column, f64::from(outlet.river_share() < 1.0) * 0.2 / largest);
+        if river.outlets[place / periods].river_share() < 1.0 {
+            face.charge(column, 0.2 / largest);
+        }
     }
     face.cost_unit = 0.01;
-    let found = solver.solve(&face, Request { tolerance: 1e-11, freedom: 1.0 })?;
+    let found = solver.solve(&face, Request::accurate(1e-11, 1.0))?;
     Some(settle(river, model, &found))
 }
 
 /// `schedule` with the water that an outlet passes beyond its demand and its plant's capacity sent
 /// over the spillway.
-fn trimmed(river: &River, schedule: &Trajectory) -> Trajectory {
+pub fn trimmed(river: &River, schedule: &Trajectory) -> Trajectory {
     let (mut releases, mut spill) = (schedule.releases.clone(), schedule.spill.clone());
     for (o, outlet) in river.outlets.iter().enumerate() {
         let serves =
             outlet.benefit.is_none() && (outlet.plant.is_some() || outlet.demand.is_some());
-        for t in (0..river.periods).filter(|&t| serves && river.spill_is_like(o, t)) {
+        let is_ramped = river
+            .limits_on(Quantity::Release(o))
+            .any(|limit| matches!(limit.baseline, Baseline::Previous(_)));
+        for t in (0..river.periods).filter(|_| serves && !is_ramped) {
             let place = o * river.periods + t;
             let needed =
                 outlet.plant.as_ref().filter(|_| schedule.power[place] > 0.0).map(|plant| {
@@ -100,7 +113,7 @@ fn trimmed(river: &River, schedule: &Trajectory) -> Trajectory {
                         plant.raw_power(river.cumecs_per_volume[t], schedule.head[place]);
                     schedule.power[place] / per_volume * (1.0 + 1e-12)
                 });
-            let useful = river.useful_release(o, t).max(river.allowed(Quantity::Release(o), t)[0]);
+            let useful = river.needed_release(o, t);
             let wanted = outlet.demand.as_ref().map(|demand| demand[t]).into_iter().chain(needed);
             releases[place] = wanted.fold(useful, f64::max).min(releases[place]);
         }
@@ -120,7 +133,7 @@ pub fn keeping_water(descender: &Descender, best: Candidate) -> Trajectory {
     let as_good = |other: &Trajectory| other.is_safe() && other.cost <= most;
     // What looks like a trace may be a real shortfall, which cannot be removed.
     let fuller = [TRACE, 0.0].into_iter().find_map(|trace| {
-        let (model, solution) = best.source.as_ref()?;
+        let Attempt { model, solution } = best.source.as_deref()?;
         fullest(river, scales, model, solution, trace, solver).filter(as_good)
     });
     let schedule = fuller.unwrap_or(best.schedule);

@@ -132,6 +132,51 @@ impl Curve {
         }
     }
 
+    /// The pieces of a table or of a straight line.
+    fn straight_pieces(&self) -> Option<Vec<Piece>> {
+        match self {
+            Curve::Pieces(pieces) => Some(pieces.clone()),
+            _ if self.order() == 2 => None,
+            _ => Some(vec![Piece { x: 0.0, y: self.value(0.0), slope: self.slope(0.0) }]),
+        }
+    }
+
+    /// This curve of `inner`, as one table. `None` unless both are made of straight pieces.
+    pub fn of_curve(&self, inner: &Curve) -> Option<Curve> {
+        let (outer, inner) = (self.straight_pieces()?, inner.straight_pieces()?);
+        let mut pieces: Vec<Piece> = Vec::new();
+        for (k, own) in inner.iter().enumerate() {
+            let from = if k == 0 { f64::NEG_INFINITY } else { own.x };
+            let to = inner.get(k + 1).map_or(f64::INFINITY, |next| next.x);
+            // Each start of a piece, with the inner curve's value there.
+            let crossings = outer[1..].iter().map(|p| [own.x + (p.x - own.y) / own.slope, p.x]);
+            let mut starts: Vec<[f64; 2]> =
+                crossings.filter(|&[x, _]| from < x && x < to).collect();
+            if own.slope < 0.0 {
+                starts.reverse();
+            }
+            let first = match starts.first() {
+                Some(&[x, _]) if k == 0 && x <= own.x => x - x.abs().max(1.0),
+                _ => own.x,
+            };
+            starts.insert(0, [first, own.y + own.slope * (first - own.x)]);
+            for [x, height] in starts {
+                let beyond = if own.slope < 0.0 { height.next_down() } else { height };
+                let piece = piece_at(&outer, beyond);
+                let y = piece.y + piece.slope * (height - piece.x);
+                pieces.push(Piece { x, y, slope: piece.slope * own.slope });
+            }
+        }
+        pieces.dedup_by(|next, kept| next.slope == kept.slope);
+        Some(Curve::Pieces(pieces))
+    }
+
+    /// The table with 0 in place of its negative values. A polynomial that bends stays as it is.
+    pub fn at_least_zero(self) -> Curve {
+        let hinge = Curve::through(&[[-1.0, 0.0], [0.0, 0.0], [1.0, 1.0]]);
+        hinge.of_curve(&self).unwrap_or(self)
+    }
+
     /// Whether `sign` times the curve is convex over `low..=high`.
     pub fn is_convex(&self, sign: f64, low: f64, high: f64) -> bool {
         match self {
@@ -183,6 +228,12 @@ impl Curve {
             let lowest = if value < self.value(lowest) { x } else { lowest };
             [lowest, if value > self.value(highest) { x } else { highest }]
         })
+    }
+
+    /// The place within `low..=high` up to which a rating curve passes nothing, if there is one.
+    pub fn sill(&self, low: f64, high: f64) -> Option<f64> {
+        let nothing = 1e-9 * self.value(high);
+        self.turns(low, high, 0.0).take_while(|&x| self.value(x) <= nothing).last()
     }
 
     pub fn never_falls(&self, low: f64, high: f64) -> bool {
@@ -250,8 +301,24 @@ mod tests {
         assert_eq!(curve.rising_inverse(26.0), None);
     }
 
+    fn table() -> impl Strategy<Value = Curve> {
+        prop::collection::vec(-3.0..3.0, 2..8).prop_map(|heights: Vec<f64>| {
+            let points = heights.iter().enumerate().map(|(k, &y)| [k as f64 - 2.0, y]);
+            Curve::through(&points.collect::<Vec<_>>())
+        })
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn a_table_of_a_table_is_one_read_after_the_other(
+            outer in table(), inner in table(), x in -9.0..9.0
+        ) {
+            let composed = outer.of_curve(&inner).unwrap().at_least_zero();
+            let expected: f64 = outer.value(inner.value(x));
+            prop_assert!((composed.value(x) - expected.max(0.0)).abs() < 1e-7);
+        }
 
         #[test]
         fn the_range_holds_every_sample_and_is_tight(

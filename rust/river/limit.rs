@@ -35,6 +35,20 @@ pub enum Baseline {
     Curve(Quantity, Curve),
 }
 
+impl Baseline {
+    pub fn of_storage(site: usize, curve: Curve) -> Baseline {
+        Baseline::Curve(Quantity::Storage(site), curve.at_least_zero())
+    }
+
+    /// Two tables become one table of the storage, whose corners every reader then knows.
+    pub fn of_level(site: usize, curve: Curve, level: Option<&Curve>) -> Baseline {
+        match level.and_then(|level| curve.of_curve(level)) {
+            Some(composed) => Baseline::of_storage(site, composed),
+            None => Baseline::Curve(Quantity::Level(site), curve.at_least_zero()),
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Band {
     pub min: f64,

@@ -14,6 +14,8 @@ pub struct ReachableRanges {
     storage: Vec<Interval>,
     /// By reservoir and period: local inflow and arrivals together.
     inflow: Vec<Interval>,
+    /// The same without what pumps bring.
+    unpumped_inflow: Vec<Interval>,
     outflow: Vec<Interval>,
     /// By outlet and period.
     release: Vec<Interval>,
@@ -29,7 +31,8 @@ impl ReachableRanges {
         let mut ranges = ReachableRanges {
             periods,
             storage: vec![[0.0; 2]; count * (periods + 1)],
-            inflow: local.map(|&inflow| [inflow; 2]).collect(),
+            inflow: local.clone().map(|&inflow| [inflow; 2]).collect(),
+            unpumped_inflow: local.map(|&inflow| [inflow; 2]).collect(),
             outflow: vec![[0.0; 2]; count * periods],
             release: vec![[0.0; 2]; river.outlets.len() * periods],
             contradictory: false,
@@ -111,7 +114,7 @@ impl ReachableRanges {
         let outflow = self.narrowed(outflow, [least - diverted[1], most - diverted[0]]);
         self.outflow[r * self.periods + t] = outflow;
         for (next, when, share) in river.arrivals(r, t) {
-            self.arrive(next, when, outflow, share);
+            self.arrive(next, when, outflow, share, false);
         }
         for o in river.reservoirs[r].outlets.clone() {
             let (outlet, quantity) = (&river.outlets[o], Quantity::Release(o));
@@ -131,13 +134,23 @@ impl ReachableRanges {
 
     fn deliver(&mut self, river: &River, o: usize, t: usize, release: Interval) {
         if let Some(next) = river.outlets[o].feeds() {
-            self.arrive(next, t, release, river.outlets[o].returned);
+            self.arrive(
+                next,
+                t,
+                release,
+                river.outlets[o].returned,
+                river.outlets[o].pump.is_some(),
+            );
         }
     }
 
-    fn arrive(&mut self, r: usize, t: usize, volume: Interval, share: f64) {
-        let sum = &mut self.inflow[r * self.periods + t];
-        *sum = [sum[0] + share * volume[0], sum[1] + share * volume[1]];
+    fn arrive(&mut self, r: usize, t: usize, volume: Interval, share: f64, is_pumped: bool) {
+        let add =
+            |sum: &mut Interval| *sum = [sum[0] + share * volume[0], sum[1] + share * volume[1]];
+        add(&mut self.inflow[r * self.periods + t]);
+        if !is_pumped {
+            add(&mut self.unpumped_inflow[r * self.periods + t]);
+        }
     }
 
     /// The storage of reservoir `r` after `t` periods.
@@ -145,9 +158,9 @@ impl ReachableRanges {
         self.storage[r * (self.periods + 1) + t]
     }
 
-    /// Local inflow and arrivals together.
-    pub fn inflow(&self, r: usize, t: usize) -> Interval {
-        self.inflow[r * self.periods + t]
+    /// Local inflow and arrivals together, but for what pumps bring.
+    pub fn unpumped_inflow(&self, r: usize, t: usize) -> Interval {
+        self.unpumped_inflow[r * self.periods + t]
     }
 
     /// The lowest and highest levels of reservoir `r`, each at the start and end of period `t`.

@@ -336,14 +336,34 @@ impl River {
         costs.map(|cost| cost.turning_points(t)[0]).fold(0.0, f64::max)
     }
 
-    /// Whether spill is free in period `t` and reaches the river just as a release through outlet
-    /// `o` does, which no ramp or curve restricts.
-    pub fn spill_is_like(&self, o: usize, t: usize) -> bool {
+    /// The release through outlet `o` in period `t` beyond which the spillway does as well for all
+    /// but power and ramps. Infinite unless spill is free and reaches the river just as it does.
+    pub fn needed_release(&self, o: usize, t: usize) -> f64 {
         let (outlet, release) = (&self.outlets[o], Quantity::Release(o));
-        outlet.river_share() == 1.0
+        let follows_least_curve = |limit: &Limit| {
+            matches!(limit.baseline, Baseline::Curve(..))
+                && limit.band(t).is_some_and(|band| band.min.is_finite())
+        };
+        let spill_is_like = outlet.river_share() == 1.0
             && self.reservoirs[outlet.reservoir].spillway
             && !self.is_costly(Quantity::Spill(outlet.reservoir), t)
-            && self.limits_on(release).all(Limit::is_fixed)
+            && !self.limits_on(release).any(follows_least_curve);
+        match spill_is_like {
+            true => self.allowed(release, t)[0].max(self.useful_release(o, t)),
+            false => f64::INFINITY,
+        }
+    }
+
+    /// Ramps carry a need from one period to the others. For an outlet with ramps, this is the
+    /// greatest flow that is needed at any time, the time before the start included. Otherwise 0.
+    pub fn ramped_need(&self, o: usize) -> f64 {
+        let before =
+            self.limits_on(Quantity::Release(o)).filter_map(|limit| match limit.baseline {
+                Baseline::Previous(flow) => Some(flow),
+                _ => None,
+            });
+        let needs = (0..self.periods).map(|t| self.needed_release(o, t) * self.flow_per_volume[t]);
+        before.reduce(f64::max).map_or(0.0, |before| needs.fold(before, f64::max))
     }
 
     /// Whether more power from outlet `o` in period `t` can raise a cost or break a limit.

@@ -32,6 +32,9 @@ Out = Annotated[
     Path | None, Option(metavar="DIR", help="Write report.html, CSV tables and JSON here.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
+Verbose = Annotated[
+    bool, Option("--verbose", help="Log each step of the default solver to standard error.")
+]
 Runs = Annotated[int, Option(help="Runs of each method or setting.")]
 Dimensions = Annotated[int | None, Option(help="Of a test function.")]
 Shift = Annotated[
@@ -70,7 +73,7 @@ _HAVE_FLAGS = {
         "one_at_a_time",
         "points",
     ),
-    *("train", "cycle", "ensemble", "tail", "horizon", "dimensions", "shift"),
+    *("train", "cycle", "ensemble", "tail", "horizon", "dimensions", "shift", "verbose"),
 }
 
 

@@ -36,6 +36,7 @@ def solve(
     threads: options.Threads = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Find the best schedule."""
     given = options.keywords(
@@ -49,7 +50,7 @@ def solve(
     )
     river = loaded(system)
     deliver(
-        lambda: with_bound(fb.solve(river, method, progress=True, **given)),
+        lambda: with_bound(fb.solve(river, method, progress=not verbose, verbose=verbose, **given)),
         lambda result: result.feasible,
         "result",
         as_json,

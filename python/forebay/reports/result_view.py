@@ -31,6 +31,8 @@ STOPS = {
     "interrupted": "interrupted",
     "stalled": "stopped when it could move no further",
 }
+WIDE_GAP = 0.05
+"""Beyond this gap, a reader is told in words that the schedule may be far from the best."""
 _CHARTS = {
     "storage": ("Storage", ""),
     "level": ("Level", ""),
@@ -62,7 +64,8 @@ def _method(result: Result) -> str:
         return result.method
     work = counted(result.evaluations, "evaluation" if result.seed is not None else "step")
     details = [f"{result.method}: {known.title}", f"{work} in {number(result.seconds, 2)} s"]
-    details += [f"seed {result.seed}"] * (result.seed is not None)
+    if result.seed is not None:
+        details.append(f"seed {result.seed}")
     return ", ".join(filter(None, [*details, STOPS.get(result.stop)]))
 
 
@@ -94,6 +97,30 @@ def _facts(result: Result) -> list[tuple[str, str]]:
             )
         )
     return [*facts, ("Method", _method(result)), ("Horizon", result.system._horizon.describe())]
+
+
+def _what_to_try(result: Result) -> str:
+    if result.stop in ("time_limit", "interrupted"):
+        return "Let the method run for longer."
+    if result.stop == "given" or result.method == "dp":
+        return "Try the default solver, `forebay solve`."
+    if result.seed is not None:
+        return "Try more evaluations, or the default solver (method auto)."
+    return (
+        "The bound may also be loose. To tell, try more starts (--set restarts=16) or a long "
+        "search (--method lshade --time-limit 60)."
+    )
+
+
+def _cautions(result: Result) -> list[str]:
+    """What a reader should know before trusting a schedule to be near the best."""
+    cautions = []
+    if result.stop == "stalled" and result.seed is None and result.status != "optimal":
+        cautions.append("The solver gave up before it reached an optimum. --verbose shows where.")
+    if result.gap is not None and result.gap > WIDE_GAP:
+        warning = f"A much better schedule may exist: the gap is {percent(result.gap)}."
+        cautions.append(f"{warning} {_what_to_try(result)}")
+    return cautions
 
 
 def _terms(result: Result) -> Table:
@@ -296,5 +323,5 @@ def view(result: Result) -> View:
         parts,
         lambda folder: result.save(folder / "result.json"),
         sheets,
-        result.diagnosis,
+        [*result.diagnosis, *_cautions(result)],
     )

@@ -1,10 +1,16 @@
 """The methods auto, lp, qp and nlp: one call into Rust, with HiGHS for the linear programs."""
 
+import sys
+
 from forebay import _core, highs
 from forebay.errors import InputError
 from forebay.progress import Report
 from forebay.results.trajectory import Trajectory
 from forebay.solvers.found import Found
+
+
+def _log(line: str) -> None:
+    print(line, file=sys.stderr)
 
 
 def optimise(
@@ -16,6 +22,7 @@ def optimise(
     time_limit: float | None = None,
     threads: int,
     report: Report,
+    verbose: bool = False,
 ) -> Found:
     if method in ("lp", "qp") and (reason := _core.nonlinearities(river)[method == "qp"]):
         raise InputError(f"{method} cannot take this system: {reason}. Use auto or nlp.")
@@ -27,9 +34,17 @@ def optimise(
         report(done, None)
 
     linear_solver = None if method == "nlp" else highs.linear_solver()
-    found = _core.optimise(river, linear_solver, restarts, tolerance, time_limit, threads, watch)
+    log = None
+    if verbose:
+        # On one thread, the logs of several starts do not mix.
+        threads, log = 1, _log
+    found = _core.optimise(
+        river, linear_solver, restarts, tolerance, time_limit, threads, watch, log
+    )
     method, values = found["method"] if method == "auto" else method, found["water_values"]
     stop = "converged" if method == "nlp" or values is None else "optimal"
+    if not found["converged"]:
+        stop = "stalled"
     if found["interrupted"] or found["stopped"]:
         stop, values = "interrupted" if found["interrupted"] else "time_limit", None
     return Found(Trajectory(**found["trajectory"]), method, steps, stop, values)

@@ -86,6 +86,7 @@ def solved_result(
     time_limit: float | None,
     threads: int,
     report: Report,
+    verbose: bool = False,
 ) -> Result:
     """The result of a method that uses the system's structure."""
     values: dict[str, Any] = methods.checked_parameters(methods.registry()[method], given)
@@ -97,7 +98,13 @@ def solved_result(
         )
     else:
         found = default.optimise(
-            network.river, method, **values, time_limit=time_limit, threads=threads, report=report
+            network.river,
+            method,
+            **values,
+            time_limit=time_limit,
+            threads=threads,
+            report=report,
+            verbose=verbose,
         )
     settings = {"method": method, **values} | ({"time_limit": time_limit} if time_limit else {})
     seconds = time.perf_counter() - started
@@ -120,6 +127,7 @@ def solve(
     variables: str | None = None,
     threads: int | None = None,
     progress: ProgressOption = False,
+    verbose: bool = False,
     **parameters: float,
 ) -> Result:
     """Finds the best schedule that `method` can, or the nearest one if none is feasible.
@@ -127,7 +135,8 @@ def solve(
     A search stops after `evaluations` (50,000 unless there is a `time_limit` in seconds). It keeps
     to the limits by `constraints="repair"`, or is charged `penalty * violation ** penalty_exponent`
     for breaking them. With `variables="storage"` it searches storages. Other keywords are the
-    method's parameters. On Ctrl-C, `Interrupted` is raised with the best result so far.
+    method's parameters. With `verbose`, the default solver logs its iterations to standard error.
+    On Ctrl-C, `Interrupted` is raised with the best result so far.
     """
     system, chosen = load(system), methods.find(method, "solver", "search")
     treatment = Treatment.checked(constraints, penalty, penalty_exponent, variables)
@@ -142,7 +151,7 @@ def solve(
     if chosen.kind == "solver":
         check_unused(seed, evaluations)
         with reporting(progress, "Steps") as report:
-            result = solved_result(system, method, parameters, time_limit, threads, report)
+            result = solved_result(system, method, parameters, time_limit, threads, report, verbose)
         interrupted = result.stop == "interrupted"
     else:
         search = Search.checked(chosen, parameters, seed, evaluations, time_limit)

@@ -164,15 +164,20 @@ pub fn cheapest_path(
         };
         let bands: Vec<Band> = (0..last + 1).into_par_iter().with_min_len(32).map(band).collect();
         let (inflow, [_, fullest]) =
-            (prices.reachable.inflow(r, t), prices.reachable.storage(r, t));
-        let slack = 1e-13 * (fullest.abs() + inflow[0].abs() + inflow[1].abs());
+            (prices.reachable.unpumped_inflow(r, t), prices.reachable.storage(r, t));
+        let brought = |o: usize| {
+            let most = prices.reachable.range(prices.river, Quantity::Release(o), t)[1];
+            most * prices.river.outlets[o].returned
+        };
+        let pumped_in: f64 = prices.pumps_into(r).map(brought).sum();
+        let slack = 1e-13 * (fullest.abs() + inflow[0].abs() + inflow[1].abs() + pumped_in);
         for (from, start) in (0..).zip(&starts).filter(|(_, start)| start.cost < f64::INFINITY) {
             let [driest, wettest] =
                 [start.kept[0] + inflow[0] - slack, start.kept[1] + inflow[1] + slack];
             // Limits that follow a curve are priced, and hold here too.
             let allowed = |flow| prices.river.allowed_from(flow, t, start.storage);
             let [least_leaving, most_leaving] = prices.river.leaving_within(r, allowed, |_| true);
-            let leaving = [least_leaving - slack, most_leaving + slack];
+            let leaving = [least_leaving - pumped_in - slack, most_leaving + slack];
             let first = ends.partition_point(|end| driest - end.storage[1] > leaving[1]);
             let below_top = 2.0 * top - start.level[1];
             for end in

@@ -6,18 +6,23 @@
 
 mod convex;
 mod intervals;
+mod multipliers;
 mod prices;
+mod pumping;
 mod stage;
 
 use rayon::prelude::*;
 
+pub use self::convex::{Convex, between};
 use self::intervals::{Path, cheapest_path};
+pub use self::multipliers::Multipliers;
 use self::prices::Prices;
-use super::descent::{Outlook, SMOOTHED};
+use super::candidate::Attempt;
+use super::descent::{DescentSettings, SMOOTHED};
 use super::model::{Branches, Class, Goal, Model};
-use super::prepared::{Prepared, Solvers};
+use super::prepared::{Prepared, Solvers, USUAL_TOLERANCE};
 use super::settle::settle;
-use super::sparse::{Request, Solution, Solver};
+use super::sparse::{Request, Solver, Status};
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
@@ -25,6 +30,8 @@ const FEWEST_INTERVALS: usize = 16;
 const MOST_INTERVALS: usize = 1024;
 /// Intervals are made fine enough to lose no more than this share of the bound, if time allows.
 const WORTH_REFINING: f64 = 1e-3;
+/// Where they still lose this share, it is worth four times the time to halve that.
+const WORTH_WAITING: f64 = 0.03;
 
 /// Each reservoir's cheapest path. `None` if told to stop.
 fn cheapest_paths(prices: &Prices, intervals: usize, solvers: Solvers) -> Option<Vec<Path>> {
@@ -39,12 +46,12 @@ pub fn promising_storages(
     intervals: usize,
     solvers: Solvers,
 ) -> Option<Trajectory> {
-    let Prepared { river, scales, start, .. } = prepared;
-    let model = Model::new(river, scales, Goal::Cost, SMOOTHED, start, &Branches::default());
-    let solution =
-        solvers.interior.solve(&model.program, Request { tolerance: 1e-4, freedom: 1.0 })?;
+    let Prepared { river, scales, central, .. } = prepared;
+    let model = Model::new(river, scales, Goal::Cost, SMOOTHED, central, &Branches::default());
+    let solution = solvers.interior.solve(&model.program, Request::rough(1.0))?;
     let mut reference = settle(river, &model, &solution);
-    let prices = Prices::at(river, &scales.reachable, Goal::Cost, Some(&(model, solution)));
+    let multipliers = Multipliers::of(river, &Attempt { model, solution });
+    let prices = Prices::at(river, &scales.reachable, Goal::Cost, &multipliers);
     let paths = cheapest_paths(&prices, intervals, solvers)?;
     for (storage, path) in reference.storage.chunks_mut(river.periods + 1).zip(paths) {
         storage[1..].copy_from_slice(&path.storage);
@@ -66,20 +73,19 @@ fn priced_cost(prices: &Prices, intervals: usize, solvers: Solvers) -> Option<f6
 fn refined(
     prepared: &Prepared,
     goal: Goal,
-    sources: &[(Model, Solution)],
+    sources: &[Multipliers],
     solvers: Solvers,
 ) -> Option<f64> {
     let (river, convex) = (prepared.river, prepared.structure.class <= Class::Convex);
     let mut intervals = if convex { 1 } else { FEWEST_INTERVALS };
     let (mut least, mut chosen) = (f64::NEG_INFINITY, None);
     for source in sources {
-        let prices = Prices::at(river, &prepared.scales.reachable, goal, Some(source));
+        let prices = Prices::at(river, &prepared.scales.reachable, goal, source);
         let cost = priced_cost(&prices, intervals, solvers)?;
         if cost >= least {
             (least, chosen) = (cost, Some(prices));
         }
     }
-    let mut gain = f64::INFINITY;
     let Some(prices) = chosen.filter(|_| !convex) else { return Some(least) };
     let stages = river.periods * river.reservoirs.iter().filter(|r| r.has_free_storage()).count();
     // In units of the work for one move. A stage's costs are worked out for each band of levels.
@@ -88,92 +94,90 @@ fn refined(
     };
     // Larger systems get more time, but coarser intervals.
     let budget = (2e6 * (stages as f64).sqrt()) as usize;
-    let finest =
-        (FEWEST_INTERVALS..=MOST_INTERVALS).take_while(|&count| work(count) <= budget).last();
-    for count in [2 * FEWEST_INTERVALS, MOST_INTERVALS] {
+    let affordable = (FEWEST_INTERVALS..=MOST_INTERVALS).take_while(|&count| work(count) <= budget).last();
+    let affordable = affordable.unwrap_or(0);
+    // The share of the bound that the intervals lose. It is about inverse to their count.
+    let mut lost = f64::INFINITY;
+    for (most, worth) in [
+        (affordable.min(2 * FEWEST_INTERVALS), WORTH_REFINING),
+        (affordable, WORTH_REFINING),
+        (2 * affordable, WORTH_WAITING),
+    ] {
         let proven = least == f64::INFINITY || (goal == Goal::Breaches && least > 0.0);
-        // The error is about inverse to the count, so the last gain tells what is left.
-        let count = count.min((intervals as f64 * gain / (WORTH_REFINING * least.abs())) as usize);
-        let count = count.min(finest.unwrap_or(0));
-        if proven || count < 3 * intervals / 2 {
-            break;
+        let count =
+            ((intervals as f64 * lost / WORTH_REFINING) as usize).min(most).min(MOST_INTERVALS);
+        if proven || lost < worth || count < 3 * intervals / 2 {
+            continue;
         }
-        let finer = priced_cost(&prices, count, solvers)?;
-        (intervals, gain, least) = (count, finer - least, least.max(finer));
+        let finer = priced_cost(&prices, count, solvers)?.max(least);
+        lost = (finer - least) / finer.abs() * intervals as f64 / (count - intervals) as f64;
+        (intervals, least) = (count, finer);
     }
     Some(least)
 }
 
-/// Solutions to take prices from: of the program with its corners and jumps smoothed away, and if
-/// that says too little, of a local optimum.
-fn sources<'a>(
-    prepared: &'a Prepared,
+/// The multipliers of the first descent towards `goal`, unless they are `known`. Where that fails, or
+/// says little because the river has jumps, also those of the program with its jumps smoothed away.
+fn sources(
+    prepared: &Prepared,
     goal: Goal,
-    solvers: Solvers<'a>,
-) -> Option<Vec<(Model<'a>, Solution)>> {
-    let Prepared { river, scales, start, structure, .. } = prepared;
-    // Exact prices can prove an optimum, but on a large nonconvex system they would gain nothing.
-    let exact = structure.class <= Class::Convex || river.work() < 500;
-    let tolerance = if exact { 1e-10 } else { 1e-4 };
-    let (mut found, descenders) =
-        (Vec::new(), prepared.descenders(solvers, if exact { 1e-8 } else { 1e-4 }));
-    for descender in &descenders {
-        let model = Model::new(river, scales, goal, SMOOTHED, start, &Branches::default());
-        let solution =
-            descender.solver.solve(&model.program, Request { tolerance, freedom: 1.0 })?;
-        let feasible = model.is_solved_by(&solution, &settle(river, &model, &solution));
-        found.extend(feasible.then_some((model, solution)));
-        if structure.class > Class::Convex && (exact || !feasible) {
-            found.extend(descender.descend(goal, start, Outlook::WIDE).source);
+    known: Option<&Multipliers>,
+    solvers: Solvers,
+) -> Option<Vec<Multipliers>> {
+    let Prepared { river, scales, central, structure, .. } = prepared;
+    let mut found = Vec::from_iter(known.cloned());
+    for descender in prepared.descenders(solvers, USUAL_TOLERANCE) {
+        if found.is_empty() {
+            let source = descender.descend(goal, central, DescentSettings::WIDE).source;
+            found.extend(source.map(|source| Multipliers::of(river, &source)));
         }
-        if !found.is_empty() {
-            break;
+        if structure.class == Class::Rugged || (structure.class > Class::Convex && found.is_empty())
+        {
+            let model = Model::new(river, scales, goal, SMOOTHED, central, &Branches::default());
+            let solution = descender.solver.solve(&model.program, Request::accurate(1e-7, 1.0))?;
+            if solution.status != Status::Infeasible {
+                found.push(Multipliers::of(river, &Attempt { model, solution }));
+            }
         }
     }
-    Some(found)
+    (!solvers.interior.must_stop()).then_some(found)
 }
 
-/// A cost that no schedule within the limits is under, and infinity if there is provably no
-/// feasible schedule. With `tolerant`, the limits are first widened by their tolerances, as they
+/// A cost that no schedule of `river` within the limits is under, and infinity if there is provably
+/// no feasible schedule. With `tolerant`, the limits are first widened by their tolerances, as they
 /// always are for that proof. `None` if told to stop.
-pub fn least_cost(river: &River, tolerant: bool, solvers: Solvers) -> Option<f64> {
+///
+/// Prices come from `as_solved`, the river as the default solver sees it. `known` may hold the
+/// multipliers of that solver's first descent, which saves repeating it and changes nothing else.
+pub fn least_cost(
+    [river, as_solved]: [&River; 2],
+    known: Option<&Multipliers>,
+    tolerant: bool,
+    solvers: Solvers,
+) -> Option<f64> {
     if !tolerant {
         let prepared = Prepared::new(river);
         if !prepared.scales.reachable.contradictory {
-            let least =
-                refined(&prepared, Goal::Cost, &sources(&prepared, Goal::Cost, solvers)?, solvers)?;
+            let other = (!std::ptr::eq(river, as_solved)).then(|| Prepared::new(as_solved));
+            let sources = sources(other.as_ref().unwrap_or(&prepared), Goal::Cost, known, solvers)?;
+            let least = refined(&prepared, Goal::Cost, &sources, solvers)?;
             if least.is_finite() {
-                return Some(
-                    least.max(
-                        unpriced_cost(&prepared, solvers)
-                            .filter(|cost| cost.is_finite())
-                            .unwrap_or(least),
-                    ),
-                );
+                let unpriced = unpriced_cost(&prepared, solvers).filter(|cost| cost.is_finite());
+                return Some(least.max(unpriced.unwrap_or(least)));
             }
         }
     }
     let loosened = river.loosened();
     let prepared = Prepared::new(&loosened);
-    if prepared.scales.reachable.contradictory
-        || refined(
-            &prepared,
-            Goal::Breaches,
-            &sources(&prepared, Goal::Breaches, solvers)?,
-            solvers,
-        )? > 0.0
-    {
+    let least = |goal| refined(&prepared, goal, &sources(&prepared, goal, None, solvers)?, solvers);
+    if prepared.scales.reachable.contradictory || least(Goal::Breaches)? > 0.0 {
         return Some(f64::INFINITY);
     }
-    let least = refined(&prepared, Goal::Cost, &sources(&prepared, Goal::Cost, solvers)?, solvers)?;
-    Some(least.max(unpriced_cost(&prepared, solvers)?))
+    Some(least(Goal::Cost)?.max(unpriced_cost(&prepared, solvers)?))
 }
 
 /// The bound when water costs nothing. It proves an optimum at which no water is short.
 fn unpriced_cost(prepared: &Prepared, solvers: Solvers) -> Option<f64> {
-    priced_cost(
-        &Prices::at(prepared.river, &prepared.scales.reachable, Goal::Cost, None),
-        1,
-        solvers,
-    )
+    let (river, reachable) = (prepared.river, &prepared.scales.reachable);
+    priced_cost(&Prices::at(river, reachable, Goal::Cost, &Multipliers::zero(river)), 1, solvers)
 }

@@ -4,11 +4,10 @@
 //! by a price on its quantity and a constant, which together never cost a feasible schedule more.
 
 use std::collections::HashMap;
-use std::ptr::from_ref;
 
 use super::convex::Convex;
-use crate::program::model::{Goal, Model, Record};
-use crate::program::sparse::Solution;
+use super::multipliers::{Multipliers, address};
+use crate::program::model::Goal;
 use crate::river::cost::{Cost, Form};
 use crate::river::curve::Curve;
 use crate::river::limit::{Baseline, Limit};
@@ -21,24 +20,19 @@ pub struct Prices<'a> {
     pub reachable: &'a ReachableRanges,
     /// With the goal of few breaches the costs do not count, and a sum above 0 proves infeasibility.
     goal: Goal,
-    /// By reservoir and period.
-    water: Vec<f64>,
-    /// By reservoir and period: what the river outflow's own row adds to the price of water.
-    pub outflow: Vec<f64>,
+    pub multipliers: &'a Multipliers,
+    /// The outlets with a pump.
+    pumps: Vec<usize>,
     /// A price for each period, on any quantity but net power, which is passed on to its outlets.
     linear: HashMap<Quantity, Vec<f64>>,
     /// By storage or level, then by period: curves of its value at the period's start, each with a
     /// factor. Each counts as at least 0.
     curves: HashMap<Quantity, Vec<(&'a Curve, Vec<f64>)>>,
     /// By a cost's address, then by period: the distance at the solution.
-    distances: HashMap<usize, Vec<f64>>,
+    distances: HashMap<usize, &'a Vec<f64>>,
     pub constant: f64,
     /// The sum of the sizes of what was added into `constant`, which tells its rounding error.
     pub magnitude: f64,
-}
-
-fn address<T>(record: &T) -> usize {
-    from_ref(record).addr()
 }
 
 /// Whether `cost` stays with its reservoir, and is not priced.
@@ -47,61 +41,33 @@ fn is_kept(cost: &Cost) -> bool {
 }
 
 impl<'a> Prices<'a> {
-    /// The multipliers of a solution, in the river's own units. Any others would give a bound
-    /// too, and without a `source` they are all 0.
     pub fn at(
         river: &'a River,
         reachable: &'a ReachableRanges,
         goal: Goal,
-        source: Option<&(Model, Solution)>,
+        multipliers: &'a Multipliers,
     ) -> Prices<'a> {
-        let (blank, places) = (|| vec![0.0; river.periods], river.reservoirs.len() * river.periods);
         let mut prices = Prices {
             river,
             reachable,
             goal,
-            water: vec![0.0; places],
-            outflow: vec![0.0; places],
+            multipliers,
+            pumps: (0..river.outlets.len()).filter(|&o| river.outlets[o].pump.is_some()).collect(),
             linear: HashMap::new(),
             curves: HashMap::new(),
-            distances: HashMap::new(),
+            distances: river.costs().map(address).zip(&multipliers.distances).collect(),
             constant: 0.0,
             magnitude: 0.0,
         };
-        let mut multipliers = HashMap::new();
-        if let Some((model, solution)) = source {
-            let multiplier = |row: usize| {
-                Some(model.program.multiplier(solution, row))
-                    .filter(|y| y.is_finite())
-                    .unwrap_or(0.0)
-            };
-            for place in 0..places {
-                prices.water[place] = multiplier(model.balances[place]);
-                prices.outflow[place] = model.outflow_rows[place]
-                    .map_or(0.0, |row| multiplier(row) - prices.water[place]);
-            }
-            for link in &model.links {
-                let record = match link.record {
-                    Record::Limit(limit) => address(limit),
-                    Record::Cost(cost, column) => {
-                        let distance = model.program.value(solution, column).max(f64::MIN);
-                        prices.distances.entry(address(cost)).or_insert_with(blank)[link.t] =
-                            distance;
-                        address(cost)
-                    }
-                };
-                multipliers.entry(record).or_insert_with(blank)[link.t] +=
-                    multiplier(link.row) * link.factor;
-            }
-        }
-        let mut of = |record: usize| multipliers.remove(&record).unwrap_or_else(blank);
-        for limit in river.limits() {
+        for (limit, own) in river.limits().zip(&multipliers.limits) {
             if !limit.is_fixed() || matches!(limit.quantity, Quantity::NetPower(_)) {
-                prices.price_limit(limit, of(address(limit)));
+                prices.price_limit(limit, own.clone());
             }
         }
-        for cost in river.costs().filter(|cost| goal == Goal::Cost && !is_kept(cost)) {
-            prices.price_cost(cost, of(address(cost)));
+        for (cost, own) in river.costs().zip(&multipliers.costs) {
+            if goal == Goal::Cost && !is_kept(cost) {
+                prices.price_cost(cost, own);
+            }
         }
         prices
     }
@@ -150,7 +116,7 @@ impl<'a> Prices<'a> {
         }
     }
 
-    fn price_cost(&mut self, cost: &Cost, multipliers: Vec<f64>) {
+    fn price_cost(&mut self, cost: &Cost, multipliers: &[f64]) {
         if let Form::Extreme(sign) = cost.form {
             // The greatest of some values is at least any weighted mean of them.
             let share = |t: usize| (multipliers[t] / (sign * cost.factor[t])).max(0.0) + 1e-200;
@@ -174,9 +140,22 @@ impl<'a> Prices<'a> {
         Convex::under_cost(cost, t, range, near)
     }
 
+    /// The outlets whose pumps bring water to reservoir `r`.
+    pub fn pumps_into(&self, r: usize) -> impl Iterator<Item = usize> {
+        let outlets = &self.river.outlets;
+        self.pumps
+            .iter()
+            .copied()
+            .filter(move |&o| outlets[o].feeds() == Some(r) && outlets[o].returned > 0.0)
+    }
+
     /// The price of water in reservoir `r`. After the horizon it is worth nothing.
     pub fn water(&self, r: usize, t: usize) -> f64 {
-        if t < self.river.periods { self.water[r * self.river.periods + t] } else { 0.0 }
+        if t < self.river.periods {
+            self.multipliers.water[r * self.river.periods + t]
+        } else {
+            0.0
+        }
     }
 
     pub fn on(&self, quantity: Quantity, t: usize) -> f64 {

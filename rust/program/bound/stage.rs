@@ -2,6 +2,7 @@
 
 use super::convex::{Convex, Point, between};
 use super::prices::Prices;
+use super::pumping::{PumpPrice, pump_prices};
 use crate::river::plant::Plant;
 use crate::river::quantity::Quantity;
 
@@ -15,6 +16,8 @@ struct Way<'a> {
     /// Whether all of the release counts in the river outflow.
     direct: bool,
     turbine: Option<Turbine<'a>>,
+    /// With the volume that is pumped for a unit of the release.
+    pump: Option<(PumpPrice, f64)>,
 }
 
 struct Turbine<'a> {
@@ -41,11 +44,15 @@ pub struct Stage<'a> {
 impl Way<'_> {
     fn depends_on_level(&self) -> bool {
         self.turbine.as_ref().is_some_and(|turbine| turbine.plant.tailwater().is_some())
+            || self.pump.is_some_and(|(price, _)| price.per_level != 0.0)
     }
 
     /// The least cost of sharing water between this outlet and `others`, for a mean level within
     /// `levels`.
     fn merged(&self, others: &Convex, levels: [f64; 2]) -> Convex {
+        if let Some((price, pumped)) = self.pump {
+            return others.merged(&self.cost.clone().tilted(pumped * price.least(levels)));
+        }
         match (&self.turbine, self.cost.domain()) {
             (Some(turbine), Some(releases)) => {
                 others.merged(&self.cost.plus(&turbine.cost(levels, releases)))
@@ -73,7 +80,7 @@ impl<'a> Stage<'a> {
         // Return flows mix the river outflow with the diversions, so it is then priced too.
         let mut into_river = 0.0;
         if river.has_return_flows(r) {
-            into_river = prices.outflow[r * river.periods + t];
+            into_river = prices.multipliers.outflow[r * river.periods + t];
             constant = outflow.clone().tilted(-into_river).lowest()[1];
             outflow =
                 Convex::line([0.0, outflow.domain().map_or(0.0, |flows| flows[1])], into_river);
@@ -82,19 +89,28 @@ impl<'a> Stage<'a> {
             let (outlet, direct) = (&river.outlets[o], river.outlets[o].river_share() == 1.0);
             let mut price = water + if direct { 0.0 } else { into_river * outlet.river_share() };
             price -= outlet.feeds().map_or(0.0, |next| outlet.returned * prices.water(next, t));
-            if let Some(pump) = &outlet.pump {
-                let heads = prices.reachable.head(river, o, t);
-                let [a, b] = heads.map(|head| pump.power(river.cumecs_per_volume[t], head));
-                price += f64::min(
-                    a * prices.on(Quantity::Power(o), t),
-                    b * prices.on(Quantity::Power(o), t),
-                );
-            }
+            let pump = outlet.pump.is_some().then(|| (pump_prices(prices, o, t)[0], 1.0));
             let turbine = outlet.plant.as_ref().and_then(|plant| Turbine::new(prices, o, plant, t));
-            Way { cost: cost_of(Quantity::Release(o)).tilted(price), direct, turbine }
+            Way { cost: cost_of(Quantity::Release(o)).tilted(price), direct, turbine, pump }
         };
-        let (ways, fixed): (Vec<Way>, Vec<Way>) =
-            river.reservoirs[r].outlets.clone().map(way).partition(Way::depends_on_level);
+        // What a pump brings is a negative release.
+        let arrival = |o: usize| {
+            let [least, most] = prices.reachable.range(river, Quantity::Release(o), t);
+            let share = river.outlets[o].returned;
+            let pump = Some((pump_prices(prices, o, t)[1], -1.0 / share));
+            Way {
+                cost: Convex::line([-share * most, -share * least], 0.0),
+                direct: false,
+                turbine: None,
+                pump,
+            }
+        };
+        let (ways, fixed): (Vec<Way>, Vec<Way>) = river.reservoirs[r]
+            .outlets
+            .clone()
+            .map(way)
+            .chain(prices.pumps_into(r).map(arrival))
+            .partition(Way::depends_on_level);
         let nothing = Convex::under([[0.0, constant - water * river.reservoirs[r].inflow[t]]]);
         Stage {
             ways,

@@ -1,6 +1,6 @@
 //! Costs as charges on variables. A distance from a target, or an extreme, gets a variable of its own.
 
-use super::{Builder, Class, Link, Record};
+use super::{Builder, Class, Link, Part, Record};
 use crate::program::formula::Formula;
 use crate::river::cost::{Cost, Distance, Form, Shape, Side};
 use crate::river::curve::{Curve, place_of};
@@ -8,18 +8,19 @@ use crate::river::curve::{Curve, place_of};
 impl<'a> Builder<'a, '_> {
     pub(super) fn add_cost(&mut self, cost: &'a Cost) {
         if let Form::Extreme(sign) = cost.form {
-            return self.add_extreme(cost, sign);
+            self.add_extreme(cost, sign);
+            return self.name_rows(Part::Cost(std::ptr::from_ref(cost).addr()), 0);
         }
         for t in cost.periods.clone().filter(|&t| cost.factor[t] != 0.0) {
             match &cost.form {
                 Form::Distance(distance) if distance.per_unit[t] == 0.0 => (),
                 Form::Distance(distance) => self.add_distance(cost, distance, t),
                 _ => {
-                    for (column, factor) in self.sum(cost.quantity, t) {
-                        self.model.program.charge(column, cost.weight * cost.factor[t] * factor);
-                    }
+                    let sum = self.sum(cost.quantity, t);
+                    self.charge_sum(&sum, cost.weight * cost.factor[t]);
                 }
             }
+            self.name_rows(Part::Cost(std::ptr::from_ref(cost).addr()), t);
         }
     }
 
@@ -108,12 +109,12 @@ impl<'a> Builder<'a, '_> {
         if self.flips() {
             at = most * if at < 0.01 * most { 1.0 } else { 1e-4 };
         }
-        let slope = match self.approximation.chords {
+        let slope = match self.model.approximation.chords {
             true => shape.of(most) / most,
             false => Formula::Shape(shape).derivatives(&[at], &[1.0], 0.0).slopes[0],
         };
         self.model.program.charge(column, weight * slope);
-        if !self.approximation.chords {
+        if !self.model.approximation.chords {
             self.constant_cost += weight * (shape.of(at) - slope * at);
         }
         self.choose((1e3 * slope.ln()) as i64);

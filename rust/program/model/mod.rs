@@ -4,13 +4,18 @@
 //! from a reference schedule: a table's piece, a plant that runs or stands, the tangent of a concave
 //! cost. `descent` solves again with the branches of each new schedule.
 
+mod approximation;
 mod costs;
+mod curves;
+mod envelope;
 mod limits;
 mod power;
 mod scales;
+mod sums;
 mod tail;
 mod water;
 
+pub use approximation::{Approximation, Goal};
 pub use scales::Scales;
 
 use super::sparse::{Program, Solution};
@@ -18,29 +23,6 @@ use crate::river::cost::Cost;
 use crate::river::limit::Limit;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
-
-/// What is minimised.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Goal {
-    /// The costs, within the limits.
-    Cost,
-    /// The breaches of the limits, each at its priority.
-    Breaches,
-}
-
-/// How closely a program follows the corners and jumps of the physics.
-#[derive(Clone, Copy)]
-pub struct Approximation {
-    /// Above 0, tables are rounded by this much. At 0, each stays on the reference's piece.
-    pub rounding: f64,
-    /// A plant counts as running if its head is within this share of its range, and pays for being
-    /// outside in proportion to the distance. With infinity the ranges are ignored.
-    pub head_window: f64,
-    /// Whether a concave cost is replaced by its chord, and not by its tangent at the reference.
-    pub chords: bool,
-    /// At these jumps, counted in the order that they are met, the other branch is taken.
-    pub flips: [Option<usize>; 3],
-}
 
 /// The kinds of program, from the easiest to the hardest.
 #[derive(Clone, Copy, PartialEq, PartialOrd, Default, Debug)]
@@ -76,6 +58,17 @@ pub enum Record<'a> {
     Cost(&'a Cost, usize),
 }
 
+/// What rows were made for.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Part {
+    Machine(usize),
+    Balances(usize),
+    Outflow(usize),
+    /// A record, by its address.
+    Limit(usize),
+    Cost(usize),
+}
+
 /// A record's quantity in period `t` stands in `row`, times `factor`.
 pub struct Link<'a> {
     pub record: Record<'a>,
@@ -87,6 +80,7 @@ pub struct Link<'a> {
 /// A program, and where the river's quantities are in it.
 pub struct Model<'a> {
     pub program: Program<'a>,
+    pub approximation: Approximation,
     pub structure: Structure,
     /// Variables, laid out as in a trajectory.
     pub storage: Vec<usize>,
@@ -98,6 +92,8 @@ pub struct Model<'a> {
     pub outflow_rows: Vec<Option<usize>>,
     pub links: Vec<Link<'a>>,
     pub branches: Branches,
+    /// The rows that were made for each part and period.
+    rows_of: Vec<((Part, usize), std::ops::Range<usize>)>,
 }
 
 /// The branches that a program follows.
@@ -109,22 +105,29 @@ pub struct Branches {
     from: Vec<f64>,
 }
 
-/// A sum of variables, each with a factor.
-type Sum = Vec<(usize, f64)>;
+#[derive(Clone, Copy)]
+enum Operand {
+    One,
+    Variable(usize),
+    /// One of the program's elements, and the range that it lies in.
+    Element(usize, [f64; 2]),
+}
+
+/// Operands, each with a factor.
+type Sum = Vec<(Operand, f64)>;
 
 struct Builder<'a, 'b> {
     river: &'a River,
     scales: &'b Scales,
     goal: Goal,
-    approximation: Approximation,
     reference: &'b Trajectory,
     last: &'b Branches,
     model: Model<'a>,
-    /// Variables that are made when first needed, by reservoir and period as in a trajectory.
+    /// What is made when first needed, by reservoir and period as in a trajectory.
     outflows: Vec<Option<usize>>,
-    levels: Vec<Option<usize>>,
-    /// By outlet and period: a variable and its factor, or nothing for no power.
-    powers: Vec<Option<(usize, f64)>>,
+    levels: Vec<Option<Operand>>,
+    /// By outlet and period: an operand and its factor, or nothing for no power.
+    powers: Vec<Option<(Operand, f64)>>,
     /// The part of the costs so far that no variable carries.
     constant_cost: f64,
 }
@@ -146,6 +149,7 @@ impl<'a> Model<'a> {
         };
         let model = Model {
             program,
+            approximation,
             structure: Structure::default(),
             storage: Vec::new(),
             spill: Vec::new(),
@@ -154,12 +158,12 @@ impl<'a> Model<'a> {
             outflow_rows: vec![None; reference.outflow.len()],
             links: Vec::new(),
             branches: Branches::default(),
+            rows_of: Vec::new(),
         };
         let mut builder = Builder {
             river,
             scales,
             goal,
-            approximation,
             reference,
             last,
             model,
@@ -180,10 +184,15 @@ impl<'a> Model<'a> {
         builder.model
     }
 
-    /// Whether `solution`, which settles to `schedule`, keeps the rows. A nonconvex program can end
-    /// with an error in its power that the schedule does not have.
-    pub fn is_solved_by(&self, solution: &Solution, schedule: &Trajectory) -> bool {
-        solution.feasible || (self.structure.class > Class::Convex && schedule.is_safe())
+    /// Starts each row's multiplier at that of the same row in an `earlier` program of the river.
+    pub fn start_from(&mut self, earlier: &Model, solution: &Solution) {
+        let known: std::collections::HashMap<_, _> = earlier.rows_of.iter().cloned().collect();
+        for (name, rows) in &self.rows_of {
+            for (row, same) in rows.clone().zip(known.get(name).cloned().unwrap_or_default()) {
+                let own = &mut self.program.rows[row];
+                own.start = earlier.program.multiplier(solution, same) * own.unit;
+            }
+        }
     }
 
     /// What one more unit of water takes off the cost, by reservoir and period.
@@ -218,10 +227,19 @@ impl Builder<'_, '_> {
         further
     }
 
+    /// Notes what the rows that were made since the last call are for.
+    fn name_rows(&mut self, part: Part, t: usize) {
+        let Model { program, rows_of, .. } = &mut self.model;
+        let rows = rows_of.last().map_or(0, |(_, rows)| rows.end)..program.rows.len();
+        if !rows.is_empty() {
+            rows_of.push(((part, t), rows));
+        }
+    }
+
     /// Counts a jump, and says whether the other branch is to be taken there.
     fn flips(&mut self) -> bool {
         self.model.structure.jumps += 1;
-        self.approximation.flips.contains(&Some(self.model.structure.jumps - 1))
+        self.model.approximation.flips.contains(&Some(self.model.structure.jumps - 1))
     }
 
     fn choose(&mut self, branch: impl Into<i64>) {

@@ -1,6 +1,6 @@
 //! The power of plants and pumps, for those that a limit or a cost depends on.
 
-use super::{Builder, Class, Goal};
+use super::{Builder, Class, Goal, Operand, Part};
 use crate::program::formula::{Formula, Station};
 use crate::river::plant::Pump;
 use crate::river::quantity::Quantity;
@@ -25,6 +25,7 @@ impl<'a> Builder<'a, '_> {
                     (_, Some(pump)) => self.add_pump(o, pump, t),
                     _ => None,
                 };
+                self.name_rows(Part::Machine(o), t);
             }
         }
     }
@@ -51,7 +52,19 @@ impl<'a> Builder<'a, '_> {
         [start, end, outflow, release]
     }
 
-    fn add_plant(&mut self, o: usize, station: Station<'a>, varies: bool) -> Option<(usize, f64)> {
+    /// The most that outlet `o` can have to pass in period `t` because the spillway will not do.
+    fn obliged(&self, o: usize, t: usize) -> f64 {
+        let river = self.river;
+        let ramped = self.scales.ramped_need[o] * river.volume_per_flow[t];
+        river.needed_release(o, t).max(ramped)
+    }
+
+    fn add_plant(
+        &mut self,
+        o: usize,
+        station: Station<'a>,
+        varies: bool,
+    ) -> Option<(Operand, f64)> {
         let Station { river, plant, t, .. } = station;
         let (arguments, unit) =
             (self.arguments(o, station, varies), self.scales.unit(Quantity::Power(o)));
@@ -62,45 +75,59 @@ impl<'a> Builder<'a, '_> {
         let ([least, most], full_flow) =
             (self.model.program.bounds(release), plant.capacity / per_volume);
         // Water beyond what makes full power can just as well go over the spillway.
-        let needed = river.allowed(Quantity::Release(o), t)[0].max(river.useful_release(o, t));
-        let can_spill = river.spill_is_like(o, t) && needed <= full_flow;
+        let can_spill = self.obliged(o, t) <= full_flow;
         if !varies && (per_volume <= 0.0 || plant.if_running(head, 1.0) == 0.0) {
             return None;
         }
         if !varies && (can_spill || most <= full_flow) {
             self.model.program.narrow(release, [least, full_flow]);
-            return Some((release, per_volume));
+            return Some((Operand::Variable(release), per_volume));
         }
 
-        // Wanted power rises to the lesser of its formula and the capacity by itself. Unwanted power
-        // must be tied to whichever of the two holds.
         let raw = self.model.program.at_start(Formula::Power(station), &arguments);
-        let (mut bounds, mut range) = ([-unit, plant.capacity], [0.0, f64::INFINITY]);
-        if river.power_is_unwanted(o, t) {
-            (bounds[0], range[1]) = (f64::NEG_INFINITY, 0.0);
-            if !can_spill && most > full_flow {
-                let label = &river.outlets[o].label;
-                self.note(Class::Rugged, || {
-                    format!("power at {label} is both capped and at times unwanted")
-                });
-                let capped = (self.carried_on(raw, unit) > plant.capacity) != self.flips();
-                self.choose(capped);
-                if capped {
-                    (bounds[0], range[1]) = (plant.capacity, f64::INFINITY);
-                }
-            }
+        let (unwanted, can_exceed) = (river.power_is_unwanted(o, t), most > full_flow);
+        // Members of an ensemble have different heads, so one release cannot suit them all.
+        let stays_under =
+            !can_exceed || (can_spill && !river.is_committed(Quantity::Release(o), t));
+        let mut capped = false;
+        if unwanted && can_exceed && !can_spill {
+            let label = &river.outlets[o].label;
+            self.note(Class::Rugged, || {
+                format!("power at {label} is both capped and at times unwanted")
+            });
+            capped = (self.carried_on(raw, unit) > plant.capacity) != self.flips();
+            self.choose(capped);
         }
         if varies && !self.runs(o, station, &arguments, raw) {
             return None;
         }
-        let program = &mut self.model.program;
-        let (power, row) = (program.variable(bounds, raw, unit), program.row(range, unit));
-        program.add(row, power, -1.0);
-        match varies {
-            true => program.add_formula(Some(row), 1.0, Formula::Power(station), &arguments),
-            false => program.add(row, release, per_volume),
+        let formula = match varies {
+            true => {
+                let element = self.model.program.element(Formula::Power(station), &arguments);
+                (Operand::Element(element, [f64::NEG_INFINITY, plant.capacity]), 1.0)
+            }
+            false => (Operand::Variable(release), per_volume),
+        };
+        let mut hold = |range: [f64; 2]| {
+            let row = self.model.program.row(range, unit);
+            self.add_sum(row, &vec![formula], 1.0);
+            row
+        };
+        if capped {
+            hold([plant.capacity, f64::INFINITY]);
+            return Some((Operand::One, plant.capacity));
         }
-        Some((power, 1.0))
+        if !(unwanted || stays_under) {
+            // Wanted power rises to the lesser of its formula and the capacity by itself.
+            let row = hold([0.0, f64::INFINITY]);
+            let power = self.model.program.variable([-unit, plant.capacity], raw, unit);
+            self.model.program.add(row, power, -1.0);
+            return Some((Operand::Variable(power), 1.0));
+        }
+        if can_exceed {
+            hold([f64::NEG_INFINITY, plant.capacity]);
+        }
+        Some(formula)
     }
 
     /// Whether a plant counts as running. Power drops to nothing at the edge of its head range,
@@ -118,8 +145,10 @@ impl<'a> Builder<'a, '_> {
             if lowest < low && low > 0.0 { low + inset } else { f64::NEG_INFINITY },
             if highest > high { high - inset } else { f64::INFINITY },
         ];
-        let (window, ranged) =
-            (self.approximation.head_window * head.abs(), range.iter().any(|x| x.is_finite()));
+        let (window, ranged) = (
+            self.model.approximation.head_window * head.abs(),
+            range.iter().any(|x| x.is_finite()),
+        );
         let mut running = head > 0.0 && range[0] - window <= head && head <= range[1] + window;
         if ranged {
             self.model.structure.has_head_ranges = true;
@@ -165,7 +194,8 @@ impl<'a> Builder<'a, '_> {
                 };
                 let added = (breach(instead) - breach(planned)).max(0.0);
                 stake += match self.goal {
-                    Goal::Cost => f64::from(added > 0.0) * 30.0 * self.scales.term_sizes[1],
+                    Goal::Cost if added > 0.0 => 30.0 * self.scales.term_sizes[1],
+                    Goal::Cost => 0.0,
                     Goal::Breaches => self.scales.breach_price(limit) * added,
                 };
             }
@@ -173,7 +203,7 @@ impl<'a> Builder<'a, '_> {
         stake.max(1e-3 * self.model.program.cost_unit)
     }
 
-    fn add_pump(&mut self, o: usize, pump: &'a Pump, t: usize) -> Option<(usize, f64)> {
+    fn add_pump(&mut self, o: usize, pump: &'a Pump, t: usize) -> Option<(Operand, f64)> {
         let (river, outlet, release) = (self.river, &self.river.outlets[o], self.release(o, t));
         let sites = [outlet.reservoir, outlet.feeds()?];
         let storages = [0, 1, 2, 3].map(|k| self.storage(sites[k / 2], t + k % 2));
@@ -181,7 +211,8 @@ impl<'a> Builder<'a, '_> {
             (Formula::Lift(pump, sites.map(|r| &river.reservoirs[r])), river.cumecs_per_volume[t]);
         let start = self.model.program.at_start(lift, &storages);
         if pump.lift.is_some() || !sites.iter().any(|&r| river.level_varies(r)) {
-            return (start > 0.0).then(|| (release, pump.raw_power(cumecs, start)));
+            return (start > 0.0)
+                .then(|| (Operand::Variable(release), pump.raw_power(cumecs, start)));
         }
         self.note(Class::Nonconvex, || format!("the head at {} varies", outlet.label));
         for (k, &storage) in storages.iter().enumerate() {
@@ -207,15 +238,7 @@ impl<'a> Builder<'a, '_> {
         if !lifts {
             return None;
         }
-        let (formula, unit) =
-            (Formula::Pumping(pump, cumecs), self.scales.unit(Quantity::Power(o)));
-        let used = program.at_start(formula, &[head, release]);
-        let (power, row) = (
-            program.variable([f64::NEG_INFINITY, f64::INFINITY], used, unit),
-            program.row([0.0; 2], unit),
-        );
-        program.add_formula(Some(row), 1.0, formula, &[head, release]);
-        program.add(row, power, -1.0);
-        Some((power, 1.0))
+        let power = program.element(Formula::Pumping(pump, cumecs), &[head, release]);
+        Some((Operand::Element(power, [f64::NEG_INFINITY, 0.0]), 1.0))
     }
 }

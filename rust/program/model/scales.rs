@@ -21,6 +21,8 @@ pub struct Scales {
     /// By outlet.
     release: Vec<f64>,
     power: Vec<f64>,
+    /// The greatest flow that ramps can oblige an outlet to pass: see [`River::needed_release`].
+    pub ramped_need: Vec<f64>,
     /// By group.
     net_power: Vec<f64>,
     /// The unit in which breaches are counted: of water, and of power.
@@ -66,9 +68,15 @@ impl Scales {
             let most = greatest(&|t| reachable.range(river, Quantity::Release(o), t)[1]);
             let unit = positive_or(most, f64::INFINITY).min(flow[outlet.reservoir]);
             let at_most = greatest(&|t| {
-                let ([low, high], release) =
-                    (reachable.power(river, o, t), reachable.range(river, Quantity::Release(o), t));
-                (high - low) * (unit / release[1]).min(1.0)
+                let ([low, high], head) =
+                    (reachable.power(river, o, t), reachable.head(river, o, t)[1]);
+                let cumecs = unit * river.cumecs_per_volume[t];
+                let of_unit = match (&outlet.plant, &outlet.pump) {
+                    (Some(plant), _) => plant.raw_power(cumecs, head),
+                    (_, Some(pump)) => -pump.power(cumecs, head),
+                    _ => 0.0,
+                };
+                of_unit.min(high - low)
             });
             release.push(unit);
             power.push(positive_or(at_most, 1.0));
@@ -84,6 +92,7 @@ impl Scales {
             release,
             power,
             net_power,
+            ramped_need: (0..river.outlets.len()).map(|o| river.ramped_need(o)).collect(),
             breach_units: [largest, all_power],
             term_sizes: [1.0; 2],
             least_breach_price: 1.0,
@@ -114,6 +123,21 @@ impl Scales {
             Quantity::Power(o) => self.power[o],
             Quantity::NetPower(group) => self.net_power[group],
         }
+    }
+
+    /// The usual change of `quantity` from one period to the next.
+    pub fn change_unit(&self, quantity: Quantity) -> f64 {
+        match quantity {
+            Quantity::Storage(r) | Quantity::Level(r) => {
+                self.unit(quantity) * self.flow[r] / self.storage[r]
+            }
+            _ => self.unit(quantity),
+        }
+    }
+
+    /// How far a storage or level can drift when every flow is rounded to 10 digits.
+    pub fn rounding_drift(&self, river: &River, state: Quantity) -> f64 {
+        1e-9 * self.change_unit(state) * (river.periods as f64).sqrt()
     }
 
     pub fn cost_unit(&self, goal: Goal) -> f64 {

@@ -4,6 +4,7 @@
 use std::mem::take;
 
 use super::Builder;
+use crate::program::sparse::Use;
 use crate::river::ensemble::{BEYOND_THE_TAIL, Ensemble};
 
 impl Builder<'_, '_> {
@@ -17,7 +18,7 @@ impl Builder<'_, '_> {
         // Each member's costs are added as usual, and then moved into a row of its own.
         let mut rows = Vec::new();
         for member in 0..members {
-            let first = self.model.program.elements.len();
+            let first = self.model.program.uses.len();
             let own = river.costs().filter(|cost| river.member_of(cost.term) == member);
             own.for_each(|cost| self.add_cost(cost));
             let (program, mut start) = (&mut self.model.program, take(&mut self.constant_cost));
@@ -31,18 +32,12 @@ impl Builder<'_, '_> {
                     charges.push((j, BEYOND_THE_TAIL * cost));
                 }
             }
-            for k in first..program.elements.len() {
-                let element = program.elements[k];
-                if element.row.is_none() {
-                    start +=
-                        element.factor * program.at_start(element.formula, element.arguments());
-                    program.add_formula(
-                        Some(row),
-                        element.factor,
-                        element.formula,
-                        element.arguments(),
-                    );
-                    program.elements[k].factor *= BEYOND_THE_TAIL;
+            for k in first..program.uses.len() {
+                if let Use { element, row: None, factor } = program.uses[k] {
+                    let own = &program.elements[element];
+                    start += factor * program.at_start(own.formula, own.arguments());
+                    program.add_element(Some(row), element, factor);
+                    program.uses[k].factor *= BEYOND_THE_TAIL;
                 }
             }
             rows.push((row, start));

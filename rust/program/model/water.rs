@@ -1,8 +1,8 @@
 //! The variables for water, and the balances between them.
 
-use super::{Builder, Class, Goal, Sum};
+use super::{Builder, Class, Goal, Operand, Part, Sum};
 use crate::program::formula::Formula;
-use crate::river::curve::{Curve, place_of};
+use crate::river::limit::Baseline;
 use crate::river::quantity::Quantity;
 
 impl<'a> Builder<'a, '_> {
@@ -30,7 +30,11 @@ impl<'a> Builder<'a, '_> {
         // A reference that breaks the limits can be absurdly far outside them.
         let start = if self.reference.is_safe() { start } else { start.max(least).min(most) };
         let bounds = self.bounds(quantity, t);
-        self.model.program.variable(bounds, start.max(min).min(max), self.scales.unit(quantity))
+        let unit = self.scales.unit(quantity);
+        let column = self.model.program.variable(bounds, start.max(min).min(max), unit);
+        self.model.program.variables[column].leeway =
+            (self.scales.change_unit(quantity) / unit).min(1.0);
+        column
     }
 
     /// The variable for a release or spill. Members that must agree on it share that of the first.
@@ -75,25 +79,28 @@ impl<'a> Builder<'a, '_> {
         self.model.releases[o * self.river.periods + t]
     }
 
-    /// The variable for the level of reservoir `r` after `t` periods.
-    pub(super) fn level(&mut self, r: usize, t: usize) -> usize {
+    /// The level of reservoir `r` after `t` periods.
+    pub(super) fn level(&mut self, r: usize, t: usize) -> Sum {
         let (place, reservoir) = (r * (self.river.periods + 1) + t, &self.river.reservoirs[r]);
-        if let Some(level) = self.levels[place] {
-            return level;
+        let (storage, Some(curve)) = (self.storage(r, t), &reservoir.level) else {
+            return Sum::new();
+        };
+        let ([low, high], start) =
+            (self.model.program.bounds(storage), self.model.program.start(storage));
+        if curve.order() < 2 || low == high {
+            let slope = curve.slope(start);
+            let intercept = curve.value(start) - slope * start;
+            return vec![(Operand::Variable(storage), slope), (Operand::One, intercept)];
         }
-        let (storage, unit) = (self.storage(r, t), self.scales.unit(Quantity::Level(r)));
-        let program = &mut self.model.program;
-        let (start, [low, high]) =
-            (reservoir.level_at(program.start(storage)), program.bounds(storage));
-        let free = if low < high { f64::INFINITY } else { 0.0 };
-        let level = program.variable([start - free, start + free], start, unit);
-        if let Some(curve) = reservoir.level.as_ref().filter(|_| low < high) {
-            let row = program.row([0.0; 2], unit);
-            program.add(row, level, -1.0);
-            let reason = || format!("a limit or term is on the curved level of {}", reservoir.name);
-            self.add_curve(row, 1.0, storage, curve, reason);
+        if self.levels[place].is_none() {
+            self.note(Class::Nonconvex, || {
+                format!("a limit or term is on the curved level of {}", reservoir.name)
+            });
+            self.follow_table(storage, curve, 1.0);
+            let level = self.model.program.element(Formula::Curve(curve), &[storage]);
+            self.levels[place] = Some(Operand::Element(level, [f64::NEG_INFINITY, f64::INFINITY]));
         }
-        *self.levels[place].insert(level)
+        self.levels[place].iter().map(|&level| (level, 1.0)).collect()
     }
 
     /// The variable for the river outflow of reservoir `r`.
@@ -111,92 +118,6 @@ impl<'a> Builder<'a, '_> {
         *self.outflows[place].insert(outflow)
     }
 
-    /// `quantity` in period `t`, in terms of the variables.
-    pub(super) fn sum(&mut self, quantity: Quantity, t: usize) -> Sum {
-        let (river, at) = (self.river, |index: usize| index * self.river.periods + t);
-        match quantity {
-            Quantity::Storage(r) => vec![(self.storage(r, t + 1), 1.0)],
-            Quantity::Level(r) => vec![(self.level(r, t + 1), 1.0)],
-            Quantity::Spill(r) => vec![(self.model.spill[at(r)], 1.0)],
-            Quantity::Outflow(r) if self.outflows[at(r)].is_some() => {
-                vec![(self.outflow(r, t), 1.0)]
-            }
-            Quantity::Outflow(r) => {
-                let outlets = river.reservoirs[r].outlets.clone();
-                let parts = outlets.map(|o| (self.release(o, t), river.outlets[o].river_share()));
-                parts.filter(|part| part.1 > 0.0).chain([(self.model.spill[at(r)], 1.0)]).collect()
-            }
-            Quantity::Release(o) => vec![(self.release(o, t), 1.0)],
-            Quantity::Power(o) => self.powers[at(o)].into_iter().collect(),
-            Quantity::NetPower(g) => {
-                river.groups[g].iter().filter_map(|&o| self.powers[at(o)]).collect()
-            }
-        }
-    }
-
-    pub(super) fn add_sum(&mut self, row: usize, sum: &Sum, factor: f64) {
-        sum.iter().for_each(|&(column, own)| self.model.program.add(row, column, factor * own));
-    }
-
-    /// The least and most that the variables' bounds leave to `sum`, and its value at the start.
-    pub(super) fn extent(&self, sum: &Sum) -> ([f64; 2], f64) {
-        let program = &self.model.program;
-        sum.iter().fold(([0.0; 2], 0.0), |([low, high], start), &(column, factor)| {
-            let [a, b] = program.bounds(column).map(|bound| bound * factor);
-            ([low + a.min(b), high + a.max(b)], start + factor * program.start(column))
-        })
-    }
-
-    /// Prepares for a formula that reads `curve` at `per_unit` times a variable. Unless tables are
-    /// rounded, the variable is held to the piece that it starts on.
-    pub(super) fn follow_table(&mut self, column: usize, curve: &Curve, per_unit: f64) {
-        let Some(pieces) = curve.table() else { return };
-        self.model.structure.has_tables = true;
-        let (start, unit) =
-            (self.model.program.start(column), self.model.program.variables[column].unit);
-        let [low, high] = self.model.program.bounds(column);
-        let further = self.carried_on(start, unit);
-        if self.approximation.rounding == 0.0 {
-            let inset = (1e-9 * unit).min(0.5 * (high - low));
-            let place = place_of(
-                pieces,
-                further.clamp(low + inset, (high - inset).max(low + inset)) * per_unit,
-            );
-            // Just inside the corners, so that rounding cannot put the variable on another piece.
-            let corner = |k: usize, side: f64| match pieces.get(k).filter(|_| k > 0) {
-                Some(piece) => (piece.x + side * 1e-14 * piece.x.abs()) / per_unit,
-                None => -side * f64::INFINITY,
-            };
-            self.model.program.narrow(column, [corner(place, 1.0), corner(place + 1, -1.0)]);
-            self.choose(place as i64);
-        }
-    }
-
-    /// Adds `factor` times a curve of a variable to a row. `reason` says why that is nonlinear.
-    pub(super) fn add_curve(
-        &mut self,
-        row: usize,
-        factor: f64,
-        column: usize,
-        curve: &'a Curve,
-        reason: impl Fn() -> String,
-    ) {
-        let program = &mut self.model.program;
-        if curve.order() == 2 && program.variables[column].lower < program.variables[column].upper {
-            self.note(Class::Nonconvex, reason);
-        }
-        self.follow_table(column, curve, 1.0);
-        let program = &mut self.model.program;
-        let ([low, high], start) = (program.bounds(column), program.start(column));
-        let on_one_piece = curve.table().is_some() && self.approximation.rounding == 0.0;
-        if curve.order() < 2 || on_one_piece || low == high {
-            program.add(row, column, factor * curve.slope(start));
-            program.add_constant(row, factor * (curve.value(start) - curve.slope(start) * start));
-        } else {
-            program.add_formula(Some(row), factor, Formula::Curve(curve), &[column]);
-        }
-    }
-
     pub(super) fn add_balances(&mut self) {
         let (river, periods) = (self.river, self.river.periods);
         for (r, reservoir) in river.reservoirs.iter().enumerate() {
@@ -204,11 +125,14 @@ impl<'a> Builder<'a, '_> {
             let rows =
                 reservoir.inflow.iter().map(|&inflow| self.model.program.row([inflow; 2], unit));
             self.model.balances.extend(rows);
+            self.name_rows(Part::Balances(r), 0);
         }
         for (r, reservoir) in river.reservoirs.iter().enumerate() {
             for t in 0..periods {
                 let (row, start) = (self.model.balances[r * periods + t], self.storage(r, t));
-                self.add_sum(row, &vec![(self.storage(r, t + 1), 1.0), (start, -1.0)], 1.0);
+                let end = self.storage(r, t + 1);
+                self.model.program.add(row, end, 1.0);
+                self.model.program.add(row, start, -1.0);
                 if let Some(evaporation) =
                     reservoir.evaporation.as_ref().filter(|e| e.depth[t] != 0.0)
                 {
@@ -222,8 +146,12 @@ impl<'a> Builder<'a, '_> {
                         reason,
                     );
                 }
-                if river.has_return_flows(r) {
-                    // The bound needs this variable's multiplier.
+                // The bound needs this variable's multiplier where there are return flows. With
+                // ramps, it keeps their rows short.
+                let has_ramps = river
+                    .limits_on(Quantity::Outflow(r))
+                    .any(|limit| matches!(limit.baseline, Baseline::Previous(_)));
+                if river.has_return_flows(r) || (has_ramps && reservoir.outlets.len() > 1) {
                     self.outflow(r, t);
                 }
                 let outflow = self.sum(Quantity::Outflow(r), t);
@@ -239,6 +167,7 @@ impl<'a> Builder<'a, '_> {
                         self.model.program.add(arrival, release, -outlet.returned);
                     }
                 }
+                self.name_rows(Part::Outflow(r), t);
             }
         }
     }

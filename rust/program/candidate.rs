@@ -1,0 +1,50 @@
+//! The schedules that descents come by, and which of two is the better.
+
+use std::sync::Arc;
+
+use super::model::Model;
+use super::sparse::Solution;
+use crate::river::trajectory::Trajectory;
+
+/// A schedule that is not known to be an optimum must be better than one that is by this share.
+pub const TRIFLE: f64 = 1e-5;
+
+/// A program, and what a solver made of it.
+pub struct Attempt<'a> {
+    pub model: Model<'a>,
+    pub solution: Solution,
+}
+
+/// A schedule, and the program that it solves, if any.
+#[derive(Clone)]
+pub struct Candidate<'a> {
+    pub schedule: Trajectory,
+    /// See [`super::model::Scales::priced_breaches`].
+    pub breaches: f64,
+    pub source: Option<Arc<Attempt<'a>>>,
+    /// Whether its descent ended because nothing more was to be gained, and did not give up.
+    pub converged: bool,
+}
+
+impl Candidate<'_> {
+    /// Lower is better: the breaches first, then the cost.
+    pub fn rank(&self) -> (f64, f64) {
+        let cost = self.schedule.cost;
+        (self.breaches, if cost.is_nan() { f64::INFINITY } else { cost })
+    }
+
+    /// The better of the two. One with a program behind it has water values and can have its ties
+    /// broken, so it is preferred to one that is better only by a trifle.
+    pub fn or_better(self, other: Self) -> Self {
+        let handicapped = |candidate: &Self| {
+            let (breaches, cost) = candidate.rank();
+            let trifle = match candidate {
+                Candidate { source: None, .. } => TRIFLE,
+                Candidate { converged: false, .. } => 0.5 * TRIFLE,
+                _ => 0.0,
+            };
+            (breaches * (1.0 + trifle), cost + trifle * (cost.abs().min(f64::MAX) + 1e-9))
+        };
+        if handicapped(&other) < handicapped(&self) { other } else { self }
+    }
+}
