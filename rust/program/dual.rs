@@ -39,18 +39,30 @@ impl<const N: usize> Dual<N> {
 }
 
 /// A table with each corner replaced by a parabola. It is exact away from the corners.
-fn rounded(pieces: &[Piece], x: Dual<1>) -> Dual<1> {
-    let piece = pieces[place_of(pieces, x.value)];
-    let mut y = (x - piece.x) * piece.slope + piece.y;
-    let width = x.rounding * (pieces[pieces.len() - 1].x - pieces[0].x) / (pieces.len() - 1) as f64;
-    if width > 0.0 {
-        let near = &pieces[place_of(pieces, x.value - width)..=place_of(pieces, x.value + width)];
-        for pair in near.windows(2) {
-            let depth = (x - pair[1].x) * if x.value < pair[1].x { 1.0 } else { -1.0 } + width;
-            y = y + depth * depth * ((pair[1].slope - pair[0].slope) / (4.0 * width));
-        }
+/// Returns its value, slope and curvature at `x`.
+fn rounded(pieces: &[Piece], x: f64, rounding: f64) -> [f64; 3] {
+    let place = place_of(pieces, x);
+    let Piece { x: start, y, slope } = pieces[place];
+    let mut found = [y + slope * (x - start), slope, 0.0];
+    if rounding > 0.0 {
+        let width =
+            rounding * (pieces[pieces.len() - 1].x - pieces[0].x) / (pieces.len() - 1) as f64;
+        // The corner at the start of piece `k`, which lies ahead of `x` (1) or behind it (-1).
+        let mut round = |k: usize, side: f64| {
+            let depth = width + side * (x - pieces[k].x);
+            let bend = (pieces[k].slope - pieces[k - 1].slope) / (2.0 * width);
+            found = [
+                found[0] + 0.5 * bend * depth * depth,
+                found[1] + side * bend * depth,
+                found[2] + bend,
+            ];
+        };
+        (1..=place).rev().take_while(|&k| x - pieces[k].x < width).for_each(|k| round(k, -1.0));
+        (place + 1..pieces.len())
+            .take_while(|&k| pieces[k].x - x <= width)
+            .for_each(|k| round(k, 1.0));
     }
-    y
+    found
 }
 
 impl<const N: usize> Number for Dual<N> {
@@ -61,12 +73,13 @@ impl<const N: usize> Number for Dual<N> {
 
     #[inline(always)]
     fn on(self, curve: &Curve) -> Self {
-        let x = Dual::<1>::variable(0, self.value, 1.0, self.rounding);
-        let y = match curve {
-            Curve::Polynomial(coefficients) => horner(coefficients, x),
-            Curve::Pieces(pieces) => rounded(pieces, x),
-        };
-        self.through([y.value, y.slopes[0], y.curvatures[0][0]])
+        self.through(match curve {
+            Curve::Polynomial(coefficients) => {
+                let y = horner(coefficients, Dual::<1>::variable(0, self.value, 1.0, 0.0));
+                [y.value, y.slopes[0], y.curvatures[0][0]]
+            }
+            Curve::Pieces(pieces) => rounded(pieces, self.value, self.rounding),
+        })
     }
 
     #[inline(always)]

@@ -117,7 +117,7 @@ pub fn explore<'a>(
     for batch in (0..=restarts + special).collect::<Vec<_>>().chunks(32) {
         let found: Vec<_> = batch.par_iter().with_max_len(1).filter_map(descend).collect();
         if batch[0] == 0 {
-            first = found[0].source.clone();
+            first = found[0].source.clone().filter(|_| found[0].breaches == 0.0);
         }
         best = found.into_iter().fold(best, Candidate::or_better);
     }

@@ -72,7 +72,8 @@ class Result(Reportable):
         to_volume = system.compiled.volume_per_flow
         dust = 1e-4 * system.compiled.storage_tolerances[:, None]
         # Where the reservoir ends full, the simulator spills the dust by itself.
-        full = found.storage[:, 1:] >= np.array([r.storage.max for r in system.compiled.reservoirs])
+        capacity = np.array([r.storage.max for r in system.compiled.reservoirs])
+        full = found.storage[:, 1:] + found.spill >= capacity
         spill = np.where(full & (found.spill < dust), 0.0, found.spill)
         return cls(system, found.releases / to_volume, spill / to_volume, origin)
 

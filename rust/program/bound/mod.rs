@@ -94,7 +94,8 @@ fn refined(
     };
     // Larger systems get more time, but coarser intervals.
     let budget = (2e6 * (stages as f64).sqrt()) as usize;
-    let affordable = (FEWEST_INTERVALS..=MOST_INTERVALS).take_while(|&count| work(count) <= budget).last();
+    let affordable =
+        (FEWEST_INTERVALS..=MOST_INTERVALS).take_while(|&count| work(count) <= budget).last();
     let affordable = affordable.unwrap_or(0);
     // The share of the bound that the intervals lose. It is about inverse to their count.
     let mut lost = f64::INFINITY;
@@ -116,31 +117,47 @@ fn refined(
     Some(least)
 }
 
-/// The multipliers of the first descent towards `goal`, unless they are `known`. Where that fails, or
-/// says little because the river has jumps, also those of the program with its jumps smoothed away.
+/// The multipliers of the first descent towards `goal`, unless it fails.
+fn first_multipliers(prepared: &Prepared, goal: Goal, solvers: Solvers) -> Option<Multipliers> {
+    prepared.descenders(solvers, USUAL_TOLERANCE).iter().find_map(|descender| {
+        let found = descender.descend(goal, &prepared.central, DescentSettings::WIDE);
+        let source = found.source.filter(|_| goal == Goal::Breaches || found.breaches == 0.0)?;
+        Some(Multipliers::of(prepared.river, &source))
+    })
+}
+
+/// The `first` multipliers. Where there are none, or they say little because the river has jumps,
+/// also those of the program with its jumps smoothed away. `None` if told to stop.
 fn sources(
     prepared: &Prepared,
     goal: Goal,
-    known: Option<&Multipliers>,
+    first: Option<Multipliers>,
     solvers: Solvers,
 ) -> Option<Vec<Multipliers>> {
     let Prepared { river, scales, central, structure, .. } = prepared;
-    let mut found = Vec::from_iter(known.cloned());
-    for descender in prepared.descenders(solvers, USUAL_TOLERANCE) {
-        if found.is_empty() {
-            let source = descender.descend(goal, central, DescentSettings::WIDE).source;
-            found.extend(source.map(|source| Multipliers::of(river, &source)));
-        }
-        if structure.class == Class::Rugged || (structure.class > Class::Convex && found.is_empty())
-        {
-            let model = Model::new(river, scales, goal, SMOOTHED, central, &Branches::default());
-            let solution = descender.solver.solve(&model.program, Request::accurate(1e-7, 1.0))?;
-            if solution.status != Status::Infeasible {
-                found.push(Multipliers::of(river, &Attempt { model, solution }));
-            }
+    let mut found = Vec::from_iter(first);
+    if structure.class == Class::Rugged || (structure.class > Class::Convex && found.is_empty()) {
+        let model = Model::new(river, scales, goal, SMOOTHED, central, &Branches::default());
+        let solution = solvers.interior.solve(&model.program, Request::accurate(1e-7, 1.0))?;
+        if solution.status != Status::Infeasible {
+            found.push(Multipliers::of(river, &Attempt { model, solution }));
         }
     }
     (!solvers.interior.must_stop()).then_some(found)
+}
+
+/// The bound for `prepared`, with prices from `priced` and its `first` multipliers.
+fn bound_from(
+    [prepared, priced]: [&Prepared; 2],
+    goal: Goal,
+    first: Option<Multipliers>,
+    solvers: Solvers,
+) -> Option<f64> {
+    let least = refined(prepared, goal, &sources(priced, goal, first, solvers)?, solvers)?;
+    match goal {
+        Goal::Cost => Some(least.max(unpriced_cost(prepared, solvers)?)),
+        Goal::Breaches => Some(least),
+    }
 }
 
 /// A cost that no schedule of `river` within the limits is under, and infinity if there is provably
@@ -159,21 +176,26 @@ pub fn least_cost(
         let prepared = Prepared::new(river);
         if !prepared.scales.reachable.contradictory {
             let other = (!std::ptr::eq(river, as_solved)).then(|| Prepared::new(as_solved));
-            let sources = sources(other.as_ref().unwrap_or(&prepared), Goal::Cost, known, solvers)?;
-            let least = refined(&prepared, Goal::Cost, &sources, solvers)?;
-            if least.is_finite() {
-                let unpriced = unpriced_cost(&prepared, solvers).filter(|cost| cost.is_finite());
-                return Some(least.max(unpriced.unwrap_or(least)));
+            let priced = other.as_ref().unwrap_or(&prepared);
+            let first = known.cloned().or_else(|| first_multipliers(priced, Goal::Cost, solvers));
+            // Without a feasible schedule at hand, there may be a proof that none exists.
+            if first.is_some() {
+                let least = bound_from([&prepared, priced], Goal::Cost, first, solvers)?;
+                if least.is_finite() {
+                    return Some(least);
+                }
             }
         }
     }
     let loosened = river.loosened();
     let prepared = Prepared::new(&loosened);
-    let least = |goal| refined(&prepared, goal, &sources(&prepared, goal, None, solvers)?, solvers);
+    let least = |goal| {
+        bound_from([&prepared; 2], goal, first_multipliers(&prepared, goal, solvers), solvers)
+    };
     if prepared.scales.reachable.contradictory || least(Goal::Breaches)? > 0.0 {
         return Some(f64::INFINITY);
     }
-    Some(least(Goal::Cost)?.max(unpriced_cost(&prepared, solvers)?))
+    least(Goal::Cost)
 }
 
 /// The bound when water costs nothing. It proves an optimum at which no water is short.
