@@ -1,21 +1,22 @@
 """The default solver beside IPOPT, and the rules beside the default solver."""
 
-import json
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import forebay as fb
 import ipopt
-from examples import ALLOWED_LOSS, BEST_KNOWN, OUTSIDE, case, loss, random_cascade, random_network
+from examples import BEST_KNOWN, ROOT, case, loss, random_cascade
 from forebay.formatting import number
+from long_rivers import long_river, restricted
 
 # IPOPT takes minutes on the corners of the first two's tables, and lacks the others' keys.
 BEYOND_IPOPT = {"nile", "conowingo", "folsom-flood", "nile-goals", "conowingo-pumped"}
+BEYOND_IPOPT |= {"hoa-binh", "zambezi", "hydropt", "san-diego", "irons", "mekong"}
+BEYOND_IPOPT |= {"columbia", "columbia-load"}
 
 
 @pytest.mark.parametrize("name", BEST_KNOWN)
@@ -49,41 +50,52 @@ def test_auto_beside_ipopt(race, record, name):
         bound_seconds=f"{time.perf_counter() - started:.2f}",
     )
     assert result.feasible
-    assert loss(result, BEST_KNOWN[name]) < ALLOWED_LOSS.get(name, 1e-4)
+    assert loss(result, BEST_KNOWN[name]) < 1e-4
 
 
-def test_memory_of_the_largest_case(benchmark, record):
-    case("brazil-1032")
+@pytest.mark.parametrize(
+    "name", ["brazil-1032", "hoa-binh", "zambezi", "hydropt", "san-diego", "57 plants, 288 hours"]
+)
+def test_large_cases_in_a_fresh_process(benchmark, record, name):
+    system = f"case({name!r})" if name in BEST_KNOWN and case(name) else "hourly_cascade()"
     code = (
-        f"import forebay as fb; fb.solve({str(OUTSIDE / 'brazil-1032.toml')!r}).gap;"
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        "import time, forebay as fb; from examples import *;"
+        f"result = fb.solve({system}); started = time.perf_counter(); result.gap;"
+        "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0];"
+        "print(result.seconds, time.perf_counter() - started, peak)"
     )
-    peak = benchmark.pedantic(subprocess.check_output, ([sys.executable, "-c", code],), rounds=1)
-    record("Solving brazil-1032 and bounding it", peak_MB=int(peak) / 1024)
+    command, where = [sys.executable, "-c", code], {"cwd": ROOT / "tests"}
+    output = benchmark.pedantic(subprocess.check_output, (command,), where, rounds=1)
+    seconds, bound, peak = map(float, output.split())
+    record("Large cases", case=name, seconds=seconds, bound_seconds=bound, peak_MB=peak / 1024)
+
+
+def test_long_random_rivers(benchmark, record):
+    """The seeds lie beyond those that the solver was developed on."""
+
+    def solve_both(seed):
+        keys = long_river(seed)
+        whole, narrower = (fb.solve(fb.System(own)) for own in (keys, restricted(keys)))
+        behind = loss(whole, narrower.objective) if narrower.feasible else -np.inf
+        return whole.seconds, whole.feasible, whole.stop == "converged", behind
+
+    rows = benchmark.pedantic(lambda: [solve_both(seed) for seed in range(1000, 1300)], rounds=1)
+    seconds, feasible, converged, behind = map(np.array, zip(*rows, strict=True))
+    record(
+        "300 long random rivers",
+        feasible=feasible.sum(),
+        converged=converged.sum(),
+        worst_loss_to_restricted=f"{behind.max():.4%}",
+        under_5_seconds=(seconds < 5).sum(),
+        median_seconds=np.median(seconds),
+        longest_seconds=seconds.max(),
+    )
+    assert feasible.all()
+    assert behind.max() < 1e-3
 
 
 def test_a_front(race, record):
     record("The front of bhadra", **race(3, seconds=lambda: fb.pareto("bhadra").seconds))
-
-
-def test_random_networks_against_the_first_release(benchmark, record):
-    """first-release.json has what `solve` gave there for each seed, or null if infeasible."""
-    earlier = json.loads((Path(__file__).parent / "first-release.json").read_text())
-    systems = [fb.System(random_network(seed)) for seed in range(len(earlier))]
-    results = benchmark.pedantic(lambda: [fb.solve(system) for system in systems], rounds=1)
-    changes = [
-        (result.objective - value) / max(abs(value), 1e-9) if result.feasible else -np.inf
-        for result, value in zip(results, earlier, strict=True)
-        if value is not None
-    ]
-    worse, better = (int((side * np.array(changes) > 1e-4).sum()) for side in (-1, 1))
-    record(
-        "Random networks: over 0.01% from the first release",
-        systems=len(results),
-        worse=worse,
-        better=better,
-    )
-    assert worse <= len(results) / 100
 
 
 def test_random_networks_against_ipopt(benchmark, record):

@@ -185,7 +185,7 @@ def restricted(document):
 
 
 def dam_by_dam(document):
-    """The schedule that results if each dam in turn is solved alone, on what the dam above sends."""
+    """The schedule if each dam in turn is solved alone, on what the dam above sends."""
     system, releases, spill = fb.System(document), {}, {}
     for name, keys in document["reservoirs"].items():
         idle = {

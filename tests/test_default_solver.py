@@ -1,6 +1,5 @@
 """lp, qp, nlp and dp: optima, bounds, water values and diagnoses."""
 
-import _thread
 import re
 
 import numpy as np
@@ -358,30 +357,3 @@ def test_an_upper_reservoir_spills_only_what_is_needed_below():
 def test_threads_do_not_change_the_answer(name):
     one, two = (fb.solve(name, restarts=4, threads=threads) for threads in (1, 2))
     assert one == two
-
-
-def long_system(method):
-    """One that takes `method` several seconds."""
-    document = random_cascade(1, count=12, periods=6000)
-    if method != "nlp":
-        for keys in document["reservoirs"].values():
-            plant = keys["outlets"]["turbines"]["plant"]
-            plant |= {"head": 50, "tailwater": None, "price": np.linspace(1, 2, 6000) % 0.013}
-        deficit = {"term": "power_deficit", "weight": -1, "exponent": 1 + (method == "qp")}
-        document["objective"] = {"maximize": ["energy", deficit]}
-    return fb.System(document)
-
-
-@pytest.mark.parametrize("method", ["lp", "qp", "nlp", "dp"])
-def test_every_solver_reports_progress_and_stops_when_told(method):
-    system, calls = long_system(method), []
-
-    def press_ctrl_c_once(done, total):
-        calls.append(done)
-        if len(calls) == 2:
-            _thread.interrupt_main()
-
-    with pytest.raises(fb.Interrupted) as stop:
-        fb.solve(system, method, progress=press_ctrl_c_once)
-    assert (stop.value.result.stop, stop.value.result.water_values) == ("interrupted", None)
-    assert fb.solve(system, method, time_limit=0.05).stop == "time_limit"

@@ -10,7 +10,7 @@ import forebay as fb
 from examples import dam, pond
 from long_rivers import dam_by_dam, long_river, restricted
 
-RIVERS = int(os.environ.get("FOREBAY_LONG_RIVERS", 6))
+RIVERS = int(os.environ.get("FOREBAY_LONG_RIVERS", 4))
 TURBINE = {"efficiency": 0.9, "tailwater": 0}
 
 

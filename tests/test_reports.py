@@ -219,3 +219,27 @@ def test_plants_that_maximise_energy_get_a_capacity_factor_and_no_reliability(tm
     assert all(f">{name}</text>" in page for name in result.system.reservoirs)
     assert "plant" in result.indices.index
     assert "plant (MW)" in fb.solve("karun4").report(tmp_path).read_text()
+
+
+def test_dollars_in_any_name_are_drawn_as_typed(tmp_path):
+    name = "loss in $ at 5% of $"
+    peak = {"term": "highest", "of": "outflow", "site": name, "weight": 0.01}
+    outlets = {name: {"demand": 12}, "other": {"max": 1}}
+    lake = {"inflow": [5, 15] * 6, "storage": {"initial": 30, "max": 60}, "outlets": outlets}
+    system = fb.System(
+        name=name,
+        time={"periods": 12},
+        objective={"minimize": [{"term": "supply_deficit", "name": name}, peak | {"name": "$_$"}]},
+        reservoirs={name: lake},
+    )
+    front = fb.pareto(system, points=3)
+    assert front.plot().axes[0].get_xlabel().startswith(name.replace("$", r"\$"))
+    answers = [
+        front,
+        fb.solve(system),
+        fb.compare(system, {name: {"method": "de"}}, runs=2, evaluations=100),
+        fb.plan(system, [system.inflows, 0.5 * system.inflows]),
+        fb.fit_rule(system, "hedging", cycle=2, evaluations=100),
+    ]
+    for number, answer in enumerate(answers):
+        assert name in answer.report(tmp_path / str(number)).read_text(encoding="utf-8")

@@ -1,6 +1,7 @@
 """Files that users have stored go on loading. Those in stored/ are never to be written again."""
 
 import json
+import shutil
 
 import pytest
 from pytest import approx
@@ -20,6 +21,25 @@ def test_format_1():
     )
     assert fb.load_study(FORMAT_1 / "function-study").best.objective == approx(31.368225)
     assert fb.load_rule(FORMAT_1).apply(FORMAT_1 / "system.toml").objective == approx(524.21958)
+
+
+def test_a_study_opens_though_its_methods_have_gained_parameters(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "study-with-fewer-parameters", tmp_path / "study")
+    study = fb.load_study(folder)
+    assert study.runs["objective"].tolist() == approx(
+        [287.94244, 293.70042, 301.35361, 300.92180, 305.82239, 305.37368]
+    )
+    study.report(folder)
+    assert fb.load_study(folder).complete
+    with pytest.raises(fb.InputError, match=r"other settings.*Choose another folder$"):
+        fb.compare(study.results[0].system, ["de", "bat-pso", "krill"], runs=2, out=folder)
+
+
+def test_a_study_opens_though_its_methods_have_lost_parameters(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "function-study", tmp_path / "study")
+    for path in folder.rglob("*.json"):
+        path.write_text(path.read_text().replace('"population"', '"members"'))
+    assert fb.load_study(folder).best.objective == approx(31.368225)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,29 @@ from real_rivers import random_real_river
 
 SEEDS = int(os.environ.get("FOREBAY_RANDOM_SEEDS", 36))
 """Each gives three systems."""
-HARD_SEEDS = [614]  # A peak flow that is a tiny number in its unit, beside huge volumes.
+HARD_SEEDS = [
+    614,  # A peak flow that is a tiny number in its unit, beside huge volumes.
+    1134,  # A plant with ramps, whose power is at times unwanted.
+    1627,  # A limit on total power, in other units.
+]
+
+
+def size_of(result):
+    """That of the objective's parts, or of a small change in them if they are all 0."""
+    network = result.system.compiled
+    parts = zip(network.terms, result.terms, strict=True)
+    return sum(abs(term.weight * value) for term, value in parts) + 1e6 * network.negligible_cost
+
+
+def inflows_of(system):
+    network = system.compiled
+    return np.array([site.local_inflow / network.volume_per_flow for site in network.reservoirs])
+
+
+def water_per_period(result):
+    system = result.system
+    flows = np.r_[inflows_of(system).ravel(), result._releases.ravel()]
+    return np.abs(flows).max() * system.compiled.volume_per_flow.max()
 
 
 def solved(document):
@@ -23,25 +45,39 @@ def solved(document):
     best = fb.solve(system, threads=1)
     searched = fb.solve(system, "lshade", evaluations=4000, seed=1, threads=1)
     assert best.feasible or not searched.feasible
+    results = [best, searched]
+    if best.method != "nlp":
+        results.append(local := fb.solve(system, "nlp", threads=1))
+        assert local.feasible == best.feasible
+        # Rounding in the weightiest term can outweigh all of a light one.
+        dust = 1e-8 * max(abs(term.weight) for term in system.compiled.terms)
+        difference = abs(local.objective - best.objective)
+        assert not best.feasible or difference <= 1e-5 * size_of(best) + dust
     fresh = fb.System(document)
-    judged = [fb.simulate(fresh, result) for result in (best, searched)]
+    judged = [fb.simulate(fresh, result._releases, result._spill) for result in results]
+    # Spill that is under 0 by a hair must not make water that the bound knows nothing of.
+    spill = best._spill
+    hair = 1e-9 * np.abs(inflows_of(system)).mean(axis=1, keepdims=True)
+    judged.append(fb.simulate(fresh, best._releases, np.where(spill, spill, -hair)))
+    assert judged[-1].objective == judged[0].objective
     for result in filter(lambda result: result.feasible, judged):
-        parts = zip(system.compiled.terms, result.terms, strict=True)
-        size = sum(abs(term.weight * value) for term, value in parts)
+        ordinary = result._trajectory.storage[[name != "Sea" for name in system.reservoirs]]
+        assert ordinary.min() >= -1e-4 * max(ordinary.max(), water_per_period(result))
         # The bound as it was worked out, or else that of the limits widened by their tolerances.
         assert (
-            result.objective <= -result._least_cost + 1e-6 * size + 1e-12
+            result.objective <= -result._least_cost + 1e-6 * size_of(result)
             or result.objective <= result.bound
         )
         assert result.bound is not None
     return SimpleNamespace(
         **{key: getattr(judged[0], key) for key in ("feasible", "status", "objective")},
         method=best.method,
+        size=size_of(best),
     )
 
 
-@pytest.mark.parametrize("seed", sorted({*range(SEEDS), *HARD_SEEDS}))
-def test_a_verdict_is_true_and_survives_other_units_and_looser_limits(seed):
+def drawn(seed):
+    """A system, the same in other units, and that with looser limits."""
     random = np.random.default_rng([seed, 1])
     make = random_real_river if seed % 4 > 1 else random_network
     document = make(seed, linear=seed % 3 == 0)
@@ -49,14 +85,28 @@ def test_a_verdict_is_true_and_survives_other_units_and_looser_limits(seed):
         document = variations.with_uneven_weights(document, random)
     if seed % 5 == 0:
         document = variations.with_thirsty_lakes(document, random)
-    first = solved(document)
+    if seed % 7 == 1:
+        document = variations.with_a_sea(document, random)
+    if seed % 7 == 2:
+        document = variations.with_open_pumps(document)
+    if seed % 11 == 3:
+        document = variations.with_a_tiny_objective(document)
+    if seed % 11 == 4:
+        document = variations.with_heads_on_the_edge(document)
     converted = variations.in_other_units(document, random)
-    second, looser = solved(converted), solved(variations.loosened(converted, random))
+    return document, converted, variations.loosened(converted, random)
+
+
+@pytest.mark.parametrize("seed", sorted({*range(SEEDS), *HARD_SEEDS}))
+def test_a_verdict_is_true_and_survives_other_units_and_looser_limits(seed):
+    document, converted, loosened = drawn(seed)
+    first = solved(document)
+    second, looser = solved(converted), solved(loosened)
 
     assert second.feasible == first.feasible <= looser.feasible
     assert second.status == first.status or first.method == "nlp"
     if first.status == "optimal" and first.method != "nlp":
-        assert second.objective == approx(first.objective, rel=1e-6, abs=1e-9)
+        assert second.objective == approx(first.objective, rel=1e-6, abs=1e-6 * first.size)
     if looser.feasible and looser.method != "nlp":
         assert looser.status == "optimal"
 

@@ -80,6 +80,56 @@ def with_thirsty_lakes(document, random):
     return document
 
 
+def with_a_tiny_objective(document):
+    document = copy.deepcopy(document)
+    for term in document["objective"]["maximize"]:
+        term["weight"] = 1e-15 * term.get("weight", 1)
+    return document
+
+
+def with_a_sea(document, random):
+    """The river ends in a huge store, from which a pump feeds one of its sites."""
+    document = copy.deepcopy(document)
+    sites, volume = document["reservoirs"], 10 ** random.uniform(5, 9)
+    pump = {"capacity": random.uniform(1, 9), "efficiency": 0.8, "head": 30, "price": 0.3}
+    outlet = {"to": str(random.choice(list(sites))), "pump": pump}
+    for keys in sites.values():
+        keys.setdefault("downstream", "Sea")
+    sites["Sea"] = {"storage": {"initial": volume, "max": 2 * volume}, "outlets": {"p": outlet}}
+    for term in document["objective"]["maximize"]:
+        if term["term"] == "final_storage":
+            term.setdefault("site", "R0")
+    return document
+
+
+def with_open_pumps(document):
+    """Pumps have no `max`. Where the head varies, the site that they fill lies well above."""
+    document = copy.deepcopy(document)
+    for keys in document["reservoirs"].values():
+        for outlet in (own for own in keys["outlets"].values() if "pump" in own):
+            outlet.pop("max", None)
+            if "head" not in outlet["pump"]:
+                outlet["pump"]["head_loss"] = 300.0
+    return document
+
+
+def with_heads_on_the_edge(document):
+    """Plants run only at full pool, as nearly as floating point can say so."""
+    document = copy.deepcopy(document)
+    for keys in (own for own in document["reservoirs"].values() if "level_curve" in own):
+        curve, full = keys["level_curve"], float(np.min(keys["storage"]["max"]))
+        if "points" in curve:
+            level = np.interp(full, *np.array(curve["points"]).T)
+        else:
+            level = np.polyval(curve["polynomial"][::-1], full)
+        keys["storage"] |= {"initial": full, "max": full}
+        for plant in (own["plant"] for own in keys["outlets"].values() if "plant" in own):
+            if isinstance(plant.get("tailwater"), float):
+                plant["min_head"] = level - plant["tailwater"] - plant["head_loss"]
+                plant.pop("max_head", None)
+    return document
+
+
 def loosened(document, random):
     """Some greatest flows, storages and capacities become huge numbers that stand for no limit."""
     document = copy.deepcopy(document)
@@ -101,7 +151,7 @@ def loosened(document, random):
                 and all("head" in plant for plant in plants)
             ):
                 places.append((keys["storage"], "max"))
-                keys.pop("level_curve")
+                keys.pop("level_curve", None)
         for section, key in places:
             if random.random() < 0.4:
                 section[key] = np.maximum(section[key], 10 ** random.uniform(9, 15)).tolist()

@@ -48,13 +48,22 @@ class Run:
             *(costs, lower, upper, row_lower, row_upper),
             *(starts[:-1], rows, factors, np.zeros(len(costs), np.int32)),
         )
-        self._thread = (
-            None if len(row_lower) < _QUICK_ROWS else threading.Thread(target=self._highs.run)
-        )
-        if self._thread:
-            self._thread.start()
+        self._thread = None
+        if len(row_lower) < _QUICK_ROWS:
+            self._run()
         else:
-            self._highs.run()
+            highs.HandleUserInterrupt = True
+            self._thread = threading.Thread(target=self._run)
+            self._thread.start()
+
+    def _run(self) -> None:
+        """As highspy's `startSolve` does it. That holds a lock that all its instances share, so
+        it could not run two programs side by side."""
+        self._highs.run()
+        # A thread that ends with a scheduler of HiGHS still on it can hang on Windows. Older
+        # versions have the call under its other name.
+        reset = getattr(self._highs, "resetThreadScheduler", self._highs.resetGlobalScheduler)
+        reset(False)
 
     def wait(self) -> bool:
         """Waits a moment, and says whether the run has ended."""
@@ -63,8 +72,8 @@ class Run:
         return not (self._thread and self._thread.is_alive())
 
     def cancel(self) -> None:
-        """The run ends when it next looks at its clock."""
-        self._highs.setOptionValue("time_limit", 0.0)
+        """The run ends at its next step."""
+        self._highs.cancelSolve()
 
     def optimum(self) -> tuple[Floats, Floats] | None:
         """The values and the rows' duals, unless no optimum was found."""

@@ -8,7 +8,7 @@ use super::curve;
 use crate::river::cost::{Cost, Distance, Form, Shape, Side};
 use crate::river::curve::Curve;
 use crate::river::ensemble::Ensemble;
-use crate::river::limit::{Band, Baseline, Limit};
+use crate::river::limit::{Band, Baseline, Limit, TOLERANCE};
 use crate::river::plant::{Fall, Plant, Pump};
 use crate::river::quantity::Quantity;
 use crate::river::system::{Destination, Evaporation, Outlet, Records, Reservoir, River, Routing};
@@ -55,12 +55,13 @@ impl<'py> Source<'py> {
             Some(curve) => Fall::ToTailwater(curve),
             None => Fall::Fixed(self.get("head")?),
         };
+        let (low, high): (f64, f64) = (self.get("min_head")?, self.get("max_head")?);
         Ok(Plant {
             capacity: self.get("capacity")?,
             coefficient: self.get("coefficient")?,
             fall,
             head_loss: self.get("head_loss")?,
-            head_range: [self.get("min_head")?, self.get("max_head")?],
+            head_range: [low * (1.0 - TOLERANCE), high * (1.0 + TOLERANCE)],
         })
     }
 
@@ -94,17 +95,17 @@ impl<'py> Source<'py> {
         })
     }
 
-    fn reservoir(&self, throughput: f64) -> PyResult<Reservoir> {
+    fn reservoir(&self) -> PyResult<Reservoir> {
         let (outlets, area) = (self.part("outlets")?, self.optional("area_curve", Self::curve)?);
         let (depth, storage) = (self.optional("evaporation", Self::series)?, self.part("storage")?);
         Ok(Reservoir {
             name: self.get("name")?,
             inflow: self.part("inflow")?.series()?,
-            throughput,
+            water: 0.0,
             downstream: self.get("downstream")?,
             routing: Routing { shares: self.get("routing")?, cyclic: self.get("cyclic")? },
             initial: self.get("initial")?,
-            floor: storage.part("min")?.series()?,
+            floor: Vec::new(),
             capacity: storage.part("max")?.series()?,
             level: self.optional("level_curve", Self::curve)?,
             evaporation: area.zip(depth).map(|(area, depth)| Evaporation { area, depth }),
@@ -149,9 +150,18 @@ impl<'py> Source<'py> {
             (other, _) => return unknown("baseline", other),
         };
         let (min, max) = (self.part("min")?.series()?, self.part("max")?.series()?);
-        let size: f64 = self.get("usual_size")?;
-        let bands = periods.clone().map(|t| Band::new(min[t], max[t], size)).collect();
-        Ok(Limit { id, quantity, baseline, periods, bands, priority: self.get("priority")? })
+        let bands: Vec<Band> = periods.clone().map(|t| Band::new(min[t], max[t])).collect();
+        let is_gate = matches!(baseline, Baseline::Zero)
+            && match quantity {
+                Quantity::Release(_) => true,
+                Quantity::Spill(r) => {
+                    let most = if river.reservoirs[r].spillway { f64::INFINITY } else { 0.0 };
+                    bands.iter().all(|band| band.min <= 0.0 && band.max >= most)
+                }
+                _ => false,
+            };
+        let (priority, is_final) = (self.get("priority")?, self.get("is_final")?);
+        Ok(Limit { id, quantity, baseline, periods, bands, priority, is_final, is_gate })
     }
 
     fn distance(&self, side: Side) -> PyResult<Form> {
@@ -185,6 +195,7 @@ impl<'py> Source<'py> {
     }
 }
 
+/// The river is complete once it has been measured: see [`River::measure`].
 pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
     let periods = network.getattr("periods")?.extract()?;
     require(periods > 0, "a period")?;
@@ -192,11 +203,9 @@ pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
     let order: Vec<usize> = source.get("order")?;
     let mut places = vec![0; order.len()];
     order.iter().enumerate().for_each(|(place, &r)| places[r] = place);
-    let mut throughputs = flat(&source.get("throughput")?, order.len())?.into_iter();
     let mut river = River {
         periods,
-        reservoirs: source
-            .list("reservoirs", |r| r.reservoir(throughputs.next().unwrap_or(0.0)))?,
+        reservoirs: source.list("reservoirs", Source::reservoir)?,
         outlets: source.list("outlets", |outlet| outlet.outlet(&source, &places))?,
         records: vec![Records::default(); order.len() + 1],
         order,

@@ -41,9 +41,4 @@ impl Curve {
     fn never_falls(&self, low: f64, high: f64) -> bool {
         self.0.never_falls(low, high)
     }
-
-    /// The least and greatest value from `low` to `high`.
-    fn range(&self, low: f64, high: f64) -> [f64; 2] {
-        self.0.range(low, high, 0.0)
-    }
 }

@@ -16,7 +16,7 @@ const LARGEST_COST: f64 = 1e6;
 const SMALLEST_COST: f64 = 1e-6;
 
 pub struct PythonSolver<'a> {
-    /// `forebay.solvers.highs.Run`.
+    /// `forebay.highs.Run`.
     pub start: &'a Py<PyAny>,
     /// Says when to stop.
     pub watch: &'a InteriorPoint<'a>,

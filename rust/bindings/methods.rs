@@ -34,7 +34,7 @@ pub fn methods() -> Vec<MethodRow> {
 pub fn checked(method: &str, given: &[(String, f64)]) -> PyResult<Settings> {
     let found = algorithms::find(method)
         .ok_or_else(|| PyValueError::new_err(format!("no method {method}")))?;
-    Settings::new(found, given).map_err(|error| PyValueError::new_err(error.to_string()))
+    Settings::new(found, given).map_err(PyValueError::new_err)
 }
 
 #[pyfunction]

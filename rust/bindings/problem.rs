@@ -1,17 +1,22 @@
 //! The things that can be searched.
 
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::arrays::{Array, flat, require, trajectory_record};
 use super::river::{River, RuleLayout};
+use super::waiting::supervise;
 use crate::operation::fitting::Fitting;
 use crate::operation::neutral::neutralised;
 use crate::operation::problem::{Penalised, Repairing};
 use crate::operation::repair::Variables;
 use crate::search::functions::{FUNCTIONS, Shifted};
 use crate::search::problem::Bounds;
+use crate::search::run::Monitor;
 
 pub enum Kind {
     Penalised(Penalised, usize),
@@ -109,13 +114,20 @@ impl Problem {
         }
     }
 
-    /// A fitted rule's numbers, with neutral values for those that make no difference.
-    fn neutralised(&self, x: Array) -> PyResult<Vec<f64>> {
-        let (py, x) = (x.py(), flat(&x, self.dimensions())?);
-        match &self.0 {
-            Kind::Fitting(fitting) => Ok(py.detach(|| neutralised(fitting, &x))),
-            _ => Err(PyValueError::new_err("only a rule has neutral values")),
-        }
+    /// A fitted rule's numbers, with neutral values for those that make no difference, as far as
+    /// `seconds` allow. Also returns whether Ctrl-C was pressed.
+    fn neutralised(&self, x: Array, seconds: Option<f64>) -> PyResult<(Vec<f64>, bool)> {
+        let (py, mut x, started) = (x.py(), flat(&x, self.dimensions())?, Instant::now());
+        let Kind::Fitting(fitting) = &self.0 else {
+            return Err(PyValueError::new_err("only a rule has neutral values"));
+        };
+        let work = |monitor: &Monitor, _| {
+            let is_late = |seconds| started.elapsed().as_secs_f64() > seconds;
+            let must_stop = || monitor.interrupted.load(Relaxed) || seconds.is_some_and(is_late);
+            x = neutralised(fitting, &x, &must_stop);
+        };
+        let interrupted = supervise(py, 1, None, work, |_, ()| Ok(()))?;
+        Ok((x, interrupted))
     }
 
     fn trajectory<'py>(&self, x: Array<'py>) -> PyResult<Bound<'py, PyDict>> {

@@ -13,7 +13,13 @@ use crate::operation::fitting;
 use crate::operation::rules::{Family, Rule, Trace};
 use crate::operation::schedule::{Batch, simulate};
 use crate::program::bound::Multipliers;
+use crate::program::model::Scales;
 use crate::river::ensemble::Ensemble;
+use crate::river::limit::TOLERANCE;
+use crate::river::quantity::Quantity;
+use crate::river::reachable::ReachableRanges;
+use crate::river::review::Findings;
+use crate::river::sizes::Sizes;
 use crate::river::system;
 
 /// A batch shorter than this many nanoseconds is done before threads would have started.
@@ -24,6 +30,7 @@ pub struct River {
     pub exact: Arc<system::River>,
     /// What optimisers work on: see [`system::River::with_head_margins`].
     pub with_head_margins: Arc<system::River>,
+    sizes: Sizes,
     /// Kept from a solve with the usual settings: see [`crate::program::bound::least_cost`].
     pub multipliers: OnceLock<Multipliers>,
 }
@@ -32,10 +39,11 @@ pub struct River {
 pub type RuleLayout = (String, usize, Vec<Option<usize>>);
 
 impl River {
-    fn of(exact: system::River) -> River {
+    fn of(exact: system::River, reachable: &ReachableRanges, sizes: Sizes) -> River {
         let exact = Arc::new(exact);
-        let with_head_margins = exact.with_head_margins().map_or_else(|| exact.clone(), Arc::new);
-        River { exact, with_head_margins, multipliers: OnceLock::new() }
+        let with_head_margins =
+            exact.with_head_margins(reachable).map_or_else(|| exact.clone(), Arc::new);
+        River { exact, with_head_margins, sizes, multipliers: OnceLock::new() }
     }
 
     /// Checks that there are some `rivers`, alike in shape, and that `tail` counts some of them.
@@ -79,7 +87,11 @@ impl River {
 impl River {
     #[new]
     fn new(network: &Bound<PyAny>) -> PyResult<Self> {
-        Ok(River::of(compile(network)?))
+        let mut river = compile(network)?;
+        Ok(network.py().detach(|| {
+            let (reachable, sizes) = river.measure();
+            River::of(river, &reachable, sizes)
+        }))
     }
 
     /// The `members` side by side: see [`Ensemble`].
@@ -88,7 +100,43 @@ impl River {
         River::require_members(&members, tail)?;
         let ensemble = Ensemble { members: members.len(), committed, commits_spill: false, tail };
         let members: Vec<&system::River> = members.iter().map(|member| &*member.exact).collect();
-        Ok(River::of(system::River::side_by_side(&members, ensemble)))
+        let river = system::River::side_by_side(&members, ensemble);
+        let reachable = ReachableRanges::of(&river);
+        let sizes = Sizes::of(&river, &reachable);
+        Ok(River::of(river, &reachable, sizes))
+    }
+
+    /// See [`Sizes`].
+    #[getter]
+    fn throughput(&self) -> Vec<f64> {
+        self.sizes.throughput.clone()
+    }
+
+    #[getter]
+    fn water(&self) -> Vec<f64> {
+        self.sizes.water.clone()
+    }
+
+    /// For each reservoir, the least breach of its storage limits that is let pass.
+    #[getter]
+    fn storage_tolerances(&self) -> Vec<f64> {
+        let usual = |r| self.sizes.usual(&self.exact, Quantity::Storage(r));
+        (0..self.exact.reservoirs.len()).map(|r| TOLERANCE * usual(r)).collect()
+    }
+
+    /// What a usual change of one variable does to the smallest term.
+    fn cost_size(&self, py: Python) -> f64 {
+        py.detach(|| Scales::of(&self.exact).term_sizes[0])
+    }
+
+    /// See [`Findings`].
+    fn findings<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (river, record) = (&*self.exact, PyDict::new(py));
+        let found = py.detach(|| Findings::of(river, &ReachableRanges::of(river), &self.sizes));
+        record.set_item("unbounded_pumps", found.unbounded_pumps)?;
+        record.set_item("falling_curves", found.falling_curves)?;
+        record.set_item("overruns", found.overruns)?;
+        Ok(record)
     }
 
     fn simulate<'py>(

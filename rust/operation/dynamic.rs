@@ -159,8 +159,8 @@ impl Task for Programme<'_> {
 
     fn run<R: Real>(self, zero: R) -> Trajectory {
         let (river, periods) = (self.river, self.river.periods);
-        let (reachable, repair) =
-            (ReachableRanges::of(river), Repair::new(river, Variables::Storage));
+        let reachable = ReachableRanges::of(river);
+        let repair = Repair::new(river, &reachable, Variables::Storage);
         let mut storage = repair.trajectory(river, &repair.steady_point(river, 0.5)).storage;
         for (place, value) in storage.iter_mut().enumerate() {
             let [low, high] = reachable.storage(place / (periods + 1), place % (periods + 1));

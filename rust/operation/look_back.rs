@@ -44,7 +44,9 @@ pub fn look_back<R: Real, const PLAIN: bool>(
         ranges[t] = [low, high];
         let ([least, most], limits, gain) = (spans[t].leaving, spans[t - 1].storage, gain(t));
         (low, high) = (low + (zero.splat(least) - gain), high + (zero.splat(most) - gain));
-        if let Some([lowest, highest]) = plan.before_curves.get(t).filter(|_| !PLAIN) {
+        if let Some([lowest, highest]) =
+            plan.before_curves.get(t).filter(|_| !PLAIN).map(|curves| &**curves)
+        {
             if let Some(curve) = lowest {
                 low = low.max(curve.value(ranges[t][0] - gain));
             }

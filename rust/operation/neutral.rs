@@ -15,11 +15,15 @@ type Change = (usize, f64);
 struct Trials<'a> {
     evaluator: Box<dyn Evaluator + 'a>,
     kept: Member,
+    must_stop: &'a dyn Fn() -> bool,
 }
 
 impl Trials<'_> {
     /// The rule with the first set of changes that leaves it as good.
     fn first_as_good(&mut self, options: impl IntoIterator<Item = Vec<Change>>) -> Option<Member> {
+        if (self.must_stop)() {
+            return None;
+        }
         let changed = |changes: Vec<Change>| {
             let mut member = self.kept.clone();
             changes.into_iter().for_each(|(place, value)| member.x[place] = value);
@@ -49,9 +53,11 @@ fn in_line(values: &[f64], matter: &[bool], season: usize) -> f64 {
 /// The numbers `x`, changed only where that costs nothing in training. A reservoir's rule becomes
 /// the standard policy if it can. Otherwise a season's share becomes 1 if it can, and a storage that
 /// makes no difference moves into line with those that do.
-pub fn neutralised(fitting: &Fitting, x: &[f64]) -> Vec<f64> {
+/// Once told to stop, it changes no more.
+pub fn neutralised(fitting: &Fitting, x: &[f64], must_stop: &dyn Fn() -> bool) -> Vec<f64> {
     let (rule, bounds) = (&fitting.rule, fitting.bounds());
-    let mut trials = Trials { evaluator: fitting.evaluator(), kept: Member::new(x.into()) };
+    let mut trials =
+        Trials { evaluator: fitting.evaluator(), kept: Member::new(x.into()), must_stop };
     trials.evaluator.evaluate(std::slice::from_mut(&mut trials.kept));
     for &first in rule.starts.iter().flatten() {
         let storages = first..first + rule.seasons;

@@ -105,8 +105,9 @@ pub struct Repairing {
 
 impl Repairing {
     pub fn new(river: Arc<River>, variables: Variables, separate_terms: bool) -> Self {
+        let reachable = ReachableRanges::of(&river);
         let (repair, ceiling) =
-            (Repair::new(&river, variables), ReachableRanges::of(&river).cost_ceiling(&river));
+            (Repair::new(&river, &reachable, variables), reachable.cost_ceiling(&river));
         Repairing {
             bounds: Bounds::unit(repair.dimensions),
             river,

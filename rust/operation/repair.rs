@@ -10,6 +10,7 @@ use super::varying::{narrowed, within_ramps};
 use crate::lanes::Real;
 use crate::river::course::Course;
 use crate::river::quantity::Quantity;
+use crate::river::reachable::ReachableRanges;
 use crate::river::simulator::Policy;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
@@ -30,10 +31,10 @@ pub struct Repair {
 }
 
 impl Repair {
-    pub fn new(river: &River, variables: Variables) -> Repair {
+    pub fn new(river: &River, reachable: &ReachableRanges, variables: Variables) -> Repair {
         let (mut plans, mut dimensions) = (Vec::new(), 0);
         for r in 0..river.reservoirs.len() {
-            let plan = Plan::new(river, r, dimensions);
+            let plan = Plan::new(river, reachable, r, dimensions);
             dimensions += (plan.chosen + usize::from(plan.spills)) * river.periods;
             plans.push(plan);
         }
@@ -92,7 +93,7 @@ pub struct Repaired<'a, R> {
     pub scratch: &'a mut Scratch<R>,
 }
 
-/// A fraction for something that is mostly best left undone: the lower half of `x` means none.
+/// Values under 0.5 mean no spill or pumping, so that a search finds that case easily.
 #[inline(always)]
 fn rarely<R: Real>(x: R) -> R {
     (x * 2.0 - 1.0).at_least(0.0)

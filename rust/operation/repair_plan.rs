@@ -1,12 +1,17 @@
 //! What repair works out once for each reservoir: the order of its decisions, and their limits.
 
 use std::iter::successors;
+use std::sync::Arc;
 
 use super::varying::has_varying_limits;
 use crate::river::curve::Curve;
-use crate::river::limit::Baseline;
+use crate::river::limit::{Baseline, Limit};
 use crate::river::quantity::Quantity;
+use crate::river::reachable::{Head, ReachableRanges};
 use crate::river::system::{Destination, River};
+
+/// Of a table with more corners, only so many are used to look back through its limit.
+const MOST_CORNERS: usize = 128;
 
 /// The fixed limits of a reservoir in one period.
 pub struct Span {
@@ -49,7 +54,7 @@ pub struct Plan {
     /// Whether it has no such limit, no pump and no return flow.
     pub is_plain: bool,
     /// By period, if some limit follows a curve: see [`before_curves`].
-    pub before_curves: Vec<[Option<Curve>; 2]>,
+    pub before_curves: Vec<Arc<[Option<Curve>; 2]>>,
     pub first_variable: usize,
     pub spans: Vec<Span>,
     /// The outlets side by side, period after period.
@@ -91,7 +96,8 @@ fn before_curves(river: &River, r: usize, t: usize) -> [Option<Curve>; 2] {
     let mut storages: Vec<f64> = (0..=8).map(|k| low + (high - low) * f64::from(k) / 8.0).collect();
     for limit in &river.records[r].limits {
         if let Baseline::Curve(Quantity::Storage(_), curve) = &limit.baseline {
-            storages.extend(curve.turns(low, high, 0.0));
+            let corners = curve.table().map_or(1, <[_]>::len);
+            storages.extend(curve.turns(low, high, 0.0).step_by(corners.div_ceil(MOST_CORNERS)));
         }
     }
     storages.sort_unstable_by(f64::total_cmp);
@@ -117,10 +123,29 @@ fn before_curves(river: &River, r: usize, t: usize) -> [Option<Curve>; 2] {
     })
 }
 
-fn gate(river: &River, o: usize, t: usize, later: [f64; 2]) -> Gate {
+/// Periods with the same length and limits share their curves.
+fn before_curves_by_period(river: &River, r: usize) -> Vec<Arc<[Option<Curve>; 2]>> {
+    let is_as_before = |t: usize| {
+        let ends = |limit: &Limit, t: usize| limit.band(t).map(|band| [band.min, band.max]);
+        let is_steady =
+            |limit| ends(limit, t) == ends(limit, t - 1) && ends(limit, t) == ends(limit, t - 2);
+        river.volume_per_flow[t] == river.volume_per_flow[t - 1]
+            && river.records[r].limits.iter().all(is_steady)
+    };
+    let mut curves: Vec<Arc<[Option<Curve>; 2]>> = Vec::new();
+    for t in 0..river.periods {
+        curves.push(match t > 1 && is_as_before(t) {
+            true => curves[t - 1].clone(),
+            false => Arc::new(before_curves(river, r, t)),
+        });
+    }
+    curves
+}
+
+fn gate(river: &River, reachable: &ReachableRanges, o: usize, t: usize, later: [f64; 2]) -> Gate {
     let (outlet, release) = (&river.outlets[o], Quantity::Release(o));
     let (reservoir, [min, max]) = (&river.reservoirs[outlet.reservoir], river.allowed(release, t));
-    let max = max.min(river.most_pumped(o, t, 1)).max(min);
+    let max = max.min(reachable.most_pumped(river, o, t, Head::Greatest)).max(min);
     let leaves = match outlet.to {
         Destination::River => reservoir.downstream.is_none(),
         to => to == Destination::Outside,
@@ -142,7 +167,12 @@ fn gate(river: &River, o: usize, t: usize, later: [f64; 2]) -> Gate {
 }
 
 impl Plan {
-    pub fn new(river: &River, r: usize, first_variable: usize) -> Plan {
+    pub fn new(
+        river: &River,
+        reachable: &ReachableRanges,
+        r: usize,
+        first_variable: usize,
+    ) -> Plan {
         let reservoir = &river.reservoirs[r];
         let (all, first_outlet) = (river.outlets_of(reservoir), reservoir.outlets.start);
         let mut outlets: Vec<usize> = (0..all.len()).collect();
@@ -157,7 +187,7 @@ impl Plan {
                 if place + 1 == diversions {
                     later = [0.0; 2];
                 }
-                let gate = gate(river, first_outlet + k, t, later);
+                let gate = gate(river, reachable, first_outlet + k, t, later);
                 later = [later[0] + gate.min, later[1] + gate.max];
                 gates.push(gate);
             }
@@ -204,11 +234,7 @@ impl Plan {
             spills_rarely,
             varies,
             is_plain,
-            before_curves: if has_curves {
-                (0..river.periods).map(|t| before_curves(river, r, t)).collect()
-            } else {
-                Vec::new()
-            },
+            before_curves: if has_curves { before_curves_by_period(river, r) } else { Vec::new() },
             first_variable,
             spans,
             gates,

@@ -37,6 +37,8 @@ pub struct Trace {
     /// The fixed limits by reservoir and period, and by outlet and period.
     pub(super) outflow: Vec<[f64; 2]>,
     pub(super) release: Vec<[f64; 2]>,
+    /// The greatest storage, by reservoir and period. A limit may set it under the capacity.
+    highest: Vec<f64>,
     /// By reservoir.
     downstream: Vec<Downstream>,
     /// By outlet and period: whether more water there can do no harm.
@@ -51,6 +53,7 @@ impl Trace {
         };
         let (reservoirs, outlets) = (each(river.reservoirs.len()), each(river.outlets.len()));
         Trace {
+            highest: reservoirs.clone().map(|(r, t)| river.storage_band(r, t)[1]).collect(),
             outflow: reservoirs.map(|(r, t)| river.allowed(Quantity::Outflow(r), t)).collect(),
             release: outlets.clone().map(|(o, t)| river.allowed(Quantity::Release(o), t)).collect(),
             harmless: outlets.map(|(o, t)| river.cost_is_nonincreasing(o, t)).collect(),
@@ -91,6 +94,7 @@ struct Site<'a, R> {
     spills_to_target: bool,
     t: usize,
     start: R,
+    highest: f64,
     /// Of each outlet, and last of the river outflow.
     ranges: &'a [[R; 2]],
     /// What the sites downstream ask of the same, as [`Calls`] has it. Empty if they ask nothing.
@@ -179,9 +183,9 @@ impl Rule {
         trace: &Trace,
         mut sharing: Sharing<R>,
     ) -> R {
-        let Site { reservoir, outlets, t, start, ranges, calls, .. } = sharing.site;
+        let Site { reservoir, outlets, t, start, highest, ranges, calls, .. } = sharing.site;
         let (count, zero) = (outlets.len(), start.splat(0.0));
-        let (min, max) = (zero + reservoir.floor[t], zero + reservoir.capacity[t]);
+        let (min, max) = (zero + reservoir.floor[t], zero + highest);
         let ([least, most], any) = (ranges[count], zero + f64::INFINITY);
         let (floor, share) = match first {
             Some(first) => self.restraint(numbers, first + trace.seasons[t], &sharing.site),
@@ -248,6 +252,9 @@ impl Rule {
                 sharing.open(k, any, max + spillable, most);
             }
         }
+        if reservoir.spillway && highest < reservoir.capacity[t] {
+            spill = spill + sharing.spill(any, max);
+        }
         spill
     }
 
@@ -306,6 +313,7 @@ impl<R: Real> Policy<R> for Ruled<'_, R> {
                     spills_to_target,
                     t,
                     start,
+                    highest: trace.highest[index * river.periods + t],
                     ranges,
                     calls,
                 };

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use crate::lanes::{self, Real, Task};
 use crate::river::course::Course;
-use crate::river::limit::{TOLERANCE, Tally};
+use crate::river::limit::{Band, TOLERANCE, Tally};
 use crate::river::quantity::Quantity;
 use crate::river::simulator::{Policy, Simulator};
 use crate::river::system::{Outlet, River};
@@ -108,9 +108,26 @@ impl<R: Real> Policy<R> for GivenStorages<'_, R> {
     }
 }
 
+/// Reads flows that are under 0 by no more than their tolerance as 0, so that they make no water.
+/// `flows` run by outlet or reservoir, whose `quantity` they are, and then by period.
+#[inline(always)]
+fn clear_negative_dust<R: Real>(river: &River, flows: &mut [R], quantity: fn(usize) -> Quantity) {
+    for (k, own) in flows.chunks_mut(river.periods).enumerate() {
+        let band = river.limits_on(quantity(k)).find_map(|limit| limit.bands.first());
+        let dust = own[0].splat(-band.map_or(0.0, Band::tolerance_of_min));
+        for flow in own {
+            *flow = flow.if_less(dust, *flow, Real::max(dust.splat(0.0), *flow));
+        }
+    }
+}
+
 /// Simulates a schedule.
 pub fn simulate(river: &River, releases: &[f64], spill: &[f64], exponent: f64) -> Trajectory {
-    Trajectory::of(river, &mut Given::<f64, false> { releases, spill: Some(spill) }, exponent)
+    let (mut releases, mut spill) = (releases.to_vec(), spill.to_vec());
+    clear_negative_dust(river, &mut releases, Quantity::Release);
+    clear_negative_dust(river, &mut spill, Quantity::Spill);
+    let mut given = Given::<f64, false> { releases: &releases, spill: Some(&spill) };
+    Trajectory::of(river, &mut given, exponent)
 }
 
 /// The cost, the summed violation, the largest breach in tolerances, and the raised breaches.
@@ -152,6 +169,10 @@ impl Task for Part<'_> {
                                 lanes,
                             );
                         }
+                    }
+                    clear_negative_dust(river, &mut rows[0], Quantity::Release);
+                    if spill.is_some() {
+                        clear_negative_dust(river, &mut rows[1], Quantity::Spill);
                     }
                     let mut given =
                         Given::<R, false> { releases: &rows[0], spill: spill.and(Some(&rows[1])) };

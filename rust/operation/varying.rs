@@ -1,7 +1,7 @@
 //! The limits that depend on the period before, as seen by a policy that goes forward in time.
 
 use crate::lanes::Real;
-use crate::river::limit::Baseline;
+use crate::river::limit::{Baseline, Limit};
 use crate::river::quantity::Quantity;
 use crate::river::system::River;
 
@@ -48,7 +48,9 @@ pub fn within_ramps<R: Real>(
     backward: bool,
 ) -> [R; 2] {
     let mut range = [known[0].splat(f64::NEG_INFINITY), known[0].splat(f64::INFINITY)];
-    for limit in river.records[r].limits.iter().filter(|l| !l.is_fixed() && !l.quantity.is_flow()) {
+    let is_on_state =
+        |limit: &&Limit| matches!(limit.quantity, Quantity::Storage(_) | Quantity::Level(_));
+    for limit in river.records[r].limits.iter().filter(is_on_state).filter(|l| !l.is_fixed()) {
         let Some(band) = limit.band(t) else { continue };
         let changes = if backward { [-band.max, -band.min] } else { [band.min, band.max] };
         for side in (0..2).filter(|&side| changes[side].is_finite()) {

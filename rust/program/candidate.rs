@@ -24,6 +24,8 @@ pub struct Candidate<'a> {
     pub source: Option<Arc<Attempt<'a>>>,
     /// Whether its descent ended because nothing more was to be gained, and did not give up.
     pub converged: bool,
+    /// What a usual change does to the cost, which gives a size to a cost of 0.
+    pub cost_size: f64,
 }
 
 impl Candidate<'_> {
@@ -43,7 +45,10 @@ impl Candidate<'_> {
                 Candidate { converged: false, .. } => 0.5 * TRIFLE,
                 _ => 0.0,
             };
-            (breaches * (1.0 + trifle), cost + trifle * (cost.abs().min(f64::MAX) + 1e-9))
+            (
+                breaches * (1.0 + trifle),
+                cost + trifle * (cost.abs().min(f64::MAX) + 1e-9 * candidate.cost_size),
+            )
         };
         if handicapped(&other) < handicapped(&self) { other } else { self }
     }

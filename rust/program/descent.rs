@@ -19,6 +19,8 @@ const SLIGHT_ROUNDING: f64 = 0.2;
 /// That stage is repeated while it gains this share of the cost, at most so many times.
 const WORTH_REPEATING: f64 = 3e-3;
 const MOST_REPEATS: usize = 10;
+/// Elastic programs go on while each takes this share off the breaches.
+const WORTH_MENDING: f64 = 0.01;
 const MOST_ROUNDS: usize = 30;
 /// Rounds go on while they gain at least a share of the cost. It grows with the program's number of
 /// variables, which each round takes time for, from the first of these to the second.
@@ -54,6 +56,8 @@ pub struct DescentSettings {
     pub chords: bool,
     /// For the first program: see [`Approximation::flips`].
     pub flipped_branches: [Option<usize>; 3],
+    /// Whether a program without a solution is made elastic. One start of many can just be dropped.
+    pub persists: bool,
 }
 
 impl DescentSettings {
@@ -64,6 +68,7 @@ impl DescentSettings {
         rounds_tables: true,
         chords: true,
         flipped_branches: [None; 3],
+        persists: true,
     };
     /// From a start whose branches are worth keeping.
     pub const NEAR: DescentSettings = DescentSettings {
@@ -116,7 +121,13 @@ pub struct Descender<'a> {
 impl<'a> Descender<'a> {
     pub fn candidate(&self, schedule: Trajectory) -> Candidate<'a> {
         let breaches = self.scales.priced_breaches(self.river, &schedule);
-        Candidate { breaches, schedule, source: None, converged: false }
+        Candidate {
+            breaches,
+            schedule,
+            source: None,
+            converged: false,
+            cost_size: self.scales.term_sizes[0],
+        }
     }
 
     /// `start` as a candidate. The members of an ensemble must first agree on what is committed.
@@ -139,10 +150,13 @@ impl<'a> Descender<'a> {
         start: &Trajectory,
         settings: DescentSettings,
     ) -> Candidate<'a> {
+        if self.interior.must_stop() {
+            return self.starting(start);
+        }
         let mut descent = Descent {
             descender: *self,
             goal,
-            initial_barrier: settings.initial_barrier,
+            settings,
             best: self.starting(start),
             reference: self.candidate(start.clone()),
             last: None,
@@ -161,7 +175,7 @@ impl<'a> Descender<'a> {
 struct Descent<'a> {
     descender: Descender<'a>,
     goal: Goal,
-    initial_barrier: f64,
+    settings: DescentSettings,
     best: Candidate<'a>,
     /// The schedule that the next program takes its branches from, and the program behind it.
     reference: Candidate<'a>,
@@ -198,7 +212,11 @@ impl<'a> Descent<'a> {
         let is_solved = solution.status == Status::Solved;
         if !(is_solved || solution.keeps_rows || trial.breaches == 0.0) {
             self.best = self.best.clone().or_better(trial);
-            if self.elastic || self.goal != Goal::Cost || structure.class <= Class::Convex {
+            if self.elastic
+                || !self.settings.persists
+                || self.goal != Goal::Cost
+                || structure.class <= Class::Convex
+            {
                 return None;
             }
             self.elastic = true;
@@ -214,17 +232,20 @@ impl<'a> Descent<'a> {
     /// Whether `trial` is better than the reference by this share.
     fn gains(&self, trial: &Candidate, share: f64) -> bool {
         let (breaches, cost) = self.reference.rank();
-        // Other breaches come of a rough program's errors, and say nothing of progress.
-        let breaches_count = self.elastic || self.goal == Goal::Breaches;
-        (breaches_count && trial.breaches < breaches * (1.0 - share))
-            || (self.goal == Goal::Cost && trial.schedule.cost < cost - share * cost.abs())
+        match self.goal {
+            Goal::Breaches => trial.breaches < breaches * (1.0 - share),
+            Goal::Cost if self.elastic => trial.breaches < breaches * (1.0 - WORTH_MENDING),
+            // Any breaches now come of a rough program's errors, and say nothing of progress.
+            Goal::Cost => trial.schedule.cost < cost - share * cost.abs(),
+        }
     }
 
     /// Solves the approximate `stages` roughly, to find the branches that an optimum lies on.
     fn approach(&mut self, stages: &[Approximation]) -> Option<()> {
         for &stage in stages {
             for _ in 0..=MOST_REPEATS {
-                let trial = self.solve(self.model(stage), Request::rough(self.initial_barrier))?;
+                let trial =
+                    self.solve(self.model(stage), Request::rough(self.settings.initial_barrier))?;
                 let again =
                     stage.rounding == SLIGHT_ROUNDING && self.gains(&trial, WORTH_REPEATING);
                 self.reference = trial;
@@ -254,7 +275,8 @@ impl<'a> Descent<'a> {
             let least_gain = least_gain.clamp(LEAST_GAIN[0], LEAST_GAIN[1]);
             let is_large = least_gain > 10.0 * LEAST_GAIN[0] && structure.class > Class::Convex;
             let accuracy = if is_large { tolerance } else { 0.01 * tolerance };
-            let trial = self.solve(model, Request::accurate(accuracy, self.initial_barrier))?;
+            let trial =
+                self.solve(model, Request::accurate(accuracy, self.settings.initial_barrier))?;
 
             let (is_solved, cost) = (trial.source.is_some(), trial.schedule.cost);
             let is_outside = self.goal == Goal::Cost && trial.breaches > 0.0;

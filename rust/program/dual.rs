@@ -1,7 +1,6 @@
 //! Dual numbers: a value with its first and second derivatives in `N` variables. Running a formula
 //! on them differentiates it exactly.
 
-use std::array::from_fn;
 use std::ops::{Add, Mul, Sub};
 
 use crate::river::curve::{Curve, Piece, horner, place_of};
@@ -16,10 +15,24 @@ pub struct Dual<const N: usize> {
     rounding: f64,
 }
 
+/// As `std::array::from_fn`, which the compiler leaves as calls in formulas of this size.
+macro_rules! each {
+    (|$k:ident| $entry:expr) => {{
+        let ($k, mut next) = (0, 1);
+        let mut all = [$entry; N];
+        while next < N {
+            let $k = next;
+            (all[$k], next) = ($entry, next + 1);
+        }
+        all
+    }};
+}
+
 impl<const N: usize> Dual<N> {
     /// The number `unit * x`, as a function of `x`, which is the variable at `place`.
+    #[inline(always)]
     pub fn variable(place: usize, x: f64, unit: f64, rounding: f64) -> Self {
-        let slopes = from_fn(|k| if k == place { unit } else { 0.0 });
+        let slopes = each!(|k| if k == place { unit } else { 0.0 });
         Dual { value: unit * x, slopes, curvatures: [[0.0; N]; N], rounding }
     }
 
@@ -29,9 +42,9 @@ impl<const N: usize> Dual<N> {
         let Dual { slopes, curvatures, .. } = self;
         Dual {
             value,
-            slopes: slopes.map(|own| slope * own),
-            curvatures: from_fn(|i| {
-                from_fn(|j| slope * curvatures[i][j] + curvature * slopes[i] * slopes[j])
+            slopes: each!(|i| slope * slopes[i]),
+            curvatures: each!(|i| {
+                each!(|j| slope * curvatures[i][j] + curvature * slopes[i] * slopes[j])
             }),
             ..self
         }
@@ -42,7 +55,7 @@ impl<const N: usize> Dual<N> {
 /// Returns its value, slope and curvature at `x`.
 fn rounded(pieces: &[Piece], x: f64, rounding: f64) -> [f64; 3] {
     let place = place_of(pieces, x);
-    let Piece { x: start, y, slope } = pieces[place];
+    let Piece { x: start, y, slope, .. } = pieces[place];
     let mut found = [y + slope * (x - start), slope, 0.0];
     if rounding > 0.0 {
         let width =
@@ -100,8 +113,8 @@ impl<const N: usize> Add for Dual<N> {
     fn add(self, other: Self) -> Self {
         Dual {
             value: self.value + other.value,
-            slopes: from_fn(|i| self.slopes[i] + other.slopes[i]),
-            curvatures: from_fn(|i| from_fn(|j| self.curvatures[i][j] + other.curvatures[i][j])),
+            slopes: each!(|i| self.slopes[i] + other.slopes[i]),
+            curvatures: each!(|i| each!(|j| self.curvatures[i][j] + other.curvatures[i][j])),
             ..self
         }
     }
@@ -120,17 +133,15 @@ impl<const N: usize> Mul for Dual<N> {
     type Output = Self;
 
     #[inline(always)]
-    #[expect(clippy::suspicious_arithmetic_impl, reason = "the product rule has sums")]
     fn mul(self, other: Self) -> Self {
         let (a, b) = (self, other);
-        let curvature = |i: usize, j: usize| {
-            let crossed = a.slopes[i] * b.slopes[j] + a.slopes[j] * b.slopes[i];
-            a.value * b.curvatures[i][j] + b.value * a.curvatures[i][j] + crossed
-        };
         Dual {
             value: a.value * b.value,
-            slopes: from_fn(|i| a.value * b.slopes[i] + b.value * a.slopes[i]),
-            curvatures: from_fn(|i| from_fn(|j| curvature(i, j))),
+            slopes: each!(|i| a.value * b.slopes[i] + b.value * a.slopes[i]),
+            curvatures: each!(|i| each!(|j| {
+                let crossed = a.slopes[i] * b.slopes[j] + a.slopes[j] * b.slopes[i];
+                a.value * b.curvatures[i][j] + b.value * a.curvatures[i][j] + crossed
+            })),
             ..self
         }
     }
@@ -161,8 +172,8 @@ impl<const N: usize> Mul<f64> for Dual<N> {
     fn mul(self, other: f64) -> Self {
         Dual {
             value: self.value * other,
-            slopes: self.slopes.map(|slope| slope * other),
-            curvatures: self.curvatures.map(|row| row.map(|curvature| curvature * other)),
+            slopes: each!(|i| self.slopes[i] * other),
+            curvatures: each!(|i| each!(|j| self.curvatures[i][j] * other)),
             ..self
         }
     }

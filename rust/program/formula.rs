@@ -1,7 +1,5 @@
 //! The nonlinear parts of a program. Each calls the river's own formulas.
 
-use std::array::from_fn;
-
 use super::dual::Dual;
 use crate::river::cost::Shape;
 use crate::river::curve::Curve;
@@ -95,7 +93,11 @@ impl Formula<'_> {
 
     #[inline(always)]
     fn in_variables<const N: usize>(&self, x: &[f64], units: &[f64], rounding: f64) -> Derivatives {
-        let y = self.of(&from_fn::<_, N, _>(|k| Dual::<N>::variable(k, x[k], units[k], rounding)));
+        let mut arguments = [Dual::<N>::variable(0, x[0], units[0], rounding); N];
+        for k in 1..N {
+            arguments[k] = Dual::variable(k, x[k], units[k], rounding);
+        }
+        let y = self.of(&arguments);
         let mut derivatives = Derivatives { value: y.value, ..Default::default() };
         derivatives.slopes[..N].copy_from_slice(&y.slopes);
         for i in 0..N {

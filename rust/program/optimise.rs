@@ -5,7 +5,7 @@ use super::candidate::Candidate;
 use super::descent::{Descender, DescentSettings};
 use super::model::Goal;
 use super::prepared::{Prepared, Solvers};
-use super::restarts::{Explored, explore, usual_restarts};
+use super::restarts::{explore, usual_restarts};
 use super::ties::keeping_water;
 use crate::operation::schedule::simulate;
 use crate::river::trajectory::Trajectory;
@@ -38,18 +38,22 @@ pub fn optimise(
     let restarts = restarts.unwrap_or(usual_restarts(prepared, tolerance));
     let (mut nearest, mut multipliers) = (descenders[0].starting(&prepared.start), None);
     for descender in &descenders {
+        let explore =
+            |goal, is_known| explore(prepared, descender, goal, restarts, is_known, solvers);
+        let mut is_complete = true;
         if !prepared.scales.reachable.contradictory {
-            let Explored { best, first } =
-                explore(prepared, descender, Goal::Cost, restarts, solvers);
-            multipliers = multipliers.or(first.map(|first| Multipliers::of(river, &first)));
-            if best.breaches == 0.0 && best.converged {
-                return Optimum { multipliers, ..finished(descender, best) };
+            let found = explore(Goal::Cost, false);
+            multipliers = multipliers.or(found.first.map(|first| Multipliers::of(river, &first)));
+            if found.best.breaches == 0.0 && found.best.converged {
+                return Optimum { multipliers, ..finished(descender, found.best) };
             }
-            nearest = nearest.or_better(best);
+            (nearest, is_complete) = (nearest.or_better(found.best), found.is_complete);
         }
         if nearest.breaches > 0.0 {
-            let found = explore(prepared, descender, Goal::Breaches, restarts, solvers);
-            nearest = nearest.or_better(found.best);
+            nearest = nearest.or_better(explore(Goal::Breaches, false).best);
+        }
+        if nearest.breaches == 0.0 && !is_complete {
+            nearest = nearest.or_better(explore(Goal::Cost, true).best);
         }
         if nearest.breaches > 0.0 && nearest.source.is_some() {
             break;

@@ -37,7 +37,8 @@ pub struct Solvers<'a> {
 
 impl<'a> Prepared<'a> {
     pub fn new(river: &'a River) -> Self {
-        let (scales, repair) = (Scales::of(river), Repair::new(river, Variables::Storage));
+        let scales = Scales::of(river);
+        let repair = Repair::new(river, &scales.reachable, Variables::Storage);
         let start = trimmed(river, &repair.trajectory(river, &repair.steady_point(river, 1.0)));
         let central = central_schedule(river, &scales);
         let model = Model::new(river, &scales, Goal::Cost, EXACT, &central, &Branches::default());

@@ -1,12 +1,14 @@
 //! Descents from several starts, for a river with more than one local optimum.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use rayon::prelude::*;
 
 use super::bound::promising_storages;
 use super::candidate::{Attempt, Candidate};
 use super::descent::{Descender, DescentSettings};
+use super::interior::InteriorPoint;
 use super::model::{Class, Goal};
 use super::prepared::{Prepared, Solvers};
 use super::sparse::ROUGH_TOLERANCE;
@@ -17,11 +19,13 @@ use crate::river::trajectory::Trajectory;
 use crate::search::method::Settings;
 use crate::search::problem::Problem;
 use crate::search::random::Random;
-use crate::search::run::{Limits, Monitor};
+use crate::search::run::Limits;
 use crate::search::{algorithms, run};
 
 /// A search gives a start only to a system with no more variables than this.
 const MOST_SEARCHED: usize = 300;
+/// So many descents come first, to see whether any schedule is feasible.
+const FIRST_DESCENTS: usize = 6;
 /// How many descents from flipped branches run side by side. Fixed, so that threads change nothing.
 const FLIPS_AT_ONCE: usize = 4;
 
@@ -53,18 +57,21 @@ fn restart(
         head_window,
         rounds_tables: index % 5 < 3,
         chords: index % 3 == 2,
+        persists: false,
         ..DescentSettings::NEAR
     };
     (repair.trajectory(river, &x), settings)
 }
 
 /// The best of a short L-SHADE search. It can find a valley that no slope leads to.
-fn searched(river: &River) -> Option<Trajectory> {
+fn searched(river: &River, interior: &InteriorPoint) -> Option<Trajectory> {
     let problem = Repairing::new(Arc::new(river.clone()), Variables::Fraction, false);
     let settings = Settings::new(algorithms::find("lshade")?, &[]).ok()?;
-    let limits = Limits { evaluations: 50_000, seconds: None };
+    let left = interior.deadline.map(|end| end.saturating_duration_since(Instant::now()));
+    let limits = Limits { evaluations: 50_000, seconds: left.map(|left| left.as_secs_f64()) };
     (problem.bounds().dimensions() <= MOST_SEARCHED).then(|| {
-        let found = run::search(&problem, &settings, 0, limits, false, &Monitor::default());
+        let found =
+            run::search(&problem, &settings, 0, limits, false, &interior.monitor.uncounted());
         problem.trajectory(&found.best.x)
     })
 }
@@ -84,16 +91,20 @@ pub struct Explored<'a> {
     pub best: Candidate<'a>,
     /// The last program of the first descent, which the bound takes its prices from.
     pub first: Option<Arc<Attempt<'a>>>,
+    /// Whether every start was tried.
+    pub is_complete: bool,
 }
 
 /// The best of the descents towards `goal` from the first start and from `restarts` more. A rugged
 /// river with restarts gets two special starts besides, and then descents from its best schedule
-/// with a few branches flipped.
+/// with a few branches flipped. Unless a schedule `is_known` to be feasible, it gives up on the cost
+/// if the first few descents find none.
 pub fn explore<'a>(
     prepared: &Prepared,
     descender: &Descender<'a>,
     goal: Goal,
     restarts: usize,
+    is_known: bool,
     solvers: Solvers,
 ) -> Explored<'a> {
     let structure = &prepared.structure;
@@ -103,7 +114,7 @@ pub fn explore<'a>(
             0 => (prepared.central.clone(), DescentSettings::WIDE),
             _ if solvers.interior.must_stop() => return None,
             _ if index > special => restart(prepared, index - special - 1),
-            1 => (searched(prepared.river)?, DescentSettings::NEAR),
+            1 => (searched(prepared.river, solvers.interior)?, DescentSettings::NEAR),
             _ if goal == Goal::Breaches || !structure.has_head_ranges => return None,
             _ => (
                 promising_storages(prepared, 64, solvers)?,
@@ -114,12 +125,17 @@ pub fn explore<'a>(
     };
     // A few at a time bounds the memory, and taking them in order makes threads irrelevant.
     let (mut best, mut first) = (descender.starting(&prepared.start), None);
-    for batch in (0..=restarts + special).collect::<Vec<_>>().chunks(32) {
+    let indices: Vec<usize> = (0..=restarts + special).collect();
+    let (earliest, later) = indices.split_at(indices.len().min(FIRST_DESCENTS));
+    for batch in [earliest].into_iter().chain(later.chunks(32)) {
         let found: Vec<_> = batch.par_iter().with_max_len(1).filter_map(descend).collect();
         if batch[0] == 0 {
             first = found[0].source.clone().filter(|_| found[0].breaches == 0.0);
         }
         best = found.into_iter().fold(best, Candidate::or_better);
+        if goal == Goal::Cost && !is_known && best.breaches > 0.0 {
+            return Explored { best, first, is_complete: later.is_empty() };
+        }
     }
     for round in 0..if structure.jumps > 0 { restarts / 4 * 2 } else { 0 } {
         if solvers.interior.must_stop() || (goal == Goal::Breaches && best.breaches == 0.0) {
@@ -129,6 +145,7 @@ pub fn explore<'a>(
             let settings = DescentSettings {
                 flipped_branches: flips(structure.jumps, round, k),
                 initial_barrier: 0.1,
+                persists: false,
                 ..DescentSettings::NEAR
             };
             descender.descend(goal, &best.schedule, settings)
@@ -137,5 +154,5 @@ pub fn explore<'a>(
             (0..FLIPS_AT_ONCE).into_par_iter().with_max_len(1).map(flipped).collect();
         best = found.into_iter().fold(best, Candidate::or_better);
     }
-    Explored { best, first }
+    Explored { best, first, is_complete: true }
 }

@@ -115,6 +115,8 @@ impl Policy<f64> for Settled<'_> {
                     true => [volume; 2],
                     false => allowed(quantity, before, program.bounds(column), volume),
                 };
+                // The error of a sea's balance would swamp a small outlet.
+                let pinned = pinned || program.variables[column].unit < DELIBERATE * unit;
                 Flow {
                     volume: f64::min(volume, range[1]).max(range[0]),
                     range,

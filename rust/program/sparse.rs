@@ -58,11 +58,8 @@ impl Element<'_> {
     /// The formula's derivatives when variable `j` has the scaled value `x(j)`.
     #[inline(always)]
     pub fn derivatives(&self, x: impl Fn(usize) -> f64, rounding: f64) -> Derivatives {
-        self.formula.derivatives(
-            &std::array::from_fn::<_, MOST_ARGUMENTS, _>(|k| x(self.arguments[k])),
-            &self.units,
-            rounding,
-        )
+        let [a, b, c, d] = self.arguments;
+        self.formula.derivatives(&[x(a), x(b), x(c), x(d)], &self.units, rounding)
     }
 }
 

@@ -25,7 +25,7 @@ fn lake(level: Curve) -> Reservoir {
     Reservoir {
         name: String::new(),
         inflow: vec![0.0],
-        throughput: 0.0,
+        water: 0.0,
         downstream: None,
         routing: Routing { shares: Vec::new(), cyclic: false },
         initial: 0.0,

@@ -133,7 +133,8 @@ pub fn keeping_water(descender: &Descender, best: Candidate) -> Trajectory {
     let as_good = |other: &Trajectory| other.is_safe() && other.cost <= most;
     // What looks like a trace may be a real shortfall, which cannot be removed.
     let fuller = [TRACE, 0.0].into_iter().find_map(|trace| {
-        let Attempt { model, solution } = best.source.as_deref()?;
+        let Attempt { model, solution } =
+            best.source.as_deref().filter(|_| !descender.interior.must_stop())?;
         fullest(river, scales, model, solution, trace, solver).filter(as_good)
     });
     let schedule = fuller.unwrap_or(best.schedule);

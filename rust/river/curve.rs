@@ -20,6 +20,14 @@ pub struct Piece {
     pub x: f64,
     pub y: f64,
     pub slope: f64,
+    /// How often the table has turned from rising to falling, or back, up to this piece.
+    reversals: u32,
+}
+
+impl Piece {
+    fn new(x: f64, y: f64, slope: f64) -> Piece {
+        Piece { x, y, slope, reversals: 0 }
+    }
 }
 
 /// The place of the piece that holds `x`.
@@ -78,9 +86,23 @@ impl Curve {
     pub fn through(points: &[[f64; 2]]) -> Curve {
         let piece = |pair: &[[f64; 2]]| {
             let ([x, y], [next_x, next_y]) = (pair[0], pair[1]);
-            Piece { x, y, slope: (next_y - y) / (next_x - x) }
+            Piece::new(x, y, (next_y - y) / (next_x - x))
         };
-        Curve::Pieces(points.windows(2).map(piece).collect())
+        Curve::of_pieces(points.windows(2).map(piece).collect())
+    }
+
+    fn of_pieces(mut pieces: Vec<Piece>) -> Curve {
+        let (mut reversals, mut direction) = (0, 0.0);
+        for piece in &mut pieces {
+            if piece.slope * direction < 0.0 {
+                reversals += 1;
+            }
+            if piece.slope != 0.0 {
+                direction = piece.slope.signum();
+            }
+            piece.reversals = reversals;
+        }
+        Curve::Pieces(pieces)
     }
 
     #[inline(always)]
@@ -137,7 +159,7 @@ impl Curve {
         match self {
             Curve::Pieces(pieces) => Some(pieces.clone()),
             _ if self.order() == 2 => None,
-            _ => Some(vec![Piece { x: 0.0, y: self.value(0.0), slope: self.slope(0.0) }]),
+            _ => Some(vec![Piece::new(0.0, self.value(0.0), self.slope(0.0))]),
         }
     }
 
@@ -164,11 +186,11 @@ impl Curve {
                 let beyond = if own.slope < 0.0 { height.next_down() } else { height };
                 let piece = piece_at(&outer, beyond);
                 let y = piece.y + piece.slope * (height - piece.x);
-                pieces.push(Piece { x, y, slope: piece.slope * own.slope });
+                pieces.push(Piece::new(x, y, piece.slope * own.slope));
             }
         }
         pieces.dedup_by(|next, kept| next.slope == kept.slope);
-        Some(Curve::Pieces(pieces))
+        Some(Curve::of_pieces(pieces))
     }
 
     /// The table with 0 in place of its negative values. A polynomial that bends stays as it is.
@@ -207,9 +229,41 @@ impl Curve {
         [low].into_iter().chain(roots).chain(corners).chain([high])
     }
 
+    /// The same without the corners of a table that only rises, or only falls, from `low` to `high`.
+    fn possible_extremes(&self, low: f64, high: f64, tilt: f64) -> impl Iterator<Item = f64> {
+        let is_monotone = matches!(self, Curve::Pieces(pieces) if tilt == 0.0
+            && piece_at(pieces, low).reversals == piece_at(pieces, high).reversals);
+        self.turns(low, high, tilt).take(if is_monotone { 1 } else { usize::MAX }).chain([high])
+    }
+
+    /// The narrowest part of `low..=high` outside which the curve is never within `values`. Its ends
+    /// are crossed if it is nowhere within them.
+    pub fn places_within(&self, [least, most]: [f64; 2], [low, high]: [f64; 2]) -> [f64; 2] {
+        let turns: Vec<f64> = self.turns(low, high, 0.0).collect();
+        // Going from `near` to `far`, over which the curve is monotone.
+        let entry = |mut near: f64, mut far: f64| {
+            let start = self.value(near);
+            let is_outside = |y: f64| (start < least && y < least) || (start > most && y > most);
+            if !is_outside(start) {
+                return Some(near);
+            }
+            if is_outside(self.value(far)) {
+                return None;
+            }
+            for _ in 0..128 {
+                let middle = 0.5 * (near + far);
+                *(if is_outside(self.value(middle)) { &mut near } else { &mut far }) = middle;
+            }
+            Some(far)
+        };
+        let first = turns.windows(2).find_map(|ends| entry(ends[0], ends[1]));
+        let last = turns.windows(2).rev().find_map(|ends| entry(ends[1], ends[0]));
+        [first.unwrap_or(high), last.unwrap_or(low)]
+    }
+
     /// The least and greatest of `curve(x) - tilt * x` over `low..=high`.
     pub fn range(&self, low: f64, high: f64, tilt: f64) -> [f64; 2] {
-        let values = self.turns(low, high, tilt).map(|x| self.value(x) - tilt * x);
+        let values = self.possible_extremes(low, high, tilt).map(|x| self.value(x) - tilt * x);
         values.fold([f64::INFINITY, f64::NEG_INFINITY], |[a, b], y| [a.min(y), b.max(y)])
     }
 
@@ -223,7 +277,7 @@ impl Curve {
 
     /// Where the curve is lowest and where it is highest, within `low..=high`.
     pub fn extremes(&self, low: f64, high: f64) -> [f64; 2] {
-        self.turns(low, high, 0.0).fold([low; 2], |[lowest, highest], x| {
+        self.possible_extremes(low, high, 0.0).fold([low; 2], |[lowest, highest], x| {
             let value = self.value(x);
             let lowest = if value < self.value(lowest) { x } else { lowest };
             [lowest, if value > self.value(highest) { x } else { highest }]

@@ -23,6 +23,10 @@ pub struct Limit {
     pub bands: Vec<Band>,
     /// When the limits cannot all be kept, those of low priority are broken first.
     pub priority: i32,
+    /// Whether it is a target for the end of the horizon.
+    pub is_final: bool,
+    /// Whether it is a plain limit of an outlet or a spillway, which repair never breaks.
+    pub is_gate: bool,
 }
 
 #[derive(Clone)]
@@ -58,8 +62,14 @@ pub struct Band {
 }
 
 impl Band {
+    /// Its tolerances are those for a usual size of 1.
+    pub fn new(min: f64, max: f64) -> Band {
+        Band { min, max, per_tolerance: [0.0; 2] }.sized(1.0)
+    }
+
     /// Each side has a tolerance of its own, so that a huge maximum cannot loosen a minimum.
-    pub fn new(min: f64, max: f64, usual_size: f64) -> Band {
+    pub fn sized(self, usual_size: f64) -> Band {
+        let Band { min, max, .. } = self;
         let size = |bound: f64| if bound.is_finite() { bound.abs() } else { 0.0 };
         let [below, above] = [min, max].map(|b| TOLERANCE * size(b).max(usual_size));
         Band { min, max, per_tolerance: [-1.0 / below, 1.0 / above] }

@@ -3,11 +3,17 @@
 
 use super::limit::Baseline;
 use super::quantity::Quantity;
-use super::system::River;
+use super::system::{Reservoir, River};
 
 type Interval = [f64; 2];
 
-/// All ranges are finite.
+#[derive(Clone, Copy)]
+pub enum Head {
+    Least,
+    Greatest,
+}
+
+/// All ranges are finite, unless a pump can send any amount round a loop. Such input is refused.
 pub struct ReachableRanges {
     periods: usize,
     /// By reservoir: at the start, and after each period.
@@ -24,6 +30,26 @@ pub struct ReachableRanges {
     pub contradictory: bool,
 }
 
+/// Reservoir `r`, and those whose water can come to it.
+fn feeding(river: &River, r: usize) -> Vec<usize> {
+    let (mut found, mut is_found) = (vec![r], vec![false; river.reservoirs.len()]);
+    is_found[r] = true;
+    loop {
+        let before = found.len();
+        for &k in river.order.iter().rev() {
+            let reservoir = &river.reservoirs[k];
+            let fed = river.outlets_of(reservoir).iter().filter_map(|outlet| outlet.feeds());
+            if !is_found[k] && fed.chain(reservoir.downstream).any(|next| is_found[next]) {
+                is_found[k] = true;
+                found.push(k);
+            }
+        }
+        if found.len() == before {
+            return found;
+        }
+    }
+}
+
 impl ReachableRanges {
     pub fn of(river: &River) -> ReachableRanges {
         let (periods, count) = (river.periods, river.reservoirs.len());
@@ -37,10 +63,19 @@ impl ReachableRanges {
             release: vec![[0.0; 2]; river.outlets.len() * periods],
             contradictory: false,
         };
+        for (r, storage) in ranges.storage.chunks_mut(periods + 1).enumerate() {
+            storage[0] = [river.reservoirs[r].initial; 2];
+            (0..periods).for_each(|t| storage[t + 1] = river.allowed(Quantity::Storage(r), t));
+        }
         for o in (0..river.outlets.len()).filter(|&o| river.outlets[o].closes_loop) {
+            // A cyclic delay lends water from the end of the horizon, so more can be on hand.
+            let lends = river.reservoirs.iter().any(|reservoir| reservoir.routing.cyclic);
+            if !lends || (0..periods).any(|t| ranges.most_released(river, o, t).is_infinite()) {
+                ranges.hold_to_the_water(river, river.outlets[o].reservoir);
+            }
             for t in 0..periods {
-                let [least, most] = river.allowed(Quantity::Release(o), t);
-                ranges.deliver(river, o, t, [least, most.min(river.most_pumped(o, t, 0))]);
+                let least = river.allowed(Quantity::Release(o), t)[0];
+                ranges.deliver(river, o, t, [least, ranges.most_released(river, o, t)]);
             }
         }
         for &r in &river.order {
@@ -50,6 +85,34 @@ impl ReachableRanges {
             }
         }
         ranges
+    }
+
+    /// Lowers the storage of reservoir `r` to all the water that has come to the sites that feed it.
+    fn hold_to_the_water(&mut self, river: &River, r: usize) {
+        let sites: Vec<&Reservoir> =
+            feeding(river, r).into_iter().map(|k| &river.reservoirs[k]).collect();
+        let mut water: f64 = sites.iter().map(|site| site.initial.abs()).sum();
+        for t in 0..river.periods {
+            let rain =
+                |site: &Reservoir| -site.loss_range(t, [0.0, water.min(site.capacity[t])], 0.0)[0];
+            water +=
+                sites.iter().map(|site| site.inflow[t].max(0.0) + rain(site).max(0.0)).sum::<f64>();
+            let [low, high] = &mut self.storage[r * (river.periods + 1) + t + 1];
+            // With room for the tolerances of the other sites.
+            *high = high.min(water * (1.0 + 1e-5)).max(*low);
+        }
+    }
+
+    /// The volume that outlet `o` can pump within its capacity. Infinite without a pump or a head.
+    pub fn most_pumped(&self, river: &River, o: usize, t: usize, head: Head) -> f64 {
+        let Some(pump) = &river.outlets[o].pump else { return f64::INFINITY };
+        let head = self.head(river, o, t)[head as usize];
+        pump.capacity / pump.power(river.cumecs_per_volume[t], head).abs()
+    }
+
+    /// The most that outlet `o` can pass, however much water there is.
+    pub fn most_released(&self, river: &River, o: usize, t: usize) -> f64 {
+        river.allowed(Quantity::Release(o), t)[1].min(self.most_pumped(river, o, t, Head::Least))
     }
 
     /// `range` cut down to `within`.
@@ -83,7 +146,6 @@ impl ReachableRanges {
         let (first, mut gains) =
             (r * (periods + 1), self.inflow[r * periods..][..periods].to_vec());
         let mut changes = Vec::with_capacity(periods);
-        self.storage[first] = [reservoir.initial; 2];
         for t in 0..periods {
             let start = self.storage[first + t];
             let leaving =
@@ -92,7 +154,7 @@ impl ReachableRanges {
             gains[t] = [gains[t][0] - loss[1], gains[t][1] - loss[0]];
             let [fall, rise] = [gains[t][0] - leaving[1], gains[t][1] - leaving[0]];
             let allowed = self.allowed(river, Quantity::Storage(r), t);
-            let allowed = self.narrowed(river.allowed(Quantity::Storage(r), t), allowed);
+            let allowed = self.narrowed(self.storage[first + t + 1], allowed);
             self.storage[first + t + 1] =
                 self.narrowed(allowed, [start[0] + fall, start[1] + rise]);
             changes.push([fall, rise]);
@@ -124,7 +186,8 @@ impl ReachableRanges {
             };
             let release =
                 self.narrowed(river.allowed(quantity, t), self.allowed(river, quantity, t));
-            let release = self.narrowed(release, [0.0, top.min(river.most_pumped(o, t, 0))]);
+            let release =
+                self.narrowed(release, [0.0, top.min(self.most_pumped(river, o, t, Head::Least))]);
             self.release[o * self.periods + t] = release;
             if !outlet.closes_loop {
                 self.deliver(river, o, t, release);
@@ -200,8 +263,9 @@ impl ReachableRanges {
             Quantity::Storage(r) => self.storage(r, t + 1),
             Quantity::Level(r) => river.reservoirs[r].level_range(self.storage(r, t + 1)),
             Quantity::Spill(r) => {
-                let most = river.allowed(quantity, t)[1];
-                [0.0, most.min(self.outflow[r * self.periods + t][1])]
+                let [least, most] = river.allowed(quantity, t);
+                let most = most.min(self.outflow[r * self.periods + t][1]);
+                [least.min(most), most]
             }
             Quantity::Outflow(r) => self.outflow[r * self.periods + t],
             Quantity::Release(o) => self.release[o * self.periods + t],
@@ -211,6 +275,12 @@ impl ReachableRanges {
                 [sum[0] + power[0], sum[1] + power[1]]
             }),
         }
+    }
+
+    /// The least and most of `quantity` at any time.
+    pub fn widest(&self, river: &River, quantity: Quantity) -> Interval {
+        let ranges = (0..self.periods).map(|t| self.range(river, quantity, t));
+        ranges.fold([f64::INFINITY, f64::NEG_INFINITY], |a, b| [a[0].min(b[0]), a[1].max(b[1])])
     }
 
     /// A cost that no feasible schedule reaches, in size. Infeasible ones are scored above it.

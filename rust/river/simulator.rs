@@ -29,6 +29,9 @@ pub trait Policy<R: Real> {
 
 /// Sees each reservoir once it has been simulated.
 pub trait Observer<R> {
+    /// Whether it records a single schedule, for which speed matters little.
+    const RECORDS: bool = false;
+
     fn reservoir(&mut self, _index: usize, _inflow: &[R], _course: &Course<R>) {}
     fn power(&mut self, _outlet: usize, _t: usize, _head: R, _power: R) {}
     /// `values` are the quantity less its baseline, over the limit's periods.
@@ -142,11 +145,11 @@ impl<R: Real> Simulator<R> {
     }
 
     #[inline(always)]
-    pub fn run<P: Policy<R>>(
+    pub fn run<P: Policy<R>, O: Observer<R>>(
         &mut self,
         river: &River,
         policy: &mut P,
-        observer: &mut impl Observer<R>,
+        observer: &mut O,
     ) {
         let zero = self.zero;
         self.terms.fill(zero);
@@ -171,7 +174,7 @@ impl<R: Real> Simulator<R> {
                 observer.reservoir(site, &inflow, &self.series.course);
                 self.inflows.recycle(inflow);
             }
-            match P::IS_SEARCHED_MOST {
+            match const { P::IS_SEARCHED_MOST && !O::RECORDS } {
                 true => self.complete(river, site, P::KEEPS_OUTLET_LIMITS, P::TALLY, observer),
                 false => {
                     self.complete_apart(river, site, P::KEEPS_OUTLET_LIMITS, P::TALLY, observer)
@@ -306,8 +309,7 @@ impl<R: Real> Simulator<R> {
     ) {
         let (records, periods) = (&river.records[site], river.periods);
         for limit in &records.limits {
-            let at_outlet = matches!(limit.quantity, Quantity::Release(_) | Quantity::Spill(_));
-            if keeps_outlet_limits && at_outlet && limit.is_fixed() {
+            if keeps_outlet_limits && limit.is_gate {
                 continue;
             }
             let (series, first) = self.series.of(limit.quantity, periods);

@@ -48,13 +48,14 @@ pub struct Reservoir {
     pub name: String,
     /// Local inflow, with the water in transit at the start.
     pub inflow: Vec<f64>,
-    /// The mean of the inflow here and upstream.
-    pub throughput: f64,
+    /// See [`super::sizes::Sizes::water`].
+    pub water: f64,
     pub downstream: Option<usize>,
     pub routing: Routing,
     pub initial: f64,
-    /// The least and most storage, without any final target. Water above the most overflows.
+    /// The least storage that the limits allow, apart from any final one.
     pub floor: Vec<f64>,
+    /// Water above this overflows.
     pub capacity: Vec<f64>,
     pub level: Option<Curve>,
     pub evaporation: Option<Evaporation>,
@@ -218,72 +219,6 @@ impl River {
         own.chain(groups.iter().copied().map(Quantity::NetPower))
     }
 
-    /// The range that the fixed limits leave to `quantity` in period `t`.
-    pub fn allowed(&self, quantity: Quantity, t: usize) -> [f64; 2] {
-        let least = if quantity.is_flow() { 0.0 } else { f64::NEG_INFINITY };
-        let bands = self.limits_on(quantity).filter(|l| l.is_fixed()).filter_map(|l| l.band(t));
-        bands.fold([least, f64::INFINITY], |[low, high], b| [low.max(b.min), high.min(b.max)])
-    }
-
-    /// The range that the fixed limits and the curves leave to a flow in period `t`, when that starts
-    /// with a storage within `storage`.
-    pub fn allowed_from(&self, quantity: Quantity, t: usize, storage: [f64; 2]) -> [f64; 2] {
-        let mut range = self.allowed(quantity, t);
-        for limit in self.limits_on(quantity) {
-            let (Baseline::Curve(state, curve), Some(band)) = (&limit.baseline, limit.band(t))
-            else {
-                continue;
-            };
-            let [low, high] = match *state {
-                Quantity::Level(r) => self.reservoirs[r].level_range(storage),
-                _ => storage,
-            };
-            let [least, most] =
-                curve.extremes(low, high).map(|x| limit.baseline_at(t, x, &self.volume_per_flow));
-            range = [range[0].max(least + band.min), range[1].min(most + band.max)];
-        }
-        range
-    }
-
-    /// The least and most river outflow of reservoir `r`, spill included, that the limits allow.
-    pub fn river_range(&self, r: usize, t: usize) -> [f64; 2] {
-        self.river_within(r, |quantity| self.allowed(quantity, t))
-    }
-
-    fn river_within(&self, r: usize, allowed: impl Fn(Quantity) -> [f64; 2]) -> [f64; 2] {
-        let (spill, [least, most]) = (allowed(Quantity::Spill(r)), allowed(Quantity::Outflow(r)));
-        let passed = self.released_within(r, &allowed, Outlet::river_share);
-        [(spill[0] + passed[0]).max(least), (spill[1] + passed[1]).min(most)]
-    }
-
-    /// The least and most of the sum of `share(outlet)` times each release of reservoir `r`.
-    pub fn released_within(
-        &self,
-        r: usize,
-        allowed: impl Fn(Quantity) -> [f64; 2],
-        share: impl Fn(&Outlet) -> f64,
-    ) -> [f64; 2] {
-        let shares = self.reservoirs[r].outlets.clone().map(|o| (o, share(&self.outlets[o])));
-        shares.filter(|&(_, share)| share > 0.0).fold([0.0; 2], |sum, (o, share)| {
-            let release = allowed(Quantity::Release(o));
-            [sum[0] + share * release[0], sum[1] + share * release[1]]
-        })
-    }
-
-    /// The least and most water that can leave reservoir `r` by its river and by the outlets that
-    /// are `counted`, with each flow within `allowed`.
-    pub fn leaving_within(
-        &self,
-        r: usize,
-        allowed: impl Fn(Quantity) -> [f64; 2],
-        counted: impl Fn(&Outlet) -> bool,
-    ) -> [f64; 2] {
-        let diverted = |outlet: &Outlet| f64::from(counted(outlet)) * (1.0 - outlet.river_share());
-        let (river, others) =
-            (self.river_within(r, &allowed), self.released_within(r, &allowed, diverted));
-        [river[0] + others[0], river[1] + others[1]]
-    }
-
     /// Where the river outflow of reservoir `r` in period `t` arrives: reservoir, period and share.
     pub fn arrivals(&self, r: usize, t: usize) -> impl Iterator<Item = (usize, usize, f64)> {
         let Reservoir { downstream, routing, .. } = &self.reservoirs[r];
@@ -306,23 +241,6 @@ impl River {
             (_, Baseline::Previous(flow)) => flow * self.volume_per_flow[0],
             _ => 0.0,
         }
-    }
-
-    /// The volume that outlet `o` can pump within its capacity, at the least (`side` 0) or the
-    /// greatest (1) head that the storage limits allow. Infinite without a pump or a head.
-    pub fn most_pumped(&self, o: usize, t: usize, side: usize) -> f64 {
-        let outlet = &self.outlets[o];
-        let (Some(pump), Some(next)) = (&outlet.pump, outlet.feeds()) else { return f64::INFINITY };
-        let levels = |r: usize, side: usize| {
-            let reservoir = &self.reservoirs[r];
-            let start = match t {
-                0 => [reservoir.initial; 2],
-                _ => self.allowed(Quantity::Storage(r), t - 1),
-            };
-            [start, self.allowed(Quantity::Storage(r), t)].map(|s| reservoir.level_range(s)[side])
-        };
-        let head = pump.head(levels(outlet.reservoir, 1 - side), levels(next, side));
-        pump.capacity / pump.power(self.cumecs_per_volume[t], head).abs()
     }
 
     /// Whether more of `quantity` in period `t` can raise a cost on it.
@@ -412,39 +330,6 @@ impl River {
         let pumps = river.outlets.iter_mut().flat_map(|outlet| &mut outlet.pump);
         pumps.for_each(|pump| pump.capacity *= 1.0 + TOLERANCE);
         river
-    }
-
-    /// The river as optimisers see it. Each head range is a little narrower, so that rounding the
-    /// flows of a result cannot stop a plant that it runs at the edge of its range. `None` if no
-    /// plant has such a range.
-    pub fn with_head_margins(&self) -> Option<River> {
-        let mut river = None;
-        for (o, outlet) in self.outlets.iter().enumerate().filter(|&(o, _)| self.head_varies(o)) {
-            let Some(&Plant { head_range: [low, high], .. }) = outlet.plant.as_ref() else {
-                continue;
-            };
-            // Under a limit on power, a plant must never be taken to stand while it runs.
-            let is_capped =
-                |power| (0..self.periods).any(|t| self.allowed(power, t)[1].is_finite());
-            if (low > 0.0 || high.is_finite()) && !self.powers_of(o).any(is_capped) {
-                let margin = self.head_margin(outlet.reservoir, if low > 0.0 { low } else { high });
-                let margin = margin.min(0.25 * (high - low));
-                if let Some(plant) = &mut river.get_or_insert_with(|| self.clone()).outlets[o].plant
-                {
-                    plant.head_range = [if low > 0.0 { low + margin } else { 0.0 }, high - margin];
-                }
-            }
-        }
-        river
-    }
-
-    /// How far `head` at reservoir `r` can move when every flow is rounded to 10 digits.
-    pub fn head_margin(&self, r: usize, head: f64) -> f64 {
-        let reservoir = &self.reservoirs[r];
-        let passing = reservoir.initial.abs() + reservoir.throughput * self.periods as f64;
-        let states = [reservoir.initial, reservoir.floor[0]];
-        let slopes = reservoir.level.iter().flat_map(|curve| states.map(|s| curve.slope(s).abs()));
-        TOLERANCE * head.abs() + 1e-9 * passing * slopes.fold(0.0, f64::max)
     }
 
     /// Roughly how many nanoseconds a simulation takes for each member of a vector.

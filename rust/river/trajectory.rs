@@ -106,6 +106,8 @@ impl Trajectory {
 }
 
 impl Observer<f64> for Recorder<'_> {
+    const RECORDS: bool = true;
+
     fn reservoir(&mut self, index: usize, inflow: &[f64], course: &Course<f64>) {
         let (record, periods) = (&mut self.record, self.river.periods);
         let (reservoir, row) =

@@ -25,7 +25,7 @@ impl River {
             outlet.benefit.iter_mut().chain(&mut outlet.demand).for_each(cut);
         }
         for Records { limits, costs } in &mut river.records {
-            limits.retain(|limit| with_ending || limit.periods.start == 0 || !limit.is_fixed());
+            limits.retain(|limit| with_ending || !limit.is_final);
             for limit in limits {
                 limit.bands = periods.clone().filter_map(|t| limit.band(t).copied()).collect();
                 limit.periods = limit.periods.start.saturating_sub(first)..length;

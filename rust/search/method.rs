@@ -102,14 +102,6 @@ impl Parameter {
     }
 }
 
-#[derive(Debug, thiserror::Error)]
-pub enum SettingError {
-    #[error("{method} has no parameter '{name}'. Its parameters are {valid}.")]
-    Unknown { method: Text, name: String, valid: String },
-    #[error("{method}: {name} = {value} is {fault}. Its parameters are {valid}.")]
-    Invalid { method: Text, name: Text, value: f64, fault: String, valid: String },
-}
-
 /// A value for every parameter of a method, each within its range.
 pub struct Settings {
     pub method: &'static Method,
@@ -117,17 +109,17 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn new(method: &'static Method, given: &[(String, f64)]) -> Result<Self, SettingError> {
+    /// The error is a message for the user.
+    pub fn new(method: &'static Method, given: &[(String, f64)]) -> Result<Self, String> {
         let parameters = method.parameters;
-        let valid = || {
+        let refusal = |fault: String| {
             let each = parameters.iter().map(|p| format!("{} ({})", p.name, p.range()));
-            each.collect::<Vec<_>>().join(", ")
+            Err(format!("{fault}. Its parameters are {}.", each.collect::<Vec<_>>().join(", ")))
         };
         let mut values: Vec<f64> = parameters.iter().map(|p| p.default).collect();
         for (name, value) in given {
             let Some(place) = parameters.iter().position(|p| p.name == name) else {
-                let (method, name) = (method.name, name.clone());
-                return Err(SettingError::Unknown { method, name, valid: valid() });
+                return refusal(format!("{} has no parameter '{name}'", method.name));
             };
             values[place] = *value;
         }
@@ -144,8 +136,7 @@ impl Settings {
             } else {
                 continue;
             };
-            let (method, name) = (method.name, parameter.name);
-            return Err(SettingError::Invalid { method, name, value, fault, valid: valid() });
+            return refusal(format!("{}: {} = {value} is {fault}", method.name, parameter.name));
         }
         Ok(settings)
     }

@@ -13,13 +13,21 @@ from forebay.horizon import Horizon
 from forebay.model import schema
 from forebay.model.limits import compile_limits
 from forebay.model.network import Network, Outlet, Plant, Pump, Range, Reservoir, Sites
-from forebay.model.records import Quantity
 from forebay.model.resolver import Resolver
 from forebay.model.schema import Document, Place
 from forebay.model.terms import compile_terms
 from forebay.model.topology import upstream_first
+from forebay.model.values import SeriesValue
 
 _GRAVITY = 9.81
+
+
+def _without_rounding(value: float, low: float, high: float) -> float:
+    """The limit that `value` is outside by rounding alone, as a result's storage can be."""
+    nearest = float(min(max(value, low), high))
+    # A limit of 0 has no size of its own, and `high` may be a huge number for "none".
+    size = abs(nearest) or min(abs(high), 1e3)
+    return nearest if abs(value - nearest) <= 1e-6 * size else value
 
 
 def frame(document: Document) -> tuple[Horizon, units.Units]:
@@ -29,6 +37,12 @@ def frame(document: Document) -> tuple[Horizon, units.Units]:
     if sites * time.periods > schema.MOST_SITE_PERIODS:
         raise InputError(
             f"time.periods: {time.periods:,} periods for {sites:,} reservoirs or outlets is over "
+            f"the limit of {schema.MOST_SITE_PERIODS:,} for their product"
+        )
+    shares = sum(len(r.routing) for r in document.reservoirs.values() if r.routing is not None)
+    if shares * time.periods > schema.MOST_SITE_PERIODS:
+        raise InputError(
+            f"time.periods: {time.periods:,} periods for {shares:,} shares of routing is over "
             f"the limit of {schema.MOST_SITE_PERIODS:,} for their product"
         )
     if time.step and not document.units:
@@ -133,9 +147,8 @@ class _Builder:
         stated = given[0] if given else schema.Storage(initial=0, max=0)
         place = (*place, "level" if by_level else "storage")
 
-        def read(key: str) -> tuple[Floats, Floats]:
+        def read(key: str, value: SeriesValue | None) -> tuple[Floats, Floats]:
             """As written, and as a volume."""
-            value = getattr(stated, key)
             unit = self.resolver.units.level if by_level else self.resolver.units.volume
             series = self.resolver.series(
                 (*place, key), value, how="last", unit=unit, signed=by_level
@@ -155,7 +168,7 @@ class _Builder:
                 )
             return series, volumes
 
-        (low, least), (high, most) = read("min"), read("max")
+        (low, least), (high, most) = read("min", stated.min), read("max", stated.max)
         self.resolver.ordered(place, low, high)
         finite = np.isfinite(least).all() and np.isfinite(most).all()
         if by_level and curve and finite and not curve.never_falls(least.min(), most.max()):
@@ -163,12 +176,16 @@ class _Builder:
         ending = (-math.inf, math.inf)
         for key in ("final", "final_min"):
             if (value := getattr(stated, key)) is not None:
-                volume = float(read(key)[1][0])
+                value = _without_rounding(value, low[-1], high[-1])
+                volume = float(read(key, value)[1][0])
                 ending = (volume, volume if key == "final" else math.inf)
                 if value > high[-1] or (key == "final" and value < low[-1]):
-                    limits = f"{low[-1]:g} to {high[-1]:g}"
-                    self.complain((*place, key), f"{value:g} is outside the last limits, {limits}")
-        return float(read("initial")[1][0]), Range(least, most), ending
+                    limits = f"{low[-1]:.10g} to {high[-1]:.10g}"
+                    self.complain(
+                        (*place, key), f"{value:.10g} is outside the last limits, {limits}"
+                    )
+        initial = _without_rounding(stated.initial, low.min(), high.max())
+        return float(read("initial", initial)[1][0]), Range(least, most), ending
 
     def reservoir(self, name: str) -> Reservoir:
         place, resolver = ("reservoirs", name), self.resolver
@@ -255,12 +272,24 @@ class _Builder:
             self.complain(
                 (*place, "pump"), "needs a level_curve at both reservoirs; or give a fixed head"
             )
-        elif pump.head is None and sites.closes_loop(outlet) and np.isinf(outlet.release.max).any():
-            below, above = (
-                sites.extent(Quantity("level", (k,))) for k in (outlet.reservoir, outlet.to)
+
+    def check_ranges(self, network: Network) -> None:
+        """The checks that need to know how far each quantity can go."""
+        may_loop = any(outlet.pump and outlet.pump.head is None for outlet in network.outlets)
+        if not (may_loop or any(cost.curve for term in network.terms for cost in term.costs)):
+            return
+        for outlet in (network.outlets[k] for k in network.findings.unbounded_pumps):
+            site = network.reservoirs[outlet.reservoir].name
+            self.complain(
+                ("reservoirs", site, "outlets", outlet.name, "max"),
+                "is needed, since the pump's head can fall to 0",
             )
-            if above[0] - below[1] + pump.head_loss <= 0:
-                self.complain((*place, "max"), "is needed, since the pump's head can fall to 0")
+        for term, at_usual_distance in network.findings.falling_curves:
+            if at_usual_distance:
+                self.complain(
+                    ("objective", "minimize" if network.sign > 0 else "maximize", term, "curve"),
+                    "must not fall: a greater distance cannot cost less",
+                )
 
 
 def _routing(reservoir: schema.Reservoir) -> list[tuple[int, float]]:
@@ -294,9 +323,12 @@ def build(document: Document, resolver: Resolver, complete: bool) -> Network:
     )
     for outlet in sites.outlets if complete else ():
         builder.check_pump(sites, outlet)
-    return Network(
+    network = Network(
         **{entry.name: getattr(sites, entry.name) for entry in fields(Sites)},
         terms=compile_terms(document.objective, sites, resolver, complete),
         limits=compile_limits(document, sites, resolver, complete),
         sign=1.0 if document.objective.minimize else -1.0,
     )
+    if complete and not resolver.problems:
+        builder.check_ranges(network)
+    return network

@@ -13,10 +13,6 @@ from forebay.model.records import Limit, Priority, Quantity, Wording
 from forebay.model.resolver import Resolver
 from forebay.model.schema import Document, Place
 
-_ROUNDING_SHARE = 0.01
-"""A storage counts as at least this share of all the water that passes it. Its tolerance then
-covers flows that were rounded to 10 digits, even in a pond on a great river."""
-
 _Side = tuple[str, str]
 """A key, and the phrase for breaking it."""
 
@@ -39,14 +35,6 @@ class _Site:
             document.reservoirs[reservoir.name],
             ("reservoirs", reservoir.name),
         )
-        # Sizes come from the water that there is, since a limit may be a huge number for "none".
-        water = float(sites.water[index]) or 1.0
-        self.sizes = {
-            "storage": max(min(reservoir.storage.max.max(), water), _ROUNDING_SHARE * water),
-            "level": max(abs(float(reservoir.level_at(np.array([reservoir.initial]))[0])), 1.0),
-            "power": 1.0,
-        }
-        self.flow_size = max(sites.throughput[index], 1e-3 * water / sites.periods)
 
     def band(self, low: float, high: float) -> Range:
         return Range(_constant(self.sites, low), _constant(self.sites, high))
@@ -59,8 +47,7 @@ class _Site:
         high: _Side | None = None,
         priority: Priority = Priority.FLOW,
     ) -> Limit:
-        size = self.sizes.get(quantity.kind, self.flow_size)
-        return Limit(quantity, band.min, band.max, _sides(low, high), self.index, size, priority)
+        return Limit(quantity, band.min, band.max, _sides(low, high), self.index, priority)
 
     def ramps(
         self, quantity: Quantity, stated: schema.Ramps, keys: Place, what: str
@@ -192,7 +179,7 @@ def _of_power(
         ("firm_power", "The plants together fall short of the firm power (firm_power)"),
         ("max_power", "The plants together are above the greatest output (max_power)"),
     )
-    yield Limit(Quantity("power", machines), least, most, wordings, None, 1.0, Priority.POWER)
+    yield Limit(Quantity("power", machines), least, most, wordings, None, Priority.POWER)
 
 
 def compile_limits(

@@ -125,62 +125,22 @@ class Sites:
             reservoir.storage.max.any() or any(self.outlets[k].plant for k in reservoir.outlets)
         )
 
-    def closes_loop(self, outlet: Outlet) -> bool:
-        if outlet.pump is None or outlet.to is None or not self.order:
-            return False
-        return self.order.index(outlet.to) < self.order.index(outlet.reservoir)
-
-    def extent(self, quantity: Quantity) -> tuple[float, float]:
-        """Roughly the least and the most that `quantity` can be, in the file's unit."""
-        if quantity.kind == "power":
-            outlets = [self.outlets[k] for k in quantity.places]
-            made = sum(outlet.plant.capacity for outlet in outlets if outlet.plant)
-            return -sum(outlet.pump.capacity for outlet in outlets if outlet.pump), made
-        (place,) = quantity.places
-        outlet = self.outlets[place] if quantity.kind == "release" else None
-        index = outlet.reservoir if outlet else place
-        reservoir = self.reservoirs[index]
-        low, high = reservoir.storage.min.min(), min(reservoir.storage.max.max(), self.water[index])
-        if not quantity.is_flow:
-            curve = reservoir.level_curve if quantity.kind == "level" else None
-            least, most = curve.range(low, max(low, high)) if curve else (low, high)
-            return least, most
-        peaks = [
-            np.abs(r.inflow).max() + np.ptp([r.initial, r.storage.min.min()])
-            for r in self.reservoirs
-        ]
-        volumes = np.full(self.periods, self._gathered(np.array(peaks))[index] + high - low)
-        limits = outlet.release if outlet else reservoir.outflow
-        return 0.0, float(
-            (np.minimum(volumes, limits.max if limits else np.inf) * self.flow_per_volume).max()
-        )
-
-    def _gathered(self, own: Floats) -> Floats:
-        """Amounts summed down the river. Water that can go two ways counts on both."""
-        total = own.copy()
-        # A second pass takes pumped water round its loop.
-        for index in self.order * (1 + any(map(self.closes_loop, self.outlets))):
-            reservoir = self.reservoirs[index]
-            for fed in {reservoir.downstream, *(self.outlets[k].to for k in reservoir.outlets)}:
-                if fed is not None:
-                    total[fed] = min(total[fed] + total[index], own.sum())
-        return total
-
-    @cached_property
-    def throughput(self) -> Floats:
-        """Each reservoir's mean inflow, counting everything upstream of it."""
-        return self._gathered(np.array([np.abs(r.inflow).mean() for r in self.reservoirs]))
-
-    @cached_property
-    def water(self) -> Floats:
-        """All the water that can ever be in each reservoir or pass through it."""
-        stored = self._gathered(np.array([abs(r.initial) for r in self.reservoirs]))
-        return np.asarray(stored + self.periods * self.throughput)
-
     def label(self, outlet: Outlet) -> str:
         """A short name for an outlet: its reservoir's, if it is the only one there."""
         reservoir = self.reservoirs[outlet.reservoir]
         return reservoir.name if len(reservoir.outlets) == 1 else f"{reservoir.name} {outlet.name}"
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the ranges of the quantities show to be wrong or doubtful."""
+
+    unbounded_pumps: list[int]
+    """The outlets whose pumps could send any amount round a loop."""
+    falling_curves: list[tuple[int, bool]]
+    """The terms with a curve that falls, each with whether it does so at a usual distance."""
+    overruns: list[tuple[int, float, float]]
+    """The limits whose curves one period can overrun, from one storage down to another."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,12 +164,16 @@ class Network(Sites):
     @cached_property
     def storage_tolerances(self) -> Floats:
         """For each reservoir, the least breach of its storage limits that is let pass."""
-        sizes = {
-            limit.reservoir: limit.usual_size
-            for limit in self.limits
-            if limit.quantity.kind == "storage"
-        }
-        return np.array([_core.TOLERANCE * sizes[k] for k in range(len(self.reservoirs))])
+        return np.array(self.river.storage_tolerances)
+
+    @cached_property
+    def findings(self) -> Findings:
+        return Findings(**self.river.findings())
+
+    @cached_property
+    def negligible_cost(self) -> float:
+        """Costs this close cannot be told apart, however near to 0 they are."""
+        return 1e-12 * min(self.river.cost_size(), 1.0)
 
     @property
     def firm_power(self) -> Floats | None:

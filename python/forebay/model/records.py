@@ -56,8 +56,6 @@ class Limit:
     """For a value under `min`, and for one over `max`."""
     reservoir: int | None
     """Where a breach is reported; None for the whole system."""
-    usual_size: float
-    """A breach passes up to 1e-7 of this, or of the bound if that is larger."""
     priority: Priority
     first: int = 0
     baseline: Literal["zero", "previous", "storage", "level"] = "zero"
@@ -65,6 +63,10 @@ class Limit:
     before: float = 0.0
     """For a flow with the baseline "previous": the flow before the first period."""
     curve: _core.Curve | None = None
+
+    @property
+    def is_final(self) -> bool:
+        return self.priority == Priority.FINAL_STORAGE
 
 
 @dataclass(frozen=True)

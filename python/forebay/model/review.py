@@ -8,7 +8,8 @@ import numpy as np
 
 from forebay import files, units
 from forebay.formatting import amount, number
-from forebay.model.network import Outlet, Reservoir
+from forebay.model.network import Network, Outlet, Reservoir
+from forebay.model.records import Quantity
 from forebay.model.system import System, SystemLike, load
 from forebay.reportable import Reportable
 
@@ -53,20 +54,32 @@ def _of_water(system: System, reservoir: Reservoir, passing: float) -> Iterator[
             yield f"evaporation averages {number(daily, 3)} mm a day. It is a depth per period."
 
 
+def _is_asked_for(network: Network, outlet: Outlet) -> bool:
+    """Whether a least flow or a term makes the outlet deliver, whatever its demand."""
+    place = next(k for k, other in enumerate(network.outlets) if other is outlet)
+    flows = [Quantity("release", (place,))]
+    if outlet.to_river:
+        flows.append(Quantity("outflow", (outlet.reservoir,)))
+    costs = (cost for term in network.terms for cost in term.costs if cost.quantity in flows)
+    is_obliged = outlet.demand is not None and bool((outlet.release.min >= outlet.demand).all())
+    return is_obliged or any(cost.form not in ("over", "highest") for cost in costs)
+
+
 def _of_outlet(system: System, outlet: Outlet, passing: float) -> Iterator[str]:
     network, plant = system.compiled, outlet.plant
     reservoir = network.reservoirs[outlet.reservoir]
-    deficits = (
-        cost for term in network.terms if term.kind == "supply_deficit" for cost in term.costs
-    )
-    served = (network.outlets[cost.quantity.places[0]] is outlet for cost in deficits)
     if outlet.demand is not None:
         if (outlet.demand > outlet.release.max).any():
             yield "the demand is at times above what the outlet can pass."
         if outlet.demand.mean() > 50 * (passing + reservoir.initial / network.periods):
             yield "the demand is over 50 times the water that there is. Check the units."
-        if not any(served):
+        if not _is_asked_for(network, outlet):
             yield "the demand will be reported but not served: no supply_deficit counts it."
+    if outlet.pump and (outlet.pump.price < 0).any():
+        yield (
+            "the pump's price is at times negative. It then pays to send water round, by "
+            "pumping it and letting it go again at once."
+        )
     if plant is None:
         return
     head = plant.head or 0.0
@@ -120,9 +133,21 @@ def _of_the_ends(system: System) -> Iterator[str]:
             )
 
 
+def _of_curves(system: System) -> Iterator[str]:
+    network, volume = system.compiled, system._units.volume
+    for place, start, end in network.findings.overruns:
+        yield (
+            f"{network.name_of(network.limits[place])} is so steep that one period overruns it: "
+            f"it is read at the period's start, and from {amount(start, volume)} its flow can "
+            f"draw the storage down to {amount(end, volume)}. Use a shorter step, or a storage.min."
+        )
+    for place, _ in network.findings.falling_curves:
+        yield f"the curve of {network.terms[place].name} falls at distances that can be reached."
+
+
 def implausibilities(system: System) -> list[str]:
     network, found = system.compiled, []
-    for reservoir, passing in zip(network.reservoirs, network.throughput, strict=True):
+    for reservoir, passing in zip(network.reservoirs, network.river.throughput, strict=True):
         found += [f"{reservoir.name}: {text}" for text in _of_water(system, reservoir, passing)]
         for outlet in (network.outlets[index] for index in reservoir.outlets):
             texts = _of_outlet(system, outlet, passing)
@@ -130,7 +155,7 @@ def implausibilities(system: System) -> list[str]:
     capacity = sum(outlet.plant.capacity for outlet in network.outlets if outlet.plant)
     if network.firm_power is not None and network.firm_power.max() > capacity:
         found.append(f"firm_power is above the plants' total capacity of {amount(capacity, 'MW')}.")
-    return [*found, *_of_the_ends(system)]
+    return [*found, *_of_curves(system), *_of_the_ends(system)]
 
 
 @dataclass(frozen=True)

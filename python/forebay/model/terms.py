@@ -127,13 +127,7 @@ def _distance(side: Literal["under", "over", "both"]) -> Callable[[_Stated], lis
         to_reported = stated.sites.reported_unit(quantity)
         target = resolver.of_quantity((*stated.place, "target"), term.target, quantity.kind)
         factor = resolver.series((*stated.place, "factor"), term.factor, 1.0)
-        if curve := stated.curve(resolver.units.of(quantity.kind)):
-            least, most = stated.sites.extent(quantity)
-            farthest = max(
-                (target.max() - least) * (side != "over"), (most - target.min()) * (side != "under")
-            )
-            if not curve.never_falls(0, farthest if farthest > 0 else 0):
-                raise _TermError("curve", "must not fall: a greater distance cannot cost less")
+        curve = stated.curve(resolver.units.of(quantity.kind))
         per_unit = to_reported / (term.scale or 1)
         return [
             Cost(quantity, side, factor, target / to_reported, per_unit, term.exponent or 1, curve)

@@ -13,6 +13,9 @@ from forebay.arrays import LARGEST, Floats
 from forebay.errors import choices
 from forebay.tables.sources import CurveFile, Dated, Section, SeriesFile
 
+MOST_POINTS = 50_000
+MOST_SHARES = 2_000
+
 
 def _number(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -116,6 +119,8 @@ def _upper_series(value: object) -> SeriesValue | None:
 def rising_points(x: Floats, y: Floats) -> list[list[float]]:
     if len(x) < 2:
         raise ValueError("needs at least two points")
+    if len(x) > MOST_POINTS:
+        raise ValueError(f"has {len(x):,} points, over the limit of {MOST_POINTS:,}")
     # Most of the steps say which way the table runs, so that the pair at fault is the one named.
     rising = np.sign(np.diff(x)).sum() >= 0
     steps = np.diff(x) * (1 if rising else -1)
@@ -190,6 +195,8 @@ def _shares(value: object) -> Floats:
     shares = _numbers(value)
     if not len(shares) or (shares < 0).any():
         raise ValueError("must list shares of 0 or more, for 0, 1, 2, ... periods of travel")
+    if len(shares) > MOST_SHARES:
+        raise ValueError(f"has {len(shares):,} shares, over the limit of {MOST_SHARES:,}")
     if shares.sum() > 1 + 1e-9:
         raise ValueError(f"its shares sum to {shares.sum():.10g}: more would arrive than has left")
     return shares

@@ -323,5 +323,5 @@ def view(result: Result) -> View:
         parts,
         lambda folder: result.save(folder / "result.json"),
         sheets,
-        [*result.diagnosis, *_cautions(result)],
+        [*result.diagnosis, *result.warnings, *_cautions(result)],
     )

@@ -169,7 +169,7 @@ def plot_study(study: "Study", kind: str) -> Figure:
 def plot_front(front: "Front") -> Figure:
     values, terms = front.objectives.to_numpy(), front.system.compiled.terms
     labels = [
-        f"{name} ({'lower' if term.signed_weight > 0 else 'higher'} is better)"
+        f"{literal(name)} ({'lower' if term.signed_weight > 0 else 'higher'} is better)"
         for name, term in zip(front.terms, terms, strict=True)
     ]
     pairs = list(itertools.combinations(range(len(terms)), 2))

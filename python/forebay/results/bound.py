@@ -37,7 +37,7 @@ def least_cost(network: Network, tolerant: bool = False, hurry: bool = False) ->
 
 def checked_against(network: Network, least: float, cost: float) -> float:
     """`least`, or what must stand in for it if a feasible schedule has a `cost` under it."""
-    slack = _HAIR * abs(cost) + 1e-12
+    slack = _HAIR * abs(cost) + network.negligible_cost
     if cost < least - slack:
         least = least_cost(network, tolerant=True)
     if cost < least - slack:
@@ -51,7 +51,7 @@ def checked_against(network: Network, least: float, cost: float) -> float:
     return min(least, cost)
 
 
-def relative_gap(cost: float, least: float) -> float:
+def relative_gap(cost: float, least: float, negligible: float) -> float:
     """The distance to the bound, as a share of the larger of the two in size."""
     size = max(abs(cost), abs(least))
-    return (cost - least) / size if cost - least > 1e-12 + 1e-10 * size else 0.0
+    return (cost - least) / size if cost - least > negligible + 1e-10 * size else 0.0

@@ -18,6 +18,7 @@ from forebay.reportable import Reportable, plot_of
 from forebay.results import bound, frames
 from forebay.results.history import history_series
 from forebay.results.indices import Delivery, deliveries, index_table
+from forebay.results.pumping import pumping_warnings
 from forebay.results.schedules import read_schedule
 from forebay.results.trajectory import Trajectory
 from forebay.results.violations import Violation, described, violations_of
@@ -141,7 +142,9 @@ class Result(Reportable):
         """The most that could still be gained, as a share. None for an infeasible schedule."""
         if not self.feasible or self._cost_bound is None:
             return None
-        return bound.relative_gap(self._trajectory.cost, self._cost_bound)
+        return bound.relative_gap(
+            self._trajectory.cost, self._cost_bound, self._system.compiled.negligible_cost
+        )
 
     @property
     def status(self) -> str:
@@ -157,6 +160,11 @@ class Result(Reportable):
     def diagnosis(self) -> list[str]:
         """For each broken limit, a sentence that says where, when and by how much."""
         return described(self._system, self._trajectory)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the schedule does that keeps the limits, but that no operator would do."""
+        return list(pumping_warnings(self._system, self._trajectory))
 
     @property
     def method(self) -> str:
@@ -287,6 +295,7 @@ class Result(Reportable):
             "bound",
             "gap",
             "diagnosis",
+            "warnings",
             "seed",
         )
         content = {"name": system.name, "data": system.data, "sense": system.sense}

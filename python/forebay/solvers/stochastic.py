@@ -132,7 +132,7 @@ def _storages(system: System, count: int) -> list[float]:
     above the start as the inflow's summed departures from its mean do."""
     lake = system.compiled.reservoirs[0]
     low, high = lake.storage.min.min(), lake.storage.max.max()
-    if high > system.compiled.water[0]:
+    if high > system.compiled.river.water[0]:
         swing = max(np.ptp(np.cumsum(lake.inflow - lake.inflow.mean())), abs(lake.inflow.mean()))
         high = min(high, max(lake.initial, low) + (swing or high))
     return list((low + (high - low) * (np.arange(count) + 0.5) / count).tolist())

@@ -1,7 +1,8 @@
 """Fitting an operating rule on one part of a record and testing it on the rest."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +28,8 @@ from forebay.solvers.water_value_rules import seasons_by_step
 from forebay.studies import ensembles
 
 POLICIES = ("rule", "standard", "foresight")
+_TIDYING_SECONDS = 0.5
+"""How long past a time limit the numbers that make no difference are given neutral values."""
 
 
 @dataclass(frozen=True)
@@ -144,6 +147,17 @@ class RuleFit(Reportable):
         return f"<RuleFit of a {self.rule.family} rule to {self.system.name!r}>"
 
 
+@contextmanager
+def _keeping(rule: Rule) -> Iterator[None]:
+    """Makes Ctrl-C give `rule`, unless a fit has a better one to give."""
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        if isinstance(stop, Interrupted) and isinstance(stop.result, Rule):
+            raise
+        raise Interrupted(rule) from None
+
+
 def _fit_curves(
     record: _Record, family: str, cycle: int | None, search: Search, threads: int, report: Report
 ) -> Rule:
@@ -170,7 +184,11 @@ def _fit_curves(
         record.tail,
     )
     found, interrupted = run_search(problem, search, threads, report)
-    numbers = found.x if interrupted else np.array(problem.neutralised(found.x))
+    numbers = found.x
+    if not interrupted:
+        seconds = search.time_limit and search.time_limit - found.seconds + _TIDYING_SECONDS
+        tidied, interrupted = problem.neutralised(found.x, seconds)
+        numbers = np.array(tidied)
     curves = numbers.reshape(len(ruled), len(keys), seasons).tolist()
     tables = {
         r.name: dict(zip(keys, own, strict=True)) for r, own in zip(ruled, curves, strict=True)
@@ -223,7 +241,10 @@ def _records(
         [system] if draws or not ensemble else [ensembles.with_trace(system, t) for t in ensemble]
     )
     random, records = np.random.default_rng(seed), []
-    for first, stop in [(0, train), (train, system.periods)][: 1 + (train < system.periods)]:
+    parts = [(0, train)]
+    if train < system.periods:
+        parts.append((train, system.periods))
+    for first, stop in parts:
         traces = [window(trace, np.arange(first, stop)) for trace in whole_traces]
         traces = ensembles.resampled(traces[0], draws, cycle, random) if draws else traces
         records.append(_Record.of(system, traces, first, tail))
@@ -288,9 +309,11 @@ def fit_rule(
         if unused := [name for name, value in given.items() if value]:
             raise InputError(f"{unused[0]} does not apply to the family {family}")
     _check_seasons(system, family, train, cycle)
-    records, started = _records(system, train, cycle, ensemble, tail, seed), time.perf_counter()
-    training = records[0]
-    with reporting(progress, "Evaluations" if family in CURVES else "Years") as report:
+    with _keeping(Rule("standard")):
+        records = _records(system, train, cycle, ensemble, tail, seed)
+    training, started = records[0], time.perf_counter()
+    title = "Evaluations" if family in CURVES else "Years"
+    with _keeping(Rule("standard")), reporting(progress, title) as report:
         if family in CURVES:
             rule = _fit_curves(training, family, cycle, search, threads, report)
             fitted_by = search.settings()
@@ -304,11 +327,8 @@ def fit_rule(
             rule = forecast.fit_forecast(past, cycle, horizon, tail, training.targets, threads)
             fitted_by = {"horizon": rule.horizon}
     seconds = time.perf_counter() - started
-    try:
-        with reporting(progress, "Periods tested") as report:
-            parts = [_assess(record, rule, report) for record in records]
-    except KeyboardInterrupt:
-        raise Interrupted(rule) from None
+    with _keeping(rule), reporting(progress, "Periods tested") as report:
+        parts = [_assess(record, rule, report) for record in records]
     settings = {
         "family": family,
         "train": train,

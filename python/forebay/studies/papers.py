@@ -15,7 +15,7 @@ from forebay.arguments import one_of
 _FOLDER = Path(__file__).parent.parent / "papers"
 
 Settings = dict[str, Any]
-Words = Annotated[list[str], BeforeValidator(str.split)]
+Words = Annotated[list[str], BeforeValidator(lambda text: text.split())]
 Prose = Annotated[str, BeforeValidator(lambda text: " ".join(text.split()))]
 
 

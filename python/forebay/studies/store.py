@@ -12,7 +12,7 @@ from forebay import __version__, files
 from forebay.errors import InputError, InputWarning
 from forebay.model.system import System
 from forebay.solvers.methods import registry
-from forebay.solvers.minimize import FUNCTION_KEYS, Function
+from forebay.solvers.minimize import Function
 from forebay.studies.trials import Answer, Target, Trial, packed, unpacked
 
 
@@ -35,11 +35,18 @@ class Design:
 
 
 def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> set[str]:
-    """The stored settings that are not the wanted ones. A parameter that the method has gained
-    since counts as stored at its default."""
-    parameters = registry()[stored["method"]].parameters
-    stored = {parameter.name: parameter.default for parameter in parameters} | stored
+    """The stored settings that a study cannot be resumed with. A parameter that the method has
+    gained since counts as stored at its default."""
+    method = registry().get(stored["method"])
+    defaults = {p.name: p.default for p in method.parameters} if method else {}
+    stored, wanted = defaults | stored, defaults | wanted
     return {f"{k} {stored.get(k)}" for k in stored | wanted if stored.get(k) != wanted.get(k)}
+
+
+def _agree(run: dict[str, Any], trial: dict[str, Any]) -> bool:
+    """Whether a stored run is this trial's. One of them may be from a later release, which knows
+    more settings."""
+    return all(run[key] == trial[key] for key in run.keys() & trial.keys())
 
 
 class Store:
@@ -113,9 +120,8 @@ class Store:
                 with files.restoring(path):
                     # The first release's run files do not say what they belong to.
                     same_target = saved.get("target", design.fingerprint) == design.fingerprint
-                    own = {k: v for k, v in saved["settings"].items() if k not in FUNCTION_KEYS}
-                    if not same_target or _differences(own, trial.settings):
-                        raise InputError("belongs to another study. Remove it to have it run again")
+                    if not (same_target and _agree(saved["settings"], trial.settings)):
+                        raise InputError("belongs to another study than this folder's study.json")
                     found[number] = unpacked(design.target, saved)
                     versions.add(str(saved["forebay"]))
         if resuming and (others := sorted(versions - {__version__})):

@@ -132,12 +132,10 @@ class Study(Reportable):
         def succeeds(value: float) -> bool:
             if optimum is None or math.isnan(value):
                 return False
-            is_system = isinstance(answer, Result)
-            return (
-                relative_gap(self._sign * value, self._sign * optimum)
-                if is_system
-                else value - optimum
-            ) <= self._error
+            if not isinstance(answer, Result):
+                return value - optimum <= self._error
+            negligible = answer.system.compiled.negligible_cost
+            return relative_gap(self._sign * value, self._sign * optimum, negligible) <= self._error
 
         if not _is_feasible(answer) or not succeeds(answer.objective):
             return math.nan

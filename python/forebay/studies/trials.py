@@ -77,7 +77,8 @@ def unpacked(target: Target, record: dict[str, Any]) -> Answer:
     x, cost = np.array(record["x"], dtype=np.float64), np.float64(record["objective"]).item()
     found = Outcome(x, cost, [], record["evaluations"], history, record["seconds"], record["stop"])
     settings = {key: value for key, value in record["settings"].items() if key not in FUNCTION_KEYS}
-    return Minimum._of(target, _parts(target, settings)[0], found)
+    method, seed, evaluations = (settings.pop(key) for key in ("method", "seed", "evaluations"))
+    return Minimum._of(target, Search(method, settings, seed, evaluations, None), found)
 
 
 def _problem(target: Target, treatment: Treatment | None) -> _core.Problem:

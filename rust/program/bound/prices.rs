@@ -21,6 +21,8 @@ pub struct Prices<'a> {
     /// With the goal of few breaches the costs do not count, and a sum above 0 proves infeasibility.
     goal: Goal,
     pub multipliers: &'a Multipliers,
+    /// By outlet: see [`flow_worth_passing`].
+    worth_passing: Vec<f64>,
     /// The outlets with a pump.
     pumps: Vec<usize>,
     /// A price for each period, on any quantity but net power, which is passed on to its outlets.
@@ -40,6 +42,21 @@ fn is_kept(cost: &Cost) -> bool {
     !matches!(cost.form, Form::Extreme(_)) && !matches!(cost.quantity, Quantity::NetPower(_))
 }
 
+/// For a plant with ramps, the flow beyond which the spillway does as well in every period. The
+/// prices on its ramps would otherwise pay for flows that make no power.
+fn flow_worth_passing(river: &River, reachable: &ReachableRanges, o: usize) -> f64 {
+    let is_ramp = |limit: &Limit| matches!(limit.baseline, Baseline::Previous(_));
+    let has_ramps = river.limits_on(Quantity::Release(o)).any(is_ramp);
+    let Some(plant) = river.outlets[o].plant.as_ref().filter(|_| has_ramps) else {
+        return f64::INFINITY;
+    };
+    let full_flow = |t: usize| {
+        let cumecs = river.volume_per_flow[t] * river.cumecs_per_volume[t];
+        plant.capacity / plant.raw_power(cumecs, reachable.head(river, o, t)[0].max(0.0)).abs()
+    };
+    (0..river.periods).map(full_flow).fold(river.ramped_need(o), f64::max)
+}
+
 impl<'a> Prices<'a> {
     pub fn at(
         river: &'a River,
@@ -53,6 +70,9 @@ impl<'a> Prices<'a> {
             goal,
             multipliers,
             pumps: (0..river.outlets.len()).filter(|&o| river.outlets[o].pump.is_some()).collect(),
+            worth_passing: (0..river.outlets.len())
+                .map(|o| flow_worth_passing(river, reachable, o))
+                .collect(),
             linear: HashMap::new(),
             curves: HashMap::new(),
             distances: river.costs().map(address).zip(&multipliers.distances).collect(),
@@ -138,6 +158,12 @@ impl<'a> Prices<'a> {
     fn under(&self, cost: &Cost, t: usize, range: [f64; 2]) -> Convex {
         let near = self.distances.get(&address(cost)).map_or(0.0, |distances| distances[t]);
         Convex::under_cost(cost, t, range, near)
+    }
+
+    /// The releases of outlet `o` in period `t` that a best schedule need choose among.
+    pub fn releases(&self, o: usize, t: usize) -> [f64; 2] {
+        let [least, most] = self.reachable.range(self.river, Quantity::Release(o), t);
+        [least, most.min(self.worth_passing[o] * self.river.volume_per_flow[t]).max(least)]
     }
 
     /// The outlets whose pumps bring water to reservoir `r`.

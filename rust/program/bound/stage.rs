@@ -30,6 +30,8 @@ struct Turbine<'a> {
     flows: [f64; 2],
     /// By the release: under the release times the rise of the tailwater above its lowest.
     backwater: Convex,
+    /// How far the tolerances can move the head past an edge of its range.
+    head_slack: f64,
 }
 
 pub struct Stage<'a> {
@@ -91,7 +93,8 @@ impl<'a> Stage<'a> {
             price -= outlet.feeds().map_or(0.0, |next| outlet.returned * prices.water(next, t));
             let pump = outlet.pump.is_some().then(|| (pump_prices(prices, o, t)[0], 1.0));
             let turbine = outlet.plant.as_ref().and_then(|plant| Turbine::new(prices, o, plant, t));
-            Way { cost: cost_of(Quantity::Release(o)).tilted(price), direct, turbine, pump }
+            let cost = prices.cost_of(Quantity::Release(o), t, prices.releases(o, t));
+            Way { cost: cost.tilted(price), direct, turbine, pump }
         };
         // What a pump brings is a negative release.
         let arrival = |o: usize| {
@@ -147,8 +150,7 @@ impl<'a> Turbine<'a> {
         let (outlet, to_flow) = (&river.outlets[o], river.flow_per_volume[t]);
         let [low, high] =
             reachable.range(river, Quantity::Outflow(outlet.reservoir), t).map(|v| v * to_flow);
-        let (releases, cumecs) =
-            (reachable.range(river, Quantity::Release(o), t), river.cumecs_per_volume[t]);
+        let (releases, cumecs) = (prices.releases(o, t), river.cumecs_per_volume[t]);
         let flows = plant.tailwater().map_or([low, high], |curve| curve.extremes(low, high));
         let (mut backwater, per_release) =
             (Convex::line(releases, 0.0), outlet.river_share() * to_flow);
@@ -180,17 +182,19 @@ impl<'a> Turbine<'a> {
             points.extend([last, releases[1]].map(|release| [release, release * rise]));
             backwater = Convex::under(points);
         }
-        Some(Turbine { plant, cumecs, cost, flows, backwater })
+        let head_slack = river.head_slack(o, reachable.head(river, o, t)[1]);
+        Some(Turbine { plant, cumecs, cost, flows, backwater, head_slack })
     }
 
     /// Under the cost of the power, by the release, for a mean level within `levels`.
     fn cost(&self, levels: [f64; 2], releases: [f64; 2]) -> Convex {
-        let Turbine { plant, cumecs, ref cost, flows, .. } = *self;
+        let Turbine { plant, cumecs, ref cost, flows, head_slack, .. } = *self;
         let Some([least, most]) = cost.domain() else { return Convex::default() };
         let lowest = plant.head(levels[0], levels[0], flows[1]);
         let highest = plant.head(levels[1], levels[1], flows[0]);
         let [min_head, max_head] = plant.head_range;
-        let can_run = highest >= min_head && lowest <= max_head;
+        let can_run = highest + head_slack >= min_head && lowest - head_slack <= max_head;
+        let can_stand = lowest - head_slack < min_head || highest + head_slack > max_head;
         // The most power, as a concave function. It is turned upside down for the hull.
         let most_power =
             Convex::under(self.backwater.corners().iter().map(|&[release, backwater]| {
@@ -203,7 +207,7 @@ impl<'a> Turbine<'a> {
         let wanted = along(&line, cost, |power| {
             (power >= least * (1.0 - 1e-12)).then(|| cost.at(power.min(best)))
         });
-        if best == most && most >= plant.capacity || lowest < min_head || highest > max_head {
+        if best == most && most >= plant.capacity || can_stand {
             return wanted;
         }
         // The least power lies above its chord. Beyond the best power, more of it costs more.

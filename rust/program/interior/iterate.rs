@@ -29,6 +29,8 @@ pub struct Iterate<'a> {
     stiffness: Vec<f64>,
     filter: Filter,
     merit: Merit,
+    /// How many steps in a row the filter has rejected, however they were cut.
+    rejections: usize,
     /// The step in `x`. Before it is solved for, what pulls on `x`.
     dx: Vec<f64>,
     /// The linear system's right-hand side and solution, which ends with the step in `y`.
@@ -109,6 +111,7 @@ impl<'a> Iterate<'a> {
             at,
             barrier,
             filter: Filter::default(),
+            rejections: 0,
             stiffness: blank.clone(),
             dx: blank.clone(),
             answer: blank,
@@ -213,17 +216,24 @@ impl<'a> Iterate<'a> {
             return Err(Status::NumericalFailure);
         }
         let (weight, longest) = self.predict_and_correct(errors, tolerance);
-        let share = (1.0 - errors.relative()).max(SHARE_TO_BOUND[0]).min(SHARE_TO_BOUND[1]);
+        let share = (1.0 - errors.relative()).clamp(SHARE_TO_BOUND[0], SHARE_TO_BOUND[1]);
         let (mut lengths, mut cuts) = (longest.times(share), 0);
         swap(&mut self.point, &mut self.previous);
         self.move_by(lengths);
         // Without curvature, a step does just what it promised.
         if !self.problem.hessian.is_empty() {
+            // Where cutting is of no use, a whole step is risked, and the filter begins afresh.
+            let is_risked = self.rejections == MOST_REJECTIONS;
+            if is_risked {
+                self.filter = Filter::default();
+            }
             self.filter.start_from(self.merit, weight, 1e-12 * errors.size);
             loop {
                 let logs = self.merit.logs + self.barrier.log_growth(&self.dx, lengths.primal);
                 let trial = Merit { residual: self.residuals()[0], cost: self.at.cost, logs };
-                if cuts == MOST_CUTS || self.filter.accepts(&trial) {
+                let is_accepted = is_risked || self.filter.accepts(&trial);
+                if is_accepted || cuts == MOST_CUTS {
+                    self.rejections = if is_accepted { 0 } else { self.rejections + 1 };
                     self.merit = trial;
                     break;
                 }

@@ -6,6 +6,7 @@
 //! ```
 
 use super::ldl::Ldl;
+use super::ordering::elimination_order;
 use super::reduced::{Evaluation, Reduced};
 use super::settings::*;
 use crate::program::pattern::Pattern;
@@ -31,28 +32,6 @@ pub struct Kkt<'a> {
     must_stop: &'a dyn Fn() -> bool,
 }
 
-/// An order of elimination with little fill, in which each equality row waits for a variable of its
-/// own. Eliminated before all its variables, it would have a pivot of nearly 0.
-fn elimination_order(problem: &Reduced, pattern: &Pattern) -> Option<Vec<u32>> {
-    let (variables, size) = (problem.columns.len() as u32, problem.bounds.len());
-    let [starts, rows] = [&pattern.starts, &pattern.rows].map(|indices| &indices[..]);
-    let (order, place, _) = amd::order(size as u32, starts, rows, &amd::Control::default()).ok()?;
-    let mut claimed = vec![false; variables as usize];
-    let mut turns: Vec<(u32, bool, u32)> = Vec::with_capacity(size);
-    for (mut turn, &node) in (0..).zip(&order) {
-        let [lower, upper] = problem.bounds[node as usize];
-        let is_equality = node >= variables && lower >= upper;
-        let candidates =
-            pattern.column(node as usize).iter().filter(|&&j| is_equality && j < variables);
-        if let Some(own) = candidates.map(|&j| j as usize).min_by_key(|&j| (claimed[j], place[j])) {
-            (claimed[own], turn) = (true, turn.max(place[own]));
-        }
-        turns.push((turn, node >= variables, node));
-    }
-    turns.sort();
-    Some(turns.into_iter().map(|(_, _, node)| node).collect())
-}
-
 impl<'a> Kkt<'a> {
     /// `None` if it was told to stop, or the factors would not fit in memory.
     pub fn new(problem: &'a Reduced<'a>, must_stop: &'a dyn Fn() -> bool) -> Option<Self> {
@@ -63,7 +42,7 @@ impl<'a> Kkt<'a> {
         let varying = entries.len();
         entries.extend(problem.linear.iter().map(|entry| [entry.column, variables + entry.row]));
         entries.extend((0..size as u32).map(|k| [k, k]));
-        let order = elimination_order(problem, &Pattern::of(&entries, size))?;
+        let order = elimination_order(problem, entries.clone(), must_stop)?;
         let mut turns = vec![0; size];
         (0..).zip(&order).for_each(|(turn, &node)| turns[node as usize] = turn);
         for entry in &mut entries {
@@ -71,6 +50,9 @@ impl<'a> Kkt<'a> {
             *entry = [u32::min(i, j), u32::max(i, j)];
         }
         let mut pattern = Pattern::of(&entries, size);
+        if must_stop() {
+            return None;
+        }
         let mut fixed = vec![0.0; pattern.rows.len()];
         for (entry, place) in problem.linear.iter().zip(pattern.places.drain(varying..)) {
             fixed[place as usize] += entry.factor;

@@ -6,6 +6,7 @@ mod filter;
 mod iterate;
 mod kkt;
 mod ldl;
+mod ordering;
 mod reduced;
 mod settings;
 #[cfg(test)]
@@ -65,6 +66,9 @@ impl Solver for InteriorPoint<'_> {
             return None;
         }
         let problem = Reduced::of(program);
+        if must_stop() {
+            return None;
+        }
         let without_steps = |status| {
             let starts: Vec<f64> =
                 problem.columns.iter().map(|&j| program.variables[j].start).collect();

@@ -41,6 +41,8 @@ pub const GAP_PER_DUAL_ERROR: f64 = 0.1;
 /// A step that the filter rejects is cut to this share, at most so many times.
 pub const CUT: f64 = 0.4;
 pub const MOST_CUTS: usize = 4;
+/// After so many steps in a row that it rejects even then, a whole one is taken.
+pub const MOST_REJECTIONS: usize = 2;
 /// The filter remembers so many points.
 pub const FILTER_LENGTH: usize = 4;
 /// A slack is moved onto its row's value if that is under this share of its distance from a bound.

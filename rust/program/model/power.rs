@@ -142,8 +142,12 @@ impl<'a> Builder<'a, '_> {
         }
         let inset = 0.1 * river.head_margin(river.outlets[o].reservoir, head);
         let range = [
-            if lowest < low && low > 0.0 { low + inset } else { f64::NEG_INFINITY },
-            if highest > high { high - inset } else { f64::INFINITY },
+            if lowest < low && low > 0.0 {
+                low + inset.min(0.5 * (highest - low))
+            } else {
+                f64::NEG_INFINITY
+            },
+            if highest > high { high - inset.min(0.5 * (high - lowest)) } else { f64::INFINITY },
         ];
         let (window, ranged) = (
             self.model.approximation.head_window * head.abs(),

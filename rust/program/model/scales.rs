@@ -1,11 +1,12 @@
-//! The usual sizes of a river's quantities. They come from the water that there is, never from a
-//! limit, which may be a huge number that stands for none.
+//! The units that a program counts a river's quantities and costs in. They come from the water that
+//! there is, never from a limit, which may be a huge number that stands for none.
 
 use super::Goal;
 use crate::river::cost::{Cost, Form, Side};
 use crate::river::limit::Limit;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
+use crate::river::sizes::Sizes;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
@@ -41,21 +42,17 @@ impl Scales {
         let (reachable, periods) = (ReachableRanges::of(river), river.periods);
         let greatest = |size: &dyn Fn(usize) -> f64| (0..periods).map(size).fold(0.0, f64::max);
         let (mut flow, mut storage, mut level) = (Vec::new(), Vec::new(), Vec::new());
-        let mut arriving = vec![0.0; river.reservoirs.len()];
         let spans: Vec<f64> = (0..river.reservoirs.len())
             .map(|r| greatest(&|t| reachable.storage(r, t + 1)[1] - reachable.storage(r, t + 1)[0]))
             .collect();
-        for &r in &river.order {
-            // Stored water flows too, here and downstream.
-            let reservoir = &river.reservoirs[r];
-            let lowest = reachable.storage(r, periods)[0];
-            arriving[r] += spans[r].max(reservoir.initial - lowest) / periods as f64;
-            let fed = river.outlets_of(reservoir).iter().filter_map(|outlet| outlet.feeds());
-            for next in fed.chain(reservoir.downstream) {
-                arriving[next] = f64::max(arriving[next], arriving[r]);
-            }
-        }
-        let sizes = river.reservoirs.iter().zip(&arriving).map(|(r, more)| r.throughput + more);
+        // Stored water flows too, here and downstream.
+        let stored = river.reservoirs.iter().enumerate().map(|(r, reservoir)| {
+            spans[r].max(reservoir.initial - reachable.storage(r, periods)[0])
+        });
+        let water = Sizes::of(river, &reachable);
+        let stored = water.gathered(river, stored.collect(), f64::max);
+        let sizes =
+            water.throughput.iter().zip(&stored).map(|(mean, more)| mean + more / periods as f64);
         let largest = positive_or(sizes.clone().fold(0.0, f64::max), 1.0);
         for ((reservoir, size), span) in river.reservoirs.iter().zip(sizes).zip(spans) {
             flow.push(positive_or(size, largest));

@@ -147,11 +147,13 @@ impl<'a> Builder<'a, '_> {
                     );
                 }
                 // The bound needs this variable's multiplier where there are return flows. With
-                // ramps, it keeps their rows short.
+                // ramps or routing, it keeps the rows short.
                 let has_ramps = river
                     .limits_on(Quantity::Outflow(r))
                     .any(|limit| matches!(limit.baseline, Baseline::Previous(_)));
-                if river.has_return_flows(r) || (has_ramps && reservoir.outlets.len() > 1) {
+                let is_used_often = reservoir.routing.shares.len() > 4
+                    || (has_ramps && reservoir.outlets.len() > 1);
+                if river.has_return_flows(r) || is_used_often {
                     self.outflow(r, t);
                 }
                 let outflow = self.sum(Quantity::Outflow(r), t);

@@ -4,7 +4,7 @@
 mod breeding;
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 
 pub use self::breeding::{Move, Turn};
@@ -27,7 +27,14 @@ pub struct Limits {
 #[derive(Default)]
 pub struct Monitor {
     pub evaluations: AtomicU64,
-    pub interrupted: AtomicBool,
+    pub interrupted: Arc<AtomicBool>,
+}
+
+impl Monitor {
+    /// For inner work, which stops with the rest but does not count as its progress.
+    pub fn uncounted(&self) -> Monitor {
+        Monitor { evaluations: AtomicU64::new(0), interrupted: self.interrupted.clone() }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Debug)]
