@@ -84,6 +84,8 @@ pub enum Status {
     Solved,
     /// The rows cannot be kept, at least not near the points that were tried.
     Infeasible,
+    /// The cost falls without end.
+    Unbounded,
     /// The steps no longer made progress.
     Stalled,
     IterationLimit,
@@ -97,6 +99,7 @@ impl std::fmt::Display for Status {
         out.write_str(match self {
             Status::Solved => "solved",
             Status::Infeasible => "infeasible",
+            Status::Unbounded => "unbounded",
             Status::Stalled => "stalled",
             Status::IterationLimit => "at the iteration limit",
             Status::NumericalFailure => "numerical failure",

@@ -125,6 +125,11 @@ impl Solver for InteriorPoint<'_> {
                 self.monitor.evaluations.fetch_add(1, Relaxed);
             }
         };
+        // Against a cost that runs away, any error looks small.
+        let starts = problem.columns.iter().map(|&j| program.variables[j].start);
+        let diverged =
+            starts.zip(&best.x).any(|(start, x)| x.abs() > DIVERGED * (1.0 + start.abs()));
+        let status = if diverged && status == Status::Solved { Status::Unbounded } else { status };
         self.say(|| format!("  {status} after {iteration} steps"));
         let (keeps_rows, noise) = (best_errors.primal < CLOSE, iterate.noise(&best_errors));
         Some(Solution { status, keeps_rows, noise, ..problem.solution(&best.x, &best.y) })

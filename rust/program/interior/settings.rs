@@ -62,3 +62,5 @@ pub const CLOSE_ROWS: f64 = 10.0;
 pub const CLOSE_DUAL: f64 = 30.0;
 /// Multipliers this many times the usual slope of the cost show that the rows cannot be kept.
 pub const RUNAWAY: f64 = 1e9;
+/// A variable that grows to this many times its start and its unit has no optimum.
+pub const DIVERGED: f64 = 1e8;

@@ -132,7 +132,7 @@ fn a_cost_without_a_least_value_is_not_called_solved() {
     let mut program = blank();
     let x = program.variable([0.0, NONE], 1.0, 1.0);
     program.charge(x, -1.0);
-    assert_ne!(solve(&program).status, Status::Solved);
+    assert_eq!(solve(&program).status, Status::Unbounded);
 }
 
 #[test]
