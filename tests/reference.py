@@ -1,6 +1,7 @@
 """A plain simulator, written from docs/system-file.md and sharing no code with the package.
 
-It takes the keys of a system in hm3, metres and km2, and goes reservoir by reservoir.
+It goes reservoir by reservoir. Flows are in m3/s or volumes per period, and plants need hm3 and
+metres.
 """
 
 import calendar
@@ -8,15 +9,18 @@ import datetime
 import math
 
 INF = math.inf
+HEAD_TOLERANCE = 1e-7
+DEPTH_TIMES_AREA = {"mm km2 hm3": 1 / 1000, "mm km2 ML": 1, "in acre TAF": 1 / 12_000}
 
 
 def _calendar(time):
     """Each period's length in seconds and its month."""
-    step, day = time.get("step"), datetime.date.fromisoformat(str(time.get("start", "2000-01-01")))
+    step = time.get("step")
+    day = datetime.datetime.fromisoformat(str(time.get("start", "2000-01-01")))
     for _ in range(time["periods"]):
         in_month = calendar.monthrange(day.year, day.month)[1]
         named = {"month": in_month, "dekad": 10 if day.day < 21 else in_month - 20, "week": 7}
-        days = (named | {"day": 1, "4h": 1 / 6}).get(step, 30)
+        days = (named | {"day": 1, "4h": 1 / 6, "hour": 1 / 24}).get(step, 30)
         yield days * 86400, day.month
         day += datetime.timedelta(days)
 
@@ -50,15 +54,29 @@ def shares(keys):
     return keys.get("routing", [0] * int(whole) + [1 - part, part])
 
 
+def _by_storage(keys):
+    """The keys of a reservoir, with storages in place of any that are stated as levels."""
+    if "initial" not in keys.get("level", {}):
+        return keys
+    inverse = {"points": [point[::-1] for point in keys["level_curve"]["points"]]}
+    return keys | {
+        "level": {},
+        "storage": {k: _curve(inverse, z) for k, z in keys["level"].items()},
+    }
+
+
 class _Run:
     def __init__(self, document, releases, spill):
-        self.document, self.sites, self.releases = document, document["reservoirs"], releases
+        self.document, self.releases = document, releases
+        self.sites = {name: _by_storage(keys) for name, keys in document["reservoirs"].items()}
         self.seconds, self.months = zip(*_calendar(document["time"]), strict=True)
         self.periods, in_cumecs = (
             range(len(self.seconds)),
             document.get("units", {}).get("flow") == "m3/s",
         )
         self.hm3 = [seconds / 1e6 if in_cumecs else 1 for seconds in self.seconds]
+        units = {"evaporation": "mm", "area": "km2", "volume": "hm3"} | document.get("units", {})
+        self.per_depth_and_area = DEPTH_TIMES_AREA["{evaporation} {area} {volume}".format(**units)]
         self.outlets = {
             (name, key): own
             for name, keys in self.sites.items()
@@ -99,9 +117,8 @@ class _Run:
             )
             net = at(keys, "inflow", t) + self.delivered(name, name, t) - released - spilled
             end = storage[-1] + self.arrivals[name][t] + net * self.hm3[t]
-            end -= (
-                at(keys, "evaporation", t) * _curve(keys.get("area_curve", 0), storage[-1]) / 1000
-            )
+            area = _curve(keys.get("area_curve", 0), storage[-1])
+            end -= at(keys, "evaporation", t) * area * self.per_depth_and_area
             if keys.get("spillway", True) and end > at(limits, "max", t):
                 spilled, end = (
                     spilled + (end - at(limits, "max", t)) / self.hm3[t],
@@ -140,7 +157,8 @@ class _Run:
             plant["tailwater"], self.outflow[name][t]
         )
         head -= plant.get("head_loss", 0)
-        if not plant.get("min_head", 0) <= head <= plant.get("max_head", INF):
+        least, most = plant.get("min_head", 0), plant.get("max_head", INF)
+        if not least * (1 - HEAD_TOLERANCE) <= head <= most * (1 + HEAD_TOLERANCE):
             return 0
         coefficient = plant.get("coefficient") or 9.81 * plant["efficiency"]
         return min(
