@@ -125,10 +125,11 @@ impl Solver for InteriorPoint<'_> {
                 self.monitor.evaluations.fetch_add(1, Relaxed);
             }
         };
-        // Against a cost that runs away, any error looks small.
+        // Against a cost that runs away, the dual error looks as small as the variables are large.
         let starts = problem.columns.iter().map(|&j| program.variables[j].start);
-        let diverged =
-            starts.zip(&best.x).any(|(start, x)| x.abs() > DIVERGED * (1.0 + start.abs()));
+        let growths = starts.zip(&best.x).map(|(start, x)| x.abs() / (1.0 + start.abs()));
+        let growth = growths.fold(0.0, f64::max);
+        let diverged = growth > DIVERGED && growth * best_errors.dual > DIVERGED_DUAL;
         let status = if diverged && status == Status::Solved { Status::Unbounded } else { status };
         self.say(|| format!("  {status} after {iteration} steps"));
         let (keeps_rows, noise) = (best_errors.primal < CLOSE, iterate.noise(&best_errors));

@@ -62,5 +62,7 @@ pub const CLOSE_ROWS: f64 = 10.0;
 pub const CLOSE_DUAL: f64 = 30.0;
 /// Multipliers this many times the usual slope of the cost show that the rows cannot be kept.
 pub const RUNAWAY: f64 = 1e9;
-/// A variable that grows to this many times its start and its unit has no optimum.
-pub const DIVERGED: f64 = 1e8;
+/// A variable that grows to this many times its start and its unit has no optimum, if the dual
+/// error is still over the second number once it is multiplied by that growth.
+pub const DIVERGED: f64 = 1e5;
+pub const DIVERGED_DUAL: f64 = 0.1;
