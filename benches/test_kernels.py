@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 import forebay as fb
-from examples import case
+from examples import BEST_KNOWN, case, loss
+
+SEARCHES = [method.name for method in fb.methods() if method.kind == "search"]
 
 
 def seconds(system, method, **settings):
     return lambda: fb.solve(system, method, **{"seed": 1, "threads": 1} | settings).seconds
 
 
-@pytest.mark.parametrize(
-    "method", [method.name for method in fb.methods() if method.kind == "search"]
-)
+@pytest.mark.parametrize("method", SEARCHES)
 def test_each_method(race, record, method):
     system = fb.load("four-reservoir")
     times = race(5, repair=seconds(system, method), penalty=seconds(system, method, penalty=60))
@@ -115,3 +115,56 @@ def test_two_threads(race, record, title, name, call):
         **times,
         speed_up=times["one"] / times["two"],
     )
+
+
+@pytest.mark.parametrize(
+    "name", ["dez-supply", "dez-power", "brazil-120", "bhadra", "nile", "hoa-binh"]
+)
+def test_windows(benchmark, record, name):
+    system = case(name)
+
+    def medians(methods, **settings):
+        """The median method's distance from the optimum, each as the median of five seeds."""
+        study = fb.compare(system, methods, runs=5, seed=1, **settings)
+        losses = [loss(run, BEST_KNOWN[name]) if run.feasible else np.inf for run in study.results]
+        return np.median(np.median(np.reshape(losses, (-1, 5)), axis=1))
+
+    chosen = {"lshade": ["lshade"]} | ({"median method": SEARCHES} if name == "dez-supply" else {})
+    for title, methods in chosen.items():
+        plain, windowed = medians(methods), medians(methods, window="auto")
+        row = {
+            "case": name,
+            "method": title,
+            "plain": f"{plain:.1%}",
+            "in_windows": f"{windowed:.2%}",
+        }
+        record("Windows: distance from the optimum after 50,000 evaluations", **row)
+    benchmark.pedantic(lambda: None, rounds=1)
+
+
+@pytest.mark.parametrize("method", ["lshade", "pso", "crow", "ga"])
+def test_the_time_of_windows(race, record, method):
+    run = partial(seconds, case("dez-supply"), method)
+    times = race(
+        9, plain=run(), windows=run(window="auto"), two_threads=run(window="auto", threads=2)
+    )
+    record(
+        "Windows on dez-supply: seconds",
+        method=method,
+        **times,
+        windows_to_plain=times["windows"] / times["plain"],
+        speed_up=times["windows"] / times["two_threads"],
+    )
+
+
+@pytest.mark.parametrize("name", ["four-reservoir", "dez-supply"])
+def test_scoring_from_python(race, record, name):
+    problem = fb.Problem(case(name), threads=1)
+    points = np.random.default_rng(1).random((100, problem.dimensions))
+    times = race(
+        15,
+        problem=lambda: [problem(points) for _ in range(100)],
+        de=seconds(problem.system, "de", population=100, evaluations=10_000),
+    )
+    each = {f"{way}_ns": 1e9 * time / 10_000 for way, time in times.items()}
+    record("Scoring 100 points", case=name, **each, ratio=times["problem"] / times["de"])

@@ -1,5 +1,6 @@
 //! The core of forebay: the physics (`river`), the ways to decide releases (`operation`), the
-//! default solver and its bound (`program`), and population methods (`search`).
+//! default solver and its bound (`program`), population methods (`search`), and their use on a
+//! long horizon (`windows`).
 
 // Kernels walk several equally long rows at once, which reads best with one index.
 #![allow(clippy::needless_range_loop)]
@@ -11,3 +12,4 @@ pub mod operation;
 pub mod program;
 pub mod river;
 pub mod search;
+pub mod windows;

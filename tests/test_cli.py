@@ -97,7 +97,7 @@ def test_bad_input_ends_with_status_2(cli, arguments, words):
 def test_listings(cli):
     assert [case["name"] for case in cli("cases", "--json").json] == fb.cases()
     assert "Larson 1968" in cli("cases").out
-    assert len(cli("methods", "--json").json) == len(fb.methods()) == 31
+    assert len(cli("methods", "--json").json) == len(fb.methods()) == 35
     assert "moth-swarm" in cli("methods").out
     assert "flight_length" in cli("methods", "crow").out
     assert "120 of 120 monthly rows" in cli("check", "bhadra").out

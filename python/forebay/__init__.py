@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from forebay.solvers.families import load_rule
     from forebay.solvers.methods import Method, Parameter, methods
     from forebay.solvers.minimize import Minimum, minimize
+    from forebay.solvers.objective import BudgetSpent
+    from forebay.solvers.problem import Problem
     from forebay.solvers.rules import Rule
     from forebay.solvers.simulation import Scores, evaluate, simulate
     from forebay.solvers.solve import solve
@@ -32,6 +34,8 @@ _HOMES = {
     "solvers.minimize": "Minimum minimize",
     "results.result": "Result load_result",
     "solvers.families": "load_rule",
+    "solvers.objective": "BudgetSpent",
+    "solvers.problem": "Problem",
     "solvers.rules": "Rule",
     "solvers.simulation": "Scores evaluate simulate",
     "solvers.solve": "solve",
@@ -45,6 +49,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "BudgetSpent",
     "ForebayError",
     "Front",
     "InputError",
@@ -54,6 +59,7 @@ __all__ = [
     "Minimum",
     "Parameter",
     "Plan",
+    "Problem",
     "Reproduction",
     "Result",
     "Review",

@@ -6,6 +6,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::river::trajectory::Trajectory;
+use crate::search::problem::untamed;
+use crate::search::run::{Outcome, Stop};
 
 pub type Array<'py> = PyReadonlyArrayDyn<'py, f64>;
 pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
@@ -49,5 +51,26 @@ pub fn trajectory_record(
     record.set_item("terms", trajectory.terms)?;
     record.set_item("cost", trajectory.cost)?;
     record.set_item("raised_breaches", trajectory.raised_breaches)?;
+    Ok(record)
+}
+
+pub fn outcome_record(py: Python, outcome: Outcome) -> PyResult<Bound<PyDict>> {
+    let record = PyDict::new(py);
+    let front = outcome.front.into_iter().map(|member| member.x.to_vec().into_pyarray(py));
+    let history = outcome.history.iter().flat_map(|&(spent, cost)| [spent as f64, untamed(cost)]);
+    let stop = match outcome.stop {
+        Stop::Evaluations => "evaluations",
+        Stop::Time => "time_limit",
+        Stop::Interrupted => "interrupted",
+        Stop::Stalled => "stalled",
+        Stop::Returned => "returned",
+    };
+    record.set_item("x", outcome.best.x.to_vec().into_pyarray(py))?;
+    record.set_item("cost", untamed(outcome.best.cost))?;
+    record.set_item("front", front.collect::<Vec<_>>())?;
+    record.set_item("evaluations", outcome.evaluations)?;
+    record.set_item("history", rows(py, history.collect(), 2)?)?;
+    record.set_item("seconds", outcome.seconds)?;
+    record.set_item("stop", stop)?;
     Ok(record)
 }

@@ -191,6 +191,7 @@ impl<'py> Source<'py> {
             periods: self.get("first")?..self.periods,
             factor: self.part("factor")?.series()?,
             form,
+            elsewhere: None,
         })
     }
 }

@@ -2,12 +2,14 @@
 //! `python/forebay/_core.pyi` lists what it offers.
 
 mod arrays;
+mod callable;
 mod compile;
 mod curve;
 mod highs;
 mod methods;
 mod problem;
 mod river;
+mod scorer;
 mod search;
 mod solving;
 mod uncertain;
@@ -22,6 +24,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<curve::Curve>()?;
     module.add_class::<river::River>()?;
     module.add_class::<problem::Problem>()?;
+    module.add_class::<scorer::Scorer>()?;
     module.add_function(wrap_pyfunction!(methods::methods, module)?)?;
     module.add_function(wrap_pyfunction!(methods::settings, module)?)?;
     module.add_function(wrap_pyfunction!(methods::functions, module)?)?;
@@ -31,5 +34,6 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(uncertain::replan, module)?)?;
     module.add_function(wrap_pyfunction!(uncertain::stochastic_programme, module)?)?;
     module.add_function(wrap_pyfunction!(uncertain::follow_water_values, module)?)?;
+    module.add_function(wrap_pyfunction!(search::search_with, module)?)?;
     module.add_function(wrap_pyfunction!(search::search, module)?)
 }

@@ -1,5 +1,6 @@
 //! The things that can be searched.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
@@ -17,10 +18,12 @@ use crate::operation::repair::Variables;
 use crate::search::functions::{FUNCTIONS, Shifted};
 use crate::search::problem::Bounds;
 use crate::search::run::Monitor;
+use crate::windows::Windows;
 
 pub enum Kind {
-    Penalised(Penalised, usize),
-    Repairing(Repairing, usize),
+    Penalised(Penalised),
+    Repairing(Arc<Repairing>),
+    Windows(Windows),
     Function(Shifted),
     Fitting(Fitting),
     /// Takes points in rows, and returns a cost or a row of objectives for each.
@@ -37,16 +40,25 @@ fn bounds(ranges: Vec<[f64; 2]>) -> PyResult<Bounds> {
     Ok(Bounds::new(lower, upper))
 }
 
+fn variables(target_storage: bool) -> Variables {
+    if target_storage { Variables::Storage } else { Variables::Fraction }
+}
+
 impl Problem {
     /// The problem itself, unless it needs Python to be evaluated.
     pub fn native(&self) -> Result<&dyn crate::search::problem::Problem, (&Py<PyAny>, &Bounds)> {
         match &self.0 {
-            Kind::Penalised(problem, _) => Ok(problem),
-            Kind::Repairing(problem, _) => Ok(problem),
+            Kind::Penalised(problem) => Ok(problem),
+            Kind::Repairing(problem) => Ok(&**problem),
+            Kind::Windows(windows) => Ok(&*windows.whole),
             Kind::Function(problem) => Ok(problem),
             Kind::Fitting(problem) => Ok(problem),
             Kind::Callable(function, bounds) => Err((function, bounds)),
         }
+    }
+
+    pub fn bounds(&self) -> &Bounds {
+        self.native().map_or_else(|(_, bounds)| bounds, |problem| problem.bounds())
     }
 }
 
@@ -54,19 +66,22 @@ impl Problem {
 impl Problem {
     #[staticmethod]
     fn penalised(river: &River, storages: bool, weight: f64, exponent: f64) -> Self {
-        Problem(Kind::Penalised(
-            Penalised::new(river.with_head_margins.clone(), storages, weight, exponent),
-            river.exact.periods,
-        ))
+        let river = river.with_head_margins.clone();
+        Problem(Kind::Penalised(Penalised::new(river, storages, weight, exponent)))
     }
 
     #[staticmethod]
     fn repairing(river: &River, target_storage: bool, separate_terms: bool) -> Self {
-        let variables = if target_storage { Variables::Storage } else { Variables::Fraction };
-        Problem(Kind::Repairing(
-            Repairing::new(river.with_head_margins.clone(), variables, separate_terms),
-            river.exact.periods,
-        ))
+        let (river, variables) = (river.with_head_margins.clone(), variables(target_storage));
+        Problem(Kind::Repairing(Arc::new(Repairing::new(river, variables, separate_terms))))
+    }
+
+    /// Under repair, in windows of `length` periods or of lengths that suit the river.
+    #[staticmethod]
+    fn in_windows(river: &River, target_storage: bool, length: Option<usize>) -> PyResult<Self> {
+        require(length != Some(0), "a window of some periods")?;
+        let (river, variables) = (river.with_head_margins.clone(), variables(target_storage));
+        Ok(Problem(Kind::Windows(Windows::new(river, variables, length))))
     }
 
     #[staticmethod]
@@ -103,13 +118,14 @@ impl Problem {
 
     #[getter]
     fn dimensions(&self) -> usize {
-        self.native().map_or_else(|(_, bounds)| bounds, |problem| problem.bounds()).dimensions()
+        self.bounds().dimensions()
     }
 
     #[getter]
     fn ceiling(&self) -> f64 {
         match &self.0 {
-            Kind::Repairing(problem, _) => problem.ceiling,
+            Kind::Repairing(problem) => problem.ceiling,
+            Kind::Windows(windows) => windows.whole.ceiling,
             _ => f64::INFINITY,
         }
     }
@@ -131,15 +147,15 @@ impl Problem {
     }
 
     fn trajectory<'py>(&self, x: Array<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (py, x) = (x.py(), flat(&x, self.dimensions())?);
-        match &self.0 {
-            Kind::Penalised(problem, periods) => {
-                trajectory_record(py, problem.trajectory(&x), *periods)
+        let point = || flat(&x, self.dimensions());
+        let (schedule, river) = match &self.0 {
+            Kind::Penalised(problem) => (problem.trajectory(&point()?), &problem.river),
+            Kind::Repairing(problem) => (problem.trajectory(&point()?), &problem.river),
+            Kind::Windows(windows) => {
+                (windows.trajectory(&flat(&x, windows.point_length())?), &windows.whole.river)
             }
-            Kind::Repairing(problem, periods) => {
-                trajectory_record(py, problem.trajectory(&x), *periods)
-            }
-            _ => Err(PyValueError::new_err("only a schedule has a trajectory")),
-        }
+            _ => return Err(PyValueError::new_err("only a schedule has a trajectory")),
+        };
+        trajectory_record(x.py(), schedule, river.periods)
     }
 }

@@ -7,7 +7,7 @@ use pyo3::types::PyDict;
 
 use super::arrays::{Array, flat, require, rows, trajectory_record};
 use super::compile::compile;
-use super::waiting::{pool, supervise};
+use super::waiting::{WORTH_THREADS, pool, supervise};
 use crate::operation::dynamic::Programme;
 use crate::operation::fitting;
 use crate::operation::rules::{Family, Rule, Trace};
@@ -21,9 +21,6 @@ use crate::river::reachable::ReachableRanges;
 use crate::river::review::Findings;
 use crate::river::sizes::Sizes;
 use crate::river::system;
-
-/// A batch shorter than this many nanoseconds is done before threads would have started.
-const WORTH_THREADS: usize = 1_000_000;
 
 #[pyclass(frozen, module = "forebay._core")]
 pub struct River {

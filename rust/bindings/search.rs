@@ -1,94 +1,56 @@
 //! Running searches for Python.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
-use numpy::IntoPyArray;
+use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 
-use super::arrays::{Array, require, rows};
+use super::arrays::outcome_record;
+use super::callable::Callable;
 use super::methods::checked;
-use super::problem::Problem;
+use super::problem::{Kind, Problem};
+use super::scorer::Scorer;
 use super::waiting::supervise;
-use crate::search::method::Settings;
-use crate::search::problem::{self, Bounds, Evaluator, Member, UNKNOWN_COST, untamed};
+use crate::operation::problem::Repairing;
+use crate::search::method::{Settings, USUAL_MEMBERS};
+use crate::search::problem;
 use crate::search::run::{self, Limits, Monitor, Outcome, Stop};
 
 /// The problem, method, parameters, seed, budget and time limit of one run.
 type Job<'py> = (Bound<'py, Problem>, String, Vec<(String, f64)>, u64, Option<u64>, Option<f64>);
 
-/// A Python function as a problem. It runs on the caller's thread, and its first exception ends
-/// the search.
-struct Callable<'a> {
-    function: &'a Py<PyAny>,
-    bounds: &'a Bounds,
-    monitor: Monitor,
-    failure: Mutex<Option<PyErr>>,
+pub fn limits(evaluations: Option<u64>, seconds: Option<f64>) -> Limits {
+    Limits { evaluations: evaluations.unwrap_or(u64::MAX), seconds }
 }
 
-impl Callable<'_> {
-    fn call(&self, py: Python, members: &mut [Member]) -> PyResult<()> {
-        py.check_signals()?;
-        let points = members.iter().flat_map(|member| member.x.iter()).copied().collect();
-        let answer =
-            self.function.bind(py).call1((rows(py, points, self.bounds.dimensions())?,))?;
-        let answer: Array = answer.extract()?;
-        let answer = answer.as_array();
-        require(answer.shape().first() == Some(&members.len()), "an answer for each point")?;
-        for (member, values) in members.iter_mut().zip(answer.outer_iter()) {
-            member.objectives.clear();
-            member.objectives.extend(values.iter().filter(|_| answer.ndim() > 1));
-            member.cost = values.first().copied().filter(|_| answer.ndim() == 1).unwrap_or(0.0);
-        }
-        Ok(())
-    }
+/// A run that needs no Python.
+struct Native<'a> {
+    index: usize,
+    kind: &'a Kind,
+    problem: &'a dyn problem::Problem,
+    settings: Settings,
+    seed: u64,
+    limits: Limits,
 }
 
-impl Evaluator for &Callable<'_> {
-    fn evaluate(&mut self, members: &mut [Member]) {
-        members.iter_mut().for_each(|member| member.cost = UNKNOWN_COST);
-        if !self.monitor.interrupted.load(Relaxed)
-            && let Err(error) = Python::attach(|py| self.call(py, members))
-        {
-            self.monitor.interrupted.store(true, Relaxed);
-            *self.failure.lock().expect("nothing panics while it is held") = Some(error);
-        }
-    }
-}
-
-impl problem::Problem for Callable<'_> {
-    fn bounds(&self) -> &Bounds {
-        self.bounds
+impl Native<'_> {
+    fn is_worth_sharing(&self) -> bool {
+        matches!(self.kind, Kind::Windows(_))
+            || run::worth_sharing(self.problem, self.settings.members())
     }
 
-    fn work(&self) -> usize {
-        0
+    fn run(&self, shared: bool, monitor: &Monitor) -> Outcome {
+        let Native { problem, ref settings, seed, limits, .. } = *self;
+        let Kind::Windows(windows) = self.kind else {
+            return run::search(problem, settings, seed, limits, shared, monitor);
+        };
+        let searcher = |part: &Arc<Repairing>, seed, limits, monitor: &Monitor| {
+            let is_whole = Arc::ptr_eq(part, &windows.whole);
+            run::search(&**part, settings, seed, limits, shared && is_whole, monitor)
+        };
+        windows.search((&searcher, settings.members()), seed, limits, shared, monitor)
     }
-
-    fn evaluator(&self) -> Box<dyn Evaluator + '_> {
-        Box::new(self)
-    }
-}
-
-fn record(py: Python, outcome: Outcome) -> PyResult<Bound<PyDict>> {
-    let record = PyDict::new(py);
-    let front = outcome.front.into_iter().map(|member| member.x.to_vec().into_pyarray(py));
-    let history = outcome.history.iter().flat_map(|&(spent, cost)| [spent as f64, untamed(cost)]);
-    let stop = match outcome.stop {
-        Stop::Evaluations => "evaluations",
-        Stop::Time => "time_limit",
-        Stop::Interrupted => "interrupted",
-        Stop::Stalled => "stalled",
-    };
-    record.set_item("x", outcome.best.x.to_vec().into_pyarray(py))?;
-    record.set_item("cost", untamed(outcome.best.cost))?;
-    record.set_item("front", front.collect::<Vec<_>>())?;
-    record.set_item("evaluations", outcome.evaluations)?;
-    record.set_item("history", rows(py, history.collect(), 2)?)?;
-    record.set_item("seconds", outcome.seconds)?;
-    record.set_item("stop", stop)?;
-    Ok(record)
 }
 
 /// Runs `jobs`, calling `finished(index, outcome)` as each ends. Returns whether Ctrl-C was pressed.
@@ -100,45 +62,36 @@ pub fn search(
     finished: Py<PyAny>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<bool> {
-    let report =
-        |py: Python, (index, outcome)| finished.call1(py, (index, record(py, outcome)?)).map(drop);
-    let mut native: Vec<(usize, &dyn problem::Problem, Settings, u64, Limits)> = Vec::new();
-    for (index, (problem, method, parameters, seed, evaluations, seconds)) in
+    let report = |py: Python, (index, outcome)| {
+        finished.call1(py, (index, outcome_record(py, outcome)?)).map(drop)
+    };
+    let mut native = Vec::new();
+    for (index, &(ref problem, ref method, ref parameters, seed, evaluations, seconds)) in
         jobs.iter().enumerate()
     {
-        let limits = Limits { evaluations: evaluations.unwrap_or(u64::MAX), seconds: *seconds };
-        let settings = checked(method, parameters)?;
+        let (settings, limits) = (checked(method, parameters)?, limits(evaluations, seconds));
+        let kind = &problem.get().0;
         match problem.get().native() {
-            Ok(problem) => native.push((index, problem, settings, *seed, limits)),
+            Ok(problem) => native.push(Native { index, kind, problem, settings, seed, limits }),
             Err((function, bounds)) => {
-                let callable = Callable {
-                    function,
-                    bounds,
-                    monitor: Monitor::default(),
-                    failure: Mutex::new(None),
-                };
+                let callable = Callable::new(function, bounds);
                 let outcome =
-                    run::search(&callable, &settings, *seed, limits, false, &callable.monitor);
-                if let Ok(Some(error)) = callable.failure.into_inner() {
-                    return Err(error);
-                }
+                    run::search(&callable, &settings, seed, limits, false, &callable.monitor);
+                callable.finish()?;
                 report(py, (index, outcome))?;
             }
         }
     }
 
-    // Several runs take a thread each; a lone one spreads its generations if they are long enough.
-    let shared = matches!(&native[..], [(_, problem, settings, ..)]
-        if threads > 1 && run::worth_sharing(*problem, settings.count("population")));
+    // Several runs take a thread each; a lone one spreads its generations or windows.
+    let shared = matches!(&native[..], [only] if threads > 1 && only.is_worth_sharing());
     let workers = if shared { 1 } else { threads.min(native.len()) };
     let next = AtomicUsize::new(0);
     let work = |monitor: &Monitor, sender: std::sync::mpsc::Sender<_>| {
         let take_jobs = || {
-            while let Some((index, problem, settings, seed, limits)) =
-                native.get(next.fetch_add(1, Relaxed))
-            {
-                let outcome = run::search(*problem, settings, *seed, *limits, shared, monitor);
-                if sender.send((*index, outcome)).is_err() || monitor.interrupted.load(Relaxed) {
+            while let Some(job) = native.get(next.fetch_add(1, Relaxed)) {
+                let outcome = job.run(shared, monitor);
+                if sender.send((job.index, outcome)).is_err() || monitor.interrupted.load(Relaxed) {
                     break;
                 }
             }
@@ -146,4 +99,51 @@ pub fn search(
         rayon::scope(|scope| (0..workers).for_each(|_| scope.spawn(|_| take_jobs())));
     };
     supervise(py, if shared { threads } else { workers }, progress.as_ref(), work, report)
+}
+
+/// Runs a method that is written in Python, on the caller's thread. `method(scorer, seed, done)` is
+/// called for the whole problem, and for each window if it has any. `done` is then the number of
+/// evaluations so far, and otherwise `None`. Any exception but Ctrl-C is passed on.
+#[pyfunction]
+pub fn search_with<'py>(
+    problem: Bound<'py, Problem>,
+    method: Py<PyAny>,
+    seed: u64,
+    evaluations: Option<u64>,
+    seconds: Option<f64>,
+    threads: usize,
+) -> PyResult<Bound<'py, pyo3::types::PyDict>> {
+    let (py, monitor, failure) = (problem.py(), Monitor::default(), Mutex::new(None));
+    let call = |py: Python, problem: Py<Problem>, seed: u64, limits, done: Option<u64>| {
+        let scorer = Bound::new(py, Scorer::within(problem, limits, threads))?;
+        let ending = method.call1(py, (&scorer, seed, done));
+        let mut outcome = scorer.get().outcome_so_far(py);
+        match ending {
+            Err(error) if !error.is_instance_of::<PyKeyboardInterrupt>(py) => return Err(error),
+            Err(_) => outcome.stop = Stop::Interrupted,
+            Ok(_) => (),
+        }
+        Ok(outcome)
+    };
+    let Kind::Windows(windows) = &problem.get().0 else {
+        let whole = problem.clone().unbind();
+        return outcome_record(py, call(py, whole, seed, limits(evaluations, seconds), None)?);
+    };
+    let searcher = |part: &Arc<Repairing>, seed, limits, counter: &Monitor| {
+        let found = Python::attach(|py| {
+            let part = Py::new(py, Problem(Kind::Repairing(part.clone())))?;
+            call(py, part, seed, limits, Some(monitor.evaluations.load(Relaxed)))
+        });
+        let outcome = found.unwrap_or_else(|error| {
+            *failure.lock().expect("nothing panics while it is held") = Some(error);
+            let nowhere = problem::Member::new(problem::Problem::bounds(&**part).lower.clone());
+            run::Ledger::new(nowhere, limits).outcome(Stop::Interrupted)
+        });
+        counter.evaluations.fetch_add(outcome.evaluations, Relaxed);
+        counter.interrupted.fetch_or(outcome.stop == Stop::Interrupted, Relaxed);
+        outcome
+    };
+    let limits = limits(evaluations, seconds);
+    let outcome = windows.search((&searcher, USUAL_MEMBERS), seed, limits, false, &monitor);
+    failure.into_inner().ok().flatten().map_or_else(|| outcome_record(py, outcome), Err)
 }

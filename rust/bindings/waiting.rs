@@ -11,6 +11,8 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::search::run::Monitor;
 
 const PATIENCE: Duration = Duration::from_millis(50);
+/// A batch shorter than this many nanoseconds is done before threads would have started.
+pub const WORTH_THREADS: usize = 1_000_000;
 
 /// A pool for one call. A global one would ignore `threads` and hang in a forked process.
 pub fn pool(threads: usize) -> PyResult<ThreadPool> {

@@ -156,6 +156,7 @@ pub trait Lanes {
 }
 
 /// The widest lanes that the processor has and the rows fill.
+#[derive(Clone, Copy)]
 pub struct Chosen;
 
 impl Lanes for Chosen {

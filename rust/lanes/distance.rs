@@ -11,27 +11,29 @@ impl Task for SquaredDistance<'_> {
 
     #[inline(always)]
     fn run<R: Real>(self, zero: R) -> f64 {
-        let ((a, rest_a), (b, rest_b)) =
-            (self.0.as_chunks::<MOST_LANES>(), self.1.as_chunks::<MOST_LANES>());
-        // Always eight partial sums, so that the rounding is the same at every width.
-        let s = zero.compiled(
+        zero.compiled(
             #[inline(always)]
-            move || {
-                let mut sums = [0.0; MOST_LANES];
-                for first in (0..MOST_LANES).step_by(R::LANES) {
-                    let mut sum = zero.splat(0.0);
-                    for (a, b) in a.iter().zip(b) {
-                        let apart = zero.load(&a[first..]) - zero.load(&b[first..]);
-                        sum = sum + apart * apart;
-                    }
-                    sum.store(&mut sums[first..]);
-                }
-                sums
-            },
-        );
-        let rest: f64 = rest_a.iter().zip(rest_b).map(|(a, b)| (a - b) * (a - b)).sum();
-        ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7])) + rest
+            move || squared_distance_on(zero, self.0, self.1),
+        )
     }
+}
+
+/// For code that is already compiled for the number `zero`.
+#[inline(always)]
+pub fn squared_distance_on<R: Real>(zero: R, a: &[f64], b: &[f64]) -> f64 {
+    let ((a, rest_a), (b, rest_b)) = (a.as_chunks::<MOST_LANES>(), b.as_chunks::<MOST_LANES>());
+    // Always eight partial sums, so that the rounding is the same at every width.
+    let mut s = [0.0; MOST_LANES];
+    for first in (0..MOST_LANES).step_by(R::LANES) {
+        let mut sum = zero.splat(0.0);
+        for (a, b) in a.iter().zip(b) {
+            let apart = zero.load(&a[first..]) - zero.load(&b[first..]);
+            sum = sum + apart * apart;
+        }
+        sum.store(&mut s[first..]);
+    }
+    let rest: f64 = rest_a.iter().zip(rest_b).map(|(a, b)| (a - b) * (a - b)).sum();
+    ((s[0] + s[4]) + (s[2] + s[6])) + ((s[1] + s[5]) + (s[3] + s[7])) + rest
 }
 
 #[inline]

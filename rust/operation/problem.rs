@@ -16,7 +16,7 @@ use crate::search::problem::{assign_costs, lane_evaluator};
 /// The literature's treatment: a broken limit costs `weight * breach ^ exponent`. The variables are
 /// the releases, or with `storages` as [`GivenStorages`] has them.
 pub struct Penalised {
-    river: Arc<River>,
+    pub river: Arc<River>,
     bounds: Bounds,
     storages: bool,
     weight: f64,
@@ -95,12 +95,13 @@ impl LaneProblem for Penalised {
 /// Schedules made by [`Repair`]. Feasible ones cost less than `ceiling`, and the others more, by
 /// their violation, so that a method needs only one number to rank them.
 pub struct Repairing {
-    river: Arc<River>,
+    pub river: Arc<River>,
     repair: Repair,
     bounds: Bounds,
     pub ceiling: f64,
     /// Whether each term is an objective of its own, unweighted.
     separate_terms: bool,
+    known_point: Option<Vec<f64>>,
 }
 
 impl Repairing {
@@ -114,7 +115,30 @@ impl Repairing {
             repair,
             ceiling,
             separate_terms,
+            known_point: None,
         }
+    }
+
+    /// The same problem, with a schedule that goes into a search's first population.
+    pub fn starting_from(self, releases: &[f64], spill: &[f64]) -> Self {
+        Repairing { known_point: Some(self.repair.point_of(&self.river, releases, spill)), ..self }
+    }
+
+    /// What a search would see as the cost of a given schedule.
+    pub fn cost_of(&self, releases: &[f64], spill: &[f64]) -> f64 {
+        let mut simulator = Simulator::new(&self.river, 0.0, 2.0);
+        simulator.run(
+            &self.river,
+            &mut Given::<_, false> { releases, spill: Some(spill) },
+            &mut (),
+        );
+        self.ranking_cost(&simulator)
+    }
+
+    #[inline(always)]
+    fn ranking_cost<R: Real>(&self, simulator: &Simulator<R>) -> R {
+        let (cost, violation) = (simulator.cost(&self.river), simulator.breaches.violation());
+        violation.if_less(cost.splat(f64::MIN_POSITIVE), cost, (violation + 1.0) * self.ceiling)
     }
 
     pub fn trajectory(&self, x: &[f64]) -> Trajectory {
@@ -129,6 +153,10 @@ impl Problem for Repairing {
 
     fn work(&self) -> usize {
         3 * self.river.work() / 2
+    }
+
+    fn known_point(&self) -> Option<&[f64]> {
+        self.known_point.as_deref()
     }
 
     fn evaluator(&self) -> Box<dyn Evaluator + '_> {
@@ -151,16 +179,10 @@ impl LaneProblem for Repairing {
         members: &mut [Member],
     ) {
         simulator.run(&self.river, &mut Repaired { repair: &self.repair, x, scratch }, &mut ());
-        let violation = simulator.breaches.violation();
         if !self.separate_terms {
-            let (cost, infeasible) =
-                (simulator.cost(&self.river), (violation + 1.0) * self.ceiling);
-            return assign_costs(
-                members,
-                violation.if_less(cost.splat(f64::MIN_POSITIVE), cost, infeasible),
-            );
+            return assign_costs(members, self.ranking_cost(simulator));
         }
-        assign_costs(members, violation);
+        assign_costs(members, simulator.breaches.violation());
         for (lane, member) in members.iter_mut().enumerate() {
             let terms = simulator.terms.iter().zip(&self.river.weights);
             member.objectives.clear();

@@ -11,7 +11,7 @@ use crate::lanes::Real;
 use crate::river::course::Course;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
-use crate::river::simulator::Policy;
+use crate::river::simulator::{Policy, Simulator};
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
@@ -46,6 +46,20 @@ impl Repair {
     pub fn trajectory(&self, river: &River, x: &[f64]) -> Trajectory {
         let scratch = &mut Scratch::new(river, 0.0);
         Trajectory::of(river, &mut Repaired { repair: self, x, scratch }, 2.0)
+    }
+
+    /// The point that comes nearest to giving `releases`, which run by outlet and period, and
+    /// `spill`, by reservoir and period.
+    pub fn point_of(&self, river: &River, releases: &[f64], spill: &[f64]) -> Vec<f64> {
+        let mut point = vec![0.5; self.dimensions];
+        let x = Imitation { releases, spill, periods: river.periods, point: &mut point };
+        let scratch = &mut Scratch::new(river, 0.0);
+        Simulator::new(river, 0.0, 2.0).run(
+            river,
+            &mut Repaired { repair: self, x, scratch },
+            &mut (),
+        );
+        point
     }
 
     /// The point that aims each storage at `fullness` of its range, meets every demand that it
@@ -86,10 +100,58 @@ impl<R: Real> Scratch<R> {
     }
 }
 
+/// Where repair gets its variables.
+pub trait Point<R> {
+    const IS_SEARCHED: bool;
+
+    /// The variable at `place`, which decides `flow` in period `t`. `inverse` gives the variable
+    /// that leads to a given flow.
+    fn variable(&mut self, place: usize, flow: Quantity, t: usize, inverse: impl Fn(R) -> R) -> R;
+}
+
+impl<R: Real> Point<R> for &[R] {
+    const IS_SEARCHED: bool = true;
+
+    #[inline(always)]
+    fn variable(&mut self, place: usize, _: Quantity, _: usize, _: impl Fn(R) -> R) -> R {
+        self[place]
+    }
+}
+
+/// Chooses each variable so as to follow a given schedule, and writes it into `point`.
+struct Imitation<'a> {
+    releases: &'a [f64],
+    spill: &'a [f64],
+    periods: usize,
+    point: &'a mut [f64],
+}
+
+impl Point<f64> for Imitation<'_> {
+    const IS_SEARCHED: bool = false;
+
+    fn variable(
+        &mut self,
+        place: usize,
+        flow: Quantity,
+        t: usize,
+        inverse: impl Fn(f64) -> f64,
+    ) -> f64 {
+        let wanted = match flow {
+            Quantity::Release(o) => self.releases[o * self.periods + t],
+            Quantity::Spill(r) => self.spill[r * self.periods + t],
+            _ => unreachable!("repair decides releases and spill"),
+        };
+        // Where there is no choice, the inverse is 0 / 0 and any value serves.
+        let value = inverse(wanted);
+        self.point[place] = if value.is_finite() { value.clamp(0.0, 1.0) } else { 0.5 };
+        self.point[place]
+    }
+}
+
 /// The schedule that `x` stands for.
-pub struct Repaired<'a, R> {
+pub struct Repaired<'a, R, P> {
     pub repair: &'a Repair,
-    pub x: &'a [R],
+    pub x: P,
     pub scratch: &'a mut Scratch<R>,
 }
 
@@ -99,7 +161,13 @@ fn rarely<R: Real>(x: R) -> R {
     (x * 2.0 - 1.0).at_least(0.0)
 }
 
-impl<R: Real> Repaired<'_, R> {
+/// The inverse of [`rarely`]. For no flow, it is the middle of the values that mean none.
+#[inline(always)]
+fn giving_rarely<R: Real>(fraction: R) -> R {
+    fraction.if_less(fraction.splat(1e-6), fraction.splat(0.25), (fraction + 1.0) * 0.5)
+}
+
+impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
     /// The two flags let the compiler drop what a reservoir does not need. `PLAIN` says that it has
     /// no pump, return flow or varying limit, and `SINGLE` that it has one outlet, into the river.
     #[inline(always)]
@@ -130,7 +198,7 @@ impl<R: Real> Repaired<'_, R> {
                 gain
             },
         );
-        let (x, ranges) = (&self.x[plan.first_variable..], &ranges[..periods]);
+        let (x, ranges) = (&mut self.x, &ranges[..periods]);
         let (spans, gates) = (&plan.spans[..periods], &plan.gates[..periods * count]);
         let (aims, chosen, spillway) =
             (self.repair.variables == Variables::Storage, plan.chosen, reservoir.spillway);
@@ -200,16 +268,19 @@ impl<R: Real> Repaired<'_, R> {
                         most = most.min(open[place][1]);
                     }
                     most = most.max(least);
+                    let flow = Quantity::Release(reservoir.outlets.start + k);
+                    let variable = plan.first_variable + place * periods + t;
                     let release = if place >= chosen {
                         most
                     } else if aims && place + 1 == count {
-                        let aim = x[place * periods + t] * (span.storage[1] - span.storage[0])
-                            + span.storage[0];
-                        (if diverts { water - aim - owed } else { water - aim })
-                            .min(most)
-                            .max(least)
+                        let (lowest, width) = (span.storage[0], span.storage[1] - span.storage[0]);
+                        let spare = if diverts { water - owed } else { water };
+                        let inverse = |release| (spare - release - lowest) * (1.0 / width);
+                        let aim = x.variable(variable, flow, t, inverse) * width + lowest;
+                        (spare - aim).min(most).max(least)
                     } else {
-                        least + x[place * periods + t] * (most - least)
+                        let inverse = |release| (release - least) / (most - least);
+                        least + x.variable(variable, flow, t, inverse) * (most - least)
                     };
                     (releases[k], water) = (release, water - release);
                     if !(PLAIN && diverts) {
@@ -226,7 +297,12 @@ impl<R: Real> Repaired<'_, R> {
                 if plan.spills {
                     let most =
                         (water - low).min(room).min(zero.splat(span.call) - outflow).max(spill);
-                    let x = x[chosen * periods + t];
+                    let inverse = |wanted: R| {
+                        let fraction = ((wanted - spill) / (most - spill)).at_least(0.0);
+                        if plan.spills_rarely { giving_rarely(fraction.sqrt()) } else { fraction }
+                    };
+                    let variable = plan.first_variable + chosen * periods + t;
+                    let x = x.variable(variable, Quantity::Spill(r), t, inverse);
                     let fraction = if plan.spills_rarely { rarely(x) * rarely(x) } else { x };
                     spill = spill + fraction * (most - spill);
                 }
@@ -237,14 +313,14 @@ impl<R: Real> Repaired<'_, R> {
     }
 }
 
-impl<R: Real> Policy<R> for Repaired<'_, R> {
+impl<R: Real, P: Point<R>> Policy<R> for Repaired<'_, R, P> {
     const KEEPS_OUTLET_LIMITS: bool = true;
-    const IS_SEARCHED_MOST: bool = true;
+    const IS_SEARCHED_MOST: bool = P::IS_SEARCHED;
 
     #[inline(always)]
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
         let plan = &self.repair.plans[index];
-        match (plan.is_plain, plan.outlets.len() == 1 && plan.diversions == 0) {
+        match (P::IS_SEARCHED && plan.is_plain, plan.outlets.len() == 1 && plan.diversions == 0) {
             (true, true) => self.both_passes::<true, true>(river, index, inflow, course),
             (true, false) => self.both_passes::<true, false>(river, index, inflow, course),
             (false, _) => self.both_passes::<false, false>(river, index, inflow, course),
@@ -257,7 +333,7 @@ impl<R: Real> Policy<R> for Repaired<'_, R> {
         let (reservoir, plan) = (&river.reservoirs[r], &self.repair.plans[r]);
         let place =
             plan.outlets.iter().take_while(|&&k| reservoir.outlets.start + k != outlet).count();
-        let (x, releases) = (&self.x[plan.first_variable..], &mut self.scratch.pumped[outlet]);
+        let (flow, releases) = (Quantity::Release(outlet), &mut self.scratch.pumped[outlet]);
         let mut previous = zero;
         for t in 0..river.periods {
             let gate = &plan.gates[t * plan.outlets.len() + place];
@@ -265,9 +341,12 @@ impl<R: Real> Policy<R> for Repaired<'_, R> {
             if plan.varies {
                 // The storage is not known yet, so curves are read at the initial storage.
                 let state = [zero + reservoir.initial, previous];
-                range = narrowed(river, Quantity::Release(outlet), t, state, range);
+                range = narrowed(river, flow, t, state, range);
             }
-            previous = range[0] + rarely(x[place * river.periods + t]) * (range[1] - range[0]);
+            let inverse = |release| giving_rarely((release - range[0]) / (range[1] - range[0]));
+            let variable = plan.first_variable + place * river.periods + t;
+            previous = range[0]
+                + rarely(self.x.variable(variable, flow, t, inverse)) * (range[1] - range[0]);
             releases[t] = previous;
         }
         releases

@@ -55,6 +55,7 @@ impl Replanning<'_> {
                 periods: periods - 1..periods,
                 factor: vec![worth; periods],
                 form: Form::Linear,
+                elsewhere: None,
             });
         }
         let Some((planned, schedule)) = last else { return river };

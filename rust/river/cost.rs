@@ -18,6 +18,8 @@ pub struct Cost {
     /// A multiplier for each period of the horizon.
     pub factor: Vec<f64>,
     pub form: Form,
+    /// For an extreme over a part of the horizon: its value over the rest.
+    pub elsewhere: Option<f64>,
 }
 
 #[derive(Clone)]
@@ -128,7 +130,7 @@ impl Cost {
                 }
             }
             Form::Extreme(sign) => {
-                sum = sum + f64::NEG_INFINITY;
+                sum = sum + self.elsewhere.map_or(f64::NEG_INFINITY, |value| sign * value);
                 for t in start..end {
                     sum = sum.max(values[t] * (sign * factor[t]));
                 }
@@ -185,7 +187,8 @@ impl Cost {
             size * self.factor[t].abs()
         });
         let extreme = matches!(self.form, Form::Extreme(_));
-        self.weight.abs() * if extreme { sizes.fold(0.0, f64::max) } else { sizes.sum() }
+        let elsewhere = self.elsewhere.map_or(0.0, f64::abs);
+        self.weight.abs() * if extreme { sizes.fold(elsewhere, f64::max) } else { sizes.sum() }
     }
 }
 

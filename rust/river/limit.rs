@@ -75,6 +75,16 @@ impl Band {
         Band { min, max, per_tolerance: [-1.0 / below, 1.0 / above] }
     }
 
+    /// The band that allows only `value`, to within `tolerance`.
+    pub fn exactly(value: f64, tolerance: f64) -> Band {
+        Band { min: value, max: value, per_tolerance: [-1.0 / tolerance, 1.0 / tolerance] }
+    }
+
+    /// Another band with the same tolerances.
+    pub fn with_ends(self, [min, max]: [f64; 2]) -> Band {
+        Band { min, max, ..self }
+    }
+
     pub fn tolerance_of_min(&self) -> f64 {
         -1.0 / self.per_tolerance[0]
     }

@@ -66,6 +66,7 @@ pub const fn switch(name: Text, default: bool, meaning: Text) -> Parameter {
 }
 
 pub const MOST_MEMBERS: u32 = 5000;
+pub const USUAL_MEMBERS: usize = 30;
 
 pub const fn population(default: u32, least: u32) -> Parameter {
     count("population", default, [least, MOST_MEMBERS], "number of members")
@@ -88,6 +89,11 @@ pub const fn joined<const N: usize>(lists: &[&[Parameter]]) -> [Parameter; N] {
 }
 
 impl Parameter {
+    /// The same, but worked out from the problem unless it is given.
+    pub const fn without_default(self) -> Self {
+        Parameter { default: f64::NAN, ..self }
+    }
+
     pub const fn up_to(self, other: Text, share: f64) -> Self {
         Parameter { ceiling: Some((other, share)), ..self }
     }
@@ -148,6 +154,13 @@ impl Settings {
 
     pub fn optional(&self, name: &str) -> Option<f64> {
         Some(self.real(name)).filter(|value| !value.is_nan())
+    }
+
+    /// The population, or a usual one for a method that has no such parameter.
+    pub fn members(&self) -> usize {
+        let is_declared = self.method.parameters.iter().any(|p| p.name == "population");
+        let given = if is_declared { self.optional("population") } else { None };
+        given.map_or(USUAL_MEMBERS, |members| members as usize)
     }
 
     pub fn count(&self, name: &str) -> usize {

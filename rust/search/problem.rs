@@ -114,6 +114,11 @@ pub trait Problem: Sync {
     fn work(&self) -> usize;
     /// A scorer with its own scratch space, for one thread.
     fn evaluator(&self) -> Box<dyn Evaluator + '_>;
+
+    /// A good point that is known beforehand. It goes into a method's first population.
+    fn known_point(&self) -> Option<&[f64]> {
+        None
+    }
 }
 
 pub trait Evaluator: Send {

@@ -80,7 +80,7 @@ impl Random {
 
     #[inline(always)]
     pub fn cauchy(&mut self) -> f64 {
-        (std::f64::consts::PI * self.uniform()).tan()
+        cauchy_from(self.uniform())
     }
 
     #[inline(always)]

@@ -8,7 +8,7 @@ import pytest
 import forebay as fb
 import probe
 
-for _name in ("colonies", "evolution", "fronts", "swarms"):
+for _name in ("calibrators", "colonies", "evolution", "fronts", "swarms"):
     importlib.import_module(f"test_{_name}")
 
 METHODS = {method.name: method for method in fb.methods() if method.kind != "solver"}

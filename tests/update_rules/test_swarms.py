@@ -306,3 +306,17 @@ def test_a_firefly_moves_to_each_brighter_one_and_at_random(method):
         assert moved == approx(place)
     first, second = batches(method, 4, 500, population=2, randomness=0.1, attraction=0)
     assert np.abs(second - first).max(axis=1) == approx([0.05 * WIDTH] * 2, rel=0.02)
+
+
+@checks("grey-wolf")
+def test_wolves_close_in_on_the_three_best_points_so_far(method):
+    settings = {"population": 10, "reach": 0.1}
+    seen = batches(method, 40, 4000, **settings)
+    assert [len(batch) for batch in seen] == [10] * 4
+    for k in (1, 2, 3):
+        leaders, reach = ranked(np.vstack(seen[:k]))[:3], 0.1 * (1 - seen.progress(k, 40))
+        wolves = ranked(seen[0]) if k == 1 else seen[k - 1]
+        # A is uniform within the reach of 0, and C between 0 and 2.
+        squares = sum((leader - wolves) ** 2 + leader**2 / 3 for leader in leaders)
+        errors = (seen[k] - leaders.mean(axis=0)) / np.sqrt(reach**2 / 3 * squares / 9)
+        assert (errors.mean(), errors.std()) == approx((0, 1), abs=0.02)

@@ -23,6 +23,10 @@ Constraints = Annotated[
 Penalty = Annotated[
     float | None, Option(help="Weight on squared violations in penalty mode; 100 by default.")
 ]
+Window = Annotated[
+    str | None,
+    Option(metavar="N|auto", help="Search a long horizon in windows of this many periods."),
+]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="A method's parameter. Repeatable."),
@@ -111,4 +115,6 @@ def keywords(items: list[str] | None, **flags: Any) -> dict[str, Any]:
         raise InputError(
             f"{clash.pop()} is not a method's parameter. See --help for its own option"
         )
+    if flags.get("window") is not None:
+        flags["window"] = parsed(flags["window"])
     return given | {name: value for name, value in flags.items() if value is not None}

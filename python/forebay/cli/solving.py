@@ -32,6 +32,7 @@ def solve(
     seed: options.Seed = None,
     constraints: options.Constraints = None,
     penalty: options.Penalty = None,
+    window: options.Window = None,
     settings: options.Settings = None,
     threads: options.Threads = None,
     out: options.Out = None,
@@ -46,6 +47,7 @@ def solve(
         seed=seed,
         constraints=constraints,
         penalty=penalty,
+        window=window,
         threads=threads,
     )
     river = loaded(system)

@@ -66,6 +66,7 @@ def compare(
     seed: options.Seed = None,
     constraints: options.Constraints = None,
     penalty: options.Penalty = None,
+    window: options.Window = None,
     settings: Annotated[
         list[str] | None,
         Option(
@@ -93,6 +94,7 @@ def compare(
         seed=seed,
         constraints=constraints,
         penalty=penalty,
+        window=window,
         dimensions=dimensions,
         shift=shift,
         acceptable_error=acceptable_error,
@@ -124,6 +126,7 @@ def sweep(
     seed: options.Seed = None,
     constraints: options.Constraints = None,
     penalty: options.Penalty = None,
+    window: options.Window = None,
     settings: options.Settings = None,
     dimensions: options.Dimensions = None,
     shift: options.Shift = None,
@@ -146,6 +149,7 @@ def sweep(
         seed=seed,
         constraints=constraints,
         penalty=penalty,
+        window=window,
         dimensions=dimensions,
         shift=shift,
         acceptable_error=acceptable_error,

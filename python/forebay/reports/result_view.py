@@ -33,6 +33,8 @@ STOPS = {
 }
 WIDE_GAP = 0.05
 """Beyond this gap, a reader is told in words that the schedule may be far from the best."""
+LONG_HORIZON = 24
+"""Beyond this many periods, a search does better in windows."""
 _CHARTS = {
     "storage": ("Storage", ""),
     "level": ("Level", ""),
@@ -58,12 +60,19 @@ def over_traces(tail: float) -> str:
     return "the mean" if tail == 1 else f"the mean of the worst {percent(tail)}"
 
 
+def _is_searched(result: Result) -> bool:
+    return "constraints" in result.settings
+
+
 def _method(result: Result) -> str:
     known = methods.registry().get(result.method)
-    if known is None:
+    if known is None and not _is_searched(result):
         return result.method
-    work = counted(result.evaluations, "evaluation" if result.seed is not None else "step")
-    details = [f"{result.method}: {known.title}", f"{work} in {number(result.seconds, 2)} s"]
+    work = counted(result.evaluations, "evaluation" if _is_searched(result) else "step")
+    details = [f"{result.method}: {known.title}" if known else result.method]
+    if window := result.settings.get("window"):
+        details.append("in windows" if window == "auto" else f"in windows of {window} periods")
+    details.append(f"{work} in {number(result.seconds, 2)} s")
     if result.seed is not None:
         details.append(f"seed {result.seed}")
     return ", ".join(filter(None, [*details, STOPS.get(result.stop)]))
@@ -104,7 +113,17 @@ def _what_to_try(result: Result) -> str:
         return "Let the method run for longer."
     if result.stop == "given" or result.method == "dp":
         return "Try the default solver, `forebay solve`."
-    if result.seed is not None:
+    if (
+        _is_searched(result)
+        and result.system.periods > LONG_HORIZON
+        and "window" not in result.settings
+    ):
+        repair = "" if result.penalized is None else " under repair"
+        return (
+            f"On so long a horizon, search in windows{repair} (--window auto), or try the default "
+            "solver (method auto)."
+        )
+    if _is_searched(result):
         return "Try more evaluations, or the default solver (method auto)."
     return (
         "The bound may also be loose. To tell, try more starts (--set restarts=16) or a long "

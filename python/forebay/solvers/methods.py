@@ -10,6 +10,8 @@ import numpy as np
 from forebay import _core
 from forebay.arguments import one_of, real, whole
 from forebay.errors import InputError
+from forebay.solvers import own_methods
+from forebay.solvers.own_methods import OwnMethod
 
 Value = float | int | bool
 
@@ -21,6 +23,7 @@ class Parameter:
     """None where the method works it out from the problem."""
     range: str
     meaning: str
+    is_whole: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Method:
     """"solver" for those that use the system's structure, "search" for population methods, and
     "front" for population methods with several objectives."""
     parameters: tuple[Parameter, ...] = ()
+    function: OwnMethod | None = None
+    """A user's method, which is in no registry."""
 
 
 _RANGES: dict[str, tuple[float, float]] = {
@@ -44,7 +49,13 @@ _RANGES: dict[str, tuple[float, float]] = {
 
 
 def _own(name: str, default: Value | None, meaning: str) -> Parameter:
-    return Parameter(name, default, "{:g} to {:g}".format(*_RANGES[name]), meaning)
+    return Parameter(
+        name,
+        default,
+        "{:g} to {:g}".format(*_RANGES[name]),
+        meaning,
+        isinstance(_RANGES[name][0], int),
+    )
 
 
 _LOCAL = (
@@ -80,8 +91,14 @@ def registry() -> dict[str, Method]:
             source,
             "front" if several else "search",
             tuple(
-                Parameter(p, None if math.isnan(value) else _TYPES[kind](value), *rest)
-                for p, kind, value, *rest in parameters
+                Parameter(
+                    p,
+                    None if math.isnan(value) else _TYPES[kind](value),
+                    span,
+                    text,
+                    kind == "count",
+                )
+                for p, kind, value, span, text in parameters
             ),
         )
         for name, title, source, several, parameters in _core.methods()
@@ -95,7 +112,11 @@ def methods() -> tuple[Method, ...]:
 
 
 def find(name: object, *kinds: str) -> Method:
-    """The method of that name, which must be of one of these kinds."""
+    """The method of that name, which must be of one of these kinds. A function is a search."""
+    if callable(name) and "search" in kinds:
+        own = own_methods.name_of(name)
+        own = f"own {own}" if own in registry() else own
+        return Method(own, "a Python function", "", "search", function=name)
     valid = [method.name for method in methods() if method.kind in kinds]
     if isinstance(name, str) and name in registry() and name not in valid:
         what = "needs a system" if registry()[name].kind == "solver" else "is for pareto"
@@ -104,7 +125,7 @@ def find(name: object, *kinds: str) -> Method:
     return registry()[one_of("method", name, valid)]
 
 
-def _checked_own(method: Method, given: Mapping[str, object]) -> dict[str, Value]:
+def _checked_solver(method: Method, given: Mapping[str, object]) -> dict[str, Value]:
     values = {p.name: p.default for p in method.parameters if p.default is not None}
     for name, value in given.items():
         if name not in [p.name for p in method.parameters]:
@@ -119,10 +140,18 @@ def _checked_own(method: Method, given: Mapping[str, object]) -> dict[str, Value
     return values
 
 
+def _typed(parameter: Parameter, value: float) -> Value:
+    if parameter.default is None:
+        return int(value) if parameter.is_whole else value
+    return type(parameter.default)(value)
+
+
 def checked_parameters(method: Method, given: Mapping[str, object]) -> dict[str, Value]:
     """A value for each of the method's parameters: the given one, or else the default."""
     if method.kind == "solver":
-        return _checked_own(method, given)
+        return _checked_solver(method, given)
+    if method.function:
+        return own_methods.checked_parameters(method.function, given)
     numeric = {p.name for p in method.parameters if not isinstance(p.default, bool)}
     pairs = []
     for name, value in given.items():
@@ -134,7 +163,7 @@ def checked_parameters(method: Method, given: Mapping[str, object]) -> dict[str,
     except ValueError as error:
         raise InputError(str(error)) from None
     return {
-        p.name: value if p.default is None else type(p.default)(value)
+        p.name: _typed(p, value)
         for p, value in zip(method.parameters, values, strict=True)
         if not math.isnan(value)
     }

@@ -15,7 +15,8 @@ from forebay.errors import InputError, Interrupted
 from forebay.progress import ProgressOption, reporting
 from forebay.results.history import history_series
 from forebay.solvers import methods
-from forebay.solvers.search import Outcome, Search, run_search
+from forebay.solvers.own_methods import OwnMethod
+from forebay.solvers.search import Job, Outcome, Search, run_search
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -176,7 +177,7 @@ class Minimum:
 
 def minimize(
     function: str | Callable[[Floats], Any],
-    method: str = "lshade",
+    method: str | OwnMethod = "lshade",
     *,
     dimensions: int | None = None,
     bounds: ArrayLike | None = None,
@@ -187,7 +188,7 @@ def minimize(
     seed: int | None = None,
     threads: int | None = None,
     progress: ProgressOption = False,
-    **parameters: float,
+    **parameters: Any,
 ) -> Minimum:
     """Minimises a built-in test function, given by name, or a Python function within `bounds`.
 
@@ -198,7 +199,9 @@ def minimize(
     chosen = methods.find(method, "search")
     search = Search.checked(chosen, parameters, seed, evaluations, time_limit)
     with reporting(progress, "Evaluations") as report:
-        outcome, interrupted = run_search(target.problem(), search, thread_count(threads), report)
+        outcome, interrupted = run_search(
+            Job(target.problem(), search), thread_count(threads), report
+        )
     minimum = Minimum._of(target, search, outcome)
     if interrupted:
         raise Interrupted(minimum)

@@ -3,80 +3,18 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from forebay import _core
-from forebay.arguments import one_of, real, thread_count
+from forebay.arguments import thread_count
 from forebay.errors import InputError, Interrupted
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, Report, reporting
 from forebay.results.result import Origin, Result
-from forebay.results.trajectory import Trajectory
 from forebay.solvers import default, dynamic, methods
-from forebay.solvers.search import Outcome, Search, check_unused, checked_time_limit, run_search
-
-DEFAULT_PENALTY = 100.0
-TREATMENT_KEYS = ("constraints", "penalty", "penalty_exponent", "variables")
-
-
-@dataclass(frozen=True)
-class Treatment:
-    """How a search deals with the limits."""
-
-    constraints: str
-    penalty: float | None = None
-    penalty_exponent: float | None = None
-    variables: str | None = None
-
-    @classmethod
-    def checked(
-        cls,
-        constraints: object = None,
-        penalty: object = None,
-        penalty_exponent: object = None,
-        variables: object = None,
-    ) -> "Treatment":
-        weighted = penalty is not None or penalty_exponent is not None
-        chosen = ("penalty" if weighted else "repair") if constraints is None else constraints
-        if one_of("constraints", chosen, ("repair", "penalty")) == "repair":
-            if weighted:
-                raise InputError("a penalty applies only with constraints 'penalty'")
-            return cls(
-                "repair",
-                variables=one_of("variables", variables or "fraction", ("fraction", "storage")),
-            )
-        variables = one_of("variables", variables or "release", ("release", "storage"))
-        return cls(
-            "penalty",
-            real("penalty", DEFAULT_PENALTY if penalty is None else penalty, 0, 1e100),
-            real("penalty_exponent", 2 if penalty_exponent is None else penalty_exponent, 0.1, 10),
-            None if variables == "release" else variables,
-        )
-
-    def settings(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
-
-    def problem(self, system: System, separate_terms: bool = False) -> _core.Problem:
-        river, storages = system.compiled.river, self.variables == "storage"
-        if self.penalty is None:
-            return _core.Problem.repairing(river, storages, separate_terms)
-        return _core.Problem.penalised(river, storages, self.penalty, self.penalty_exponent or 2.0)
-
-
-def searched_result(
-    system: System, problem: _core.Problem, treatment: Treatment, search: Search, found: Outcome
-) -> Result:
-    spent, costs = found.history.T
-    objectives = np.where(costs < problem.ceiling, system.compiled.sign * costs, np.nan)
-    settings, history = (
-        search.settings() | treatment.settings(),
-        np.column_stack([spent, objectives]),
-    )
-    origin = Origin(search.method, settings, found.evaluations, found.seconds, found.stop, history)
-    return Result._of(system, Trajectory(**problem.trajectory(found.x)), origin)
+from forebay.solvers.own_methods import OwnMethod
+from forebay.solvers.problem import presenter, searched_result
+from forebay.solvers.search import Job, Search, check_unused, checked_time_limit, run_search
+from forebay.solvers.treatment import Treatment
 
 
 def solved_result(
@@ -116,7 +54,7 @@ def solved_result(
 
 def solve(
     system: SystemLike,
-    method: str = "auto",
+    method: str | OwnMethod = "auto",
     *,
     evaluations: int | None = None,
     time_limit: float | None = None,
@@ -125,40 +63,48 @@ def solve(
     penalty: float | None = None,
     penalty_exponent: float | None = None,
     variables: str | None = None,
+    window: int | str | None = None,
     threads: int | None = None,
     progress: ProgressOption = False,
     verbose: bool = False,
-    **parameters: float,
+    **parameters: Any,
 ) -> Result:
     """Finds the best schedule that `method` can, or the nearest one if none is feasible.
 
     A search stops after `evaluations` (50,000 unless there is a `time_limit` in seconds). It keeps
     to the limits by `constraints="repair"`, or is charged `penalty * violation ** penalty_exponent`
-    for breaking them. With `variables="storage"` it searches storages. Other keywords are the
-    method's parameters. With `verbose`, the default solver logs its iterations to standard error.
+    for breaking them. With `variables="storage"` it searches storages. With `window`, a number of
+    periods or "auto", it searches a long horizon part by part. `method` may be a function of a
+    `Problem` and a numpy generator. Other keywords are the method's parameters.
+
+    With `verbose`, the default solver logs its iterations to standard error.
     On Ctrl-C, `Interrupted` is raised with the best result so far.
     """
     system, chosen = load(system), methods.find(method, "solver", "search")
-    treatment = Treatment.checked(constraints, penalty, penalty_exponent, variables)
+    treatment = Treatment.checked(constraints, penalty, penalty_exponent, variables, window)
     threads, time_limit = thread_count(threads), checked_time_limit(time_limit)
-    if chosen.kind == "solver" and treatment.penalty is not None:
+    if chosen.kind == "solver" and (treatment.penalty is not None or window is not None):
         if method != "auto":
-            raise InputError(
-                f"{method} keeps to the limits and takes no penalty. Use a search, such as lshade."
-            )
+            refused = "keeps to the limits and takes no penalty"
+            refused = refused if window is None else "solves the whole horizon and takes no window"
+            raise InputError(f"{method} {refused}. Use a search, such as lshade.")
         chosen = methods.registry()["lshade"]
 
     if chosen.kind == "solver":
         check_unused(seed, evaluations)
         with reporting(progress, "Steps") as report:
-            result = solved_result(system, method, parameters, time_limit, threads, report, verbose)
+            result = solved_result(
+                system, chosen.name, parameters, time_limit, threads, report, verbose
+            )
         interrupted = result.stop == "interrupted"
     else:
-        search = Search.checked(chosen, parameters, seed, evaluations, time_limit)
-        problem = treatment.problem(system)
+        search = Search.checked(chosen, parameters, seed, evaluations, time_limit, window)
+        job = Job(treatment.problem(system), search, presenter(system, treatment))
         with reporting(progress, "Evaluations") as report:
-            found, interrupted = run_search(problem, search, threads, report)
-        result = searched_result(system, problem, treatment, search, found)
+            found, interrupted = run_search(job, threads, report)
+        result = searched_result(
+            system, job.problem, search.settings() | treatment.settings(), found
+        )
     if interrupted:
         raise Interrupted(result)
     return result

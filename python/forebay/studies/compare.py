@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from forebay.arguments import real, seed_or_drawn, thread_count, whole
@@ -16,10 +16,11 @@ from forebay.model.system import SystemLike, load
 from forebay.progress import ProgressOption, reporting
 from forebay.solvers.methods import find
 from forebay.solvers.minimize import FUNCTION_KEYS, Function, built_in_functions
+from forebay.solvers.own_methods import OwnMethod
 from forebay.solvers.search import DEFAULT_EVALUATIONS
 from forebay.studies.store import Design, Store
 from forebay.studies.study import Study
-from forebay.studies.trials import Answer, Target, Trial, checked_settings, run_here, run_on
+from forebay.studies.trials import Answer, Target, checked_trial, run_here, run_on
 
 MOST_RUNS = 100_000
 
@@ -64,11 +65,12 @@ class _Request:
         # Consecutive, so that they differ; from a hash, so that nearby studies share none.
         seeds = itertools.count(int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:4]))
         for label, given in labelled.items():
-            settings = checked_settings(target, given, self.evaluations)
-            if "seed" in settings:
-                trials += [Trial(label, settings | {"seed": next(seeds)}) for _ in range(runs)]
+            trial = checked_trial(target, label, given, self.evaluations)
+            if trial.searches:
+                seeded = [trial.settings | {"seed": next(seeds)} for _ in range(runs)]
+                trials += [replace(trial, settings=settings) for settings in seeded]
             else:
-                trials.append(Trial(label, settings))
+                trials.append(trial)
         return Design(target, seed, trials, varied)
 
     def carry_out(self, design: Design) -> Study:
@@ -104,9 +106,28 @@ class _Request:
         return Study(design, answers, error)
 
 
+def _own_settings(methods: object) -> dict[str, dict[str, Any]]:
+    """Each label's settings, with its method among them."""
+    if not isinstance(methods, Mapping):
+        listed = _listed(methods)
+        methods = {find(own, "search", "solver").name: {"method": own} for own in listed}
+        if len(methods) < len(listed):
+            raise InputError(
+                "a method is listed twice. To vary its settings, map labels to settings"
+            )
+    if not methods or not all(
+        callable(own) or isinstance(own, Mapping) for own in methods.values()
+    ):
+        raise InputError("methods must list at least one name, or map labels to settings")
+    return {
+        str(label): {"method": own} if callable(own) else {"method": label, **own}
+        for label, own in methods.items()
+    }
+
+
 def compare(
     system: Subject,
-    methods: Sequence[str] | Mapping[str, Mapping[str, Any]],
+    methods: Sequence[str | OwnMethod] | Mapping[str, Mapping[str, Any] | OwnMethod],
     *,
     runs: int = 10,
     evaluations: int = DEFAULT_EVALUATIONS,
@@ -121,27 +142,15 @@ def compare(
     """Runs each method `runs` times on a system or a function, with equal budgets.
 
     `methods` is a list of names, or maps a label to that label's own settings, where the method is
-    the label unless "method" is among them. Other keywords, those of `solve` or `minimize`, apply
+    the label unless "method" is among them. A function can stand for a name, or for a label's
+    settings. Other keywords, those of `solve` or `minimize`, apply
     to every search. With `out`, each run is stored as it ends and the same call resumes there.
     """
     target = _target(system, settings)
-    if not isinstance(methods, Mapping):
-        names = [find(name, "search", "solver").name for name in _listed(methods)]
-        if len(set(names)) < len(names):
-            raise InputError(
-                "a method is listed twice. To vary its settings, map labels to settings"
-            )
-        methods = {name: {} for name in names}
-    if not methods or not all(isinstance(own, Mapping) for own in methods.values()):
-        raise InputError("methods must list at least one name, or map labels to settings")
     labelled = {}
-    for label, own in methods.items():
-        method = find(own.get("method", label), "search", "solver")
-        labelled[str(label)] = {
-            "method": method.name,
-            **(settings if method.kind == "search" else {}),
-            **own,
-        }
+    for label, own in _own_settings(methods).items():
+        is_search = find(own["method"], "search", "solver").kind == "search"
+        labelled[label] = settings | own if is_search else own
     if settings and all(
         find(own["method"], "search", "solver").kind == "solver" for own in labelled.values()
     ):
@@ -158,7 +167,7 @@ def _label(point: Mapping[str, Any]) -> str:
 
 def sweep(
     system: Subject,
-    method: str,
+    method: str | OwnMethod,
     values: Mapping[str, Iterable[Any]],
     *,
     one_at_a_time: bool = False,

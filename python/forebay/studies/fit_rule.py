@@ -22,7 +22,7 @@ from forebay.results.result import Result
 from forebay.solvers import forecast, methods, stochastic
 from forebay.solvers.families import FAMILIES
 from forebay.solvers.rules import CURVES, MOST_SEASONS, Rule, layout, obstacle, seasons_of
-from forebay.solvers.search import Search, run_search
+from forebay.solvers.search import Job, Search, run_search
 from forebay.solvers.solve import solve
 from forebay.solvers.water_value_rules import seasons_by_step
 from forebay.studies import ensembles
@@ -183,7 +183,7 @@ def _fit_curves(
         np.column_stack([record.targets, record.prices]).tolist(),
         record.tail,
     )
-    found, interrupted = run_search(problem, search, threads, report)
+    found, interrupted = run_search(Job(problem, search), threads, report)
     numbers = found.x
     if not interrupted:
         seconds = search.time_limit and search.time_limit - found.seconds + _TIDYING_SECONDS

@@ -18,8 +18,8 @@ from forebay.reportable import Reportable, plot_of
 from forebay.results.result import Origin, Result
 from forebay.results.trajectory import Trajectory
 from forebay.solvers import methods
-from forebay.solvers.search import Search, check_unused, run_search
-from forebay.solvers.solve import Treatment
+from forebay.solvers.search import Job, Search, check_unused, run_search
+from forebay.solvers.treatment import Treatment
 from forebay.studies import fronts
 from forebay.studies.tracing import costs_of, signs_of, trace
 
@@ -156,7 +156,7 @@ def _search(
     report: Report,
 ) -> None:
     problem = treatment.problem(system, separate_terms=True)
-    outcome, interrupted = run_search(problem, search, threads, report)
+    outcome, interrupted = run_search(Job(problem, search), threads, report)
     origin = Origin(search.method, {}, outcome.evaluations, outcome.seconds, outcome.stop)
     found += [
         Result._of(system, Trajectory(**problem.trajectory(x)), origin) for x in outcome.front

@@ -39,7 +39,7 @@ def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> set[str]:
     gained since counts as stored at its default."""
     method = registry().get(stored["method"])
     defaults = {p.name: p.default for p in method.parameters} if method else {}
-    stored, wanted = defaults | stored, defaults | wanted
+    stored, wanted = defaults | stored, defaults | files.plain(wanted)
     return {f"{k} {stored.get(k)}" for k in stored | wanted if stored.get(k) != wanted.get(k)}
 
 
@@ -93,7 +93,7 @@ class Store:
             "acceptable_error": acceptable_error,
         }
         files.write_json(
-            self.index, "study", content | {"trials": list(map(asdict, design.trials))}
+            self.index, "study", content | {"trials": [trial.stored() for trial in design.trials]}
         )
 
     def _check_same(self, design: Design) -> None:
@@ -104,6 +104,8 @@ class Store:
             reason = f"other settings (seed {stored.seed})"
         elif [t.label for t in stored.trials] != [t.label for t in design.trials]:
             reason = "other settings (its methods, values or number of runs)"
+        elif [t.code for t in stored.trials] != [t.code for t in design.trials]:
+            reason = "another version of a method's Python code"
         else:
             pairs = zip(stored.trials, design.trials, strict=True)
             changed = {text for a, b in pairs for text in _differences(a.settings, b.settings)}

@@ -15,8 +15,12 @@ from forebay.progress import Report
 from forebay.results.result import Result
 from forebay.solvers import methods
 from forebay.solvers.minimize import FUNCTION_KEYS, Function, Minimum
-from forebay.solvers.search import Outcome, Search, run_searches
-from forebay.solvers.solve import TREATMENT_KEYS, Treatment, searched_result, solve
+from forebay.solvers.objective import Objective
+from forebay.solvers.own_methods import OwnMethod, code_digest
+from forebay.solvers.problem import presenter, searched_result
+from forebay.solvers.search import Job, Outcome, Search, run_searches
+from forebay.solvers.solve import solve
+from forebay.solvers.treatment import TREATMENT_KEYS, Treatment
 
 Target = System | Function
 Answer = Result | Minimum
@@ -27,6 +31,14 @@ class Trial:
     label: str
     settings: dict[str, Any]
     """The keywords of `solve` or `minimize`, every default written out."""
+    code: str | None = None
+    """For a user's method, a digest of its code."""
+    function: OwnMethod | None = None
+    """That method itself, which a stored study lacks."""
+
+    def stored(self) -> dict[str, Any]:
+        own = {"code": self.code} if self.code else {}
+        return {"label": self.label, "settings": self.settings} | own
 
     @property
     def searches(self) -> bool:
@@ -40,12 +52,14 @@ def _parts(target: Target, settings: Mapping[str, Any]) -> tuple[Search, Treatme
     if isinstance(target, Function) and limits:
         raise InputError(f"{next(iter(limits))} applies to a system, not to a function")
     treatment = Treatment.checked(**limits) if isinstance(target, System) else None
-    return Search.checked(methods.find(method, "search"), rest, seed, evaluations), treatment
+    chosen, window = methods.find(method, "search"), limits.get("window")
+    return Search.checked(chosen, rest, seed, evaluations, window=window), treatment
 
 
-def checked_settings(
-    target: Target, settings: Mapping[str, Any], evaluations: int
-) -> dict[str, Any]:
+def checked_trial(
+    target: Target, label: str, settings: Mapping[str, Any], evaluations: int
+) -> Trial:
+    """If it is a search, its seed is still to be set."""
     kinds = ("search", "solver") if isinstance(target, System) else ("search",)
     method = methods.find(settings["method"], *kinds)
     given = {key: value for key, value in settings.items() if key != "method"}
@@ -55,9 +69,12 @@ def checked_settings(
             "have equal budgets and seeds of their own"
         )
     if method.kind == "solver":
-        return {"method": method.name, **methods.checked_parameters(method, given)}
+        return Trial(label, {"method": method.name, **methods.checked_parameters(method, given)})
     search, treatment = _parts(target, {**settings, "seed": 0, "evaluations": evaluations})
-    return search.settings() | (treatment.settings() if treatment else {})
+    checked = search.settings() | (treatment.settings() if treatment else {})
+    return Trial(
+        label, checked, code_digest(method.function) if method.function else None, method.function
+    )
 
 
 def history_of(answer: Answer) -> Floats:
@@ -100,23 +117,30 @@ def run_here(
     jobs = []
     for number, trial in trials.items():
         if trial.searches:
-            search, treatment = _parts(target, trial.settings)
+            method = trial.function or trial.settings["method"]
+            search, treatment = _parts(target, trial.settings | {"method": method})
             if treatment not in problems:
                 problems[treatment] = _problem(target, treatment)
-            jobs.append((number, problems[treatment], search, treatment))
+            present = (
+                presenter(target, treatment)
+                if treatment and isinstance(target, System)
+                else Objective
+            )
+            jobs.append((number, Job(problems[treatment], search, present), treatment))
         elif isinstance(target, System):
             finished(number, solve(target, **trial.settings))
 
     def ended(place: int, found: Outcome) -> None:
-        number, problem, search, treatment = jobs[place]
+        number, job, treatment = jobs[place]
         if found.stop == "interrupted":
             return
         if isinstance(target, Function):
-            finished(number, Minimum._of(target, search, found))
+            finished(number, Minimum._of(target, job.search, found))
         elif treatment:
-            finished(number, searched_result(target, problem, treatment, search, found))
+            settings = job.search.settings() | treatment.settings()
+            finished(number, searched_result(target, job.problem, settings, found))
 
-    if run_searches([(problem, search) for _, problem, search, _ in jobs], threads, ended, report):
+    if run_searches([job for _, job, _ in jobs], threads, ended, report):
         raise KeyboardInterrupt
 
 

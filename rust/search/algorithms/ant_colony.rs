@@ -28,19 +28,42 @@ struct AntColony {
     guides: Roulette,
 }
 
+struct Sample<'a> {
+    archive: &'a [Member],
+    guides: &'a Roulette,
+    /// The deviation, for each unit of summed distance to the archive.
+    spread: f64,
+    bounds: &'a Bounds,
+}
+
+impl Move<()> for Sample<'_> {
+    #[inline(always)]
+    fn place<R: Real>(&self, zero: R, turn: Turn, x: &mut [f64], (): &mut ()) {
+        let guide = &self.archive[self.guides.spin(turn.random)].x;
+        x.fill(0.0);
+        let (fours, rest) = self.archive.as_chunks();
+        for [a, b, c, d] in fours {
+            rowwise!(on zero, mut [x], [a = a.x, b = b.x, c = c.x, d = d.x, guide], [] => {
+                x = x + (((a - guide).abs() + (b - guide).abs()) + ((c - guide).abs() + (d - guide).abs()))
+            });
+        }
+        for other in rest {
+            rowwise!(on zero, mut [x], [other = other.x, guide], [] => x = x + (other - guide).abs());
+        }
+        let [size, angle] = turn.random.vectors_on(zero, x.len());
+        rowwise!(on zero, mut [x], [guide, size, angle], [spread = self.spread] => {
+            x = guide + spread * x * normals_from(size, angle)[0]
+        });
+        self.bounds.clip(zero, x);
+    }
+}
+
 impl Algorithm for AntColony {
     fn step(&mut self, run: &mut Run) {
-        let (archive, guides) = (&self.archive, &self.guides);
+        let (archive, guides, bounds) = (&self.archive, &self.guides, run.bounds);
         let spread = self.spread / (archive.len() - 1) as f64;
-        run.breed(&mut self.ants, |turn, x| {
-            let guide = &archive[guides.spin(turn.random)].x;
-            x.fill(0.0);
-            for other in archive {
-                rowwise!(mut [x], [other = other.x, guide], [] => x = x + (other - guide).abs());
-            }
-            let noise = turn.random.normals(x.len());
-            rowwise!(mut [x], [guide, noise], [spread] => x = guide + spread * x * noise);
-        });
+        let states = &mut vec![(); self.ants.len()];
+        run.breed_by(&mut self.ants, states, &Sample { archive, guides, spread, bounds });
         let last = self.archive.len() - 1;
         for ant in &mut self.ants {
             let place = self.archive.partition_point(|member| member.cost <= ant.cost);

@@ -30,7 +30,7 @@ pub const METHOD: Method = Method {
             birds,
             clutches: Vec::new(),
             societies: Vec::new(),
-            goal: run.best.clone(),
+            goal: run.best().clone(),
         })
     },
 };

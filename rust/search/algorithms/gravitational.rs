@@ -11,13 +11,14 @@ pub const METHOD: Method = Method {
     ],
     start: |settings, run| {
         let size = settings.count("population");
-        let rows = vec![Row::zeros(run.dimensions()); size];
+        let row = Row::zeros(run.dimensions());
         Box::new(Gravitational {
             gravity: settings.real("gravity"),
             decay: settings.real("decay"),
             bodies: run.populate(size),
-            velocities: rows.clone(),
-            places: rows,
+            motions: vec![Motion { velocity: row.clone(), distances: Vec::new() }; size],
+            places: vec![row; size],
+            columns: Columns::default(),
             masses: Vec::new(),
             order: Vec::new(),
         })
@@ -28,11 +29,48 @@ struct Gravitational {
     gravity: f64,
     decay: f64,
     bodies: Vec<Member>,
-    /// Velocities and places are in shares of the box.
-    velocities: Vec<Row>,
+    motions: Vec<Motion>,
+    /// In shares of the box, as the velocities are.
     places: Vec<Row>,
+    columns: Columns,
     masses: Vec<f64>,
     order: Vec<usize>,
+}
+
+#[derive(Clone)]
+struct Motion {
+    velocity: Row,
+    /// To each of the heaviest bodies.
+    distances: Vec<f64>,
+}
+
+struct Fall<'a> {
+    gravity: f64,
+    places: &'a [Row],
+    masses: &'a [f64],
+    /// The bodies that attract, and their places.
+    heaviest: &'a [usize],
+    columns: &'a Columns,
+    bounds: &'a Bounds,
+}
+
+impl Move<Motion> for Fall<'_> {
+    #[inline(always)]
+    fn place<R: Real>(&self, zero: R, turn: Turn, x: &mut [f64], motion: &mut Motion) {
+        let (Motion { velocity, distances }, own) = (motion, &self.places[turn.index]);
+        self.columns.distances(own, distances);
+        let [kept] = turn.random.vectors_on(zero, x.len());
+        rowwise!(on zero, mut [velocity], [kept], [] => velocity = velocity * kept);
+        for (&other, distance) in self.heaviest.iter().zip(distances.iter()) {
+            let force = self.gravity * self.masses[other] / (distance + 1e-200);
+            let [shares] = turn.random.vectors_on(zero, x.len());
+            rowwise!(on zero, mut [velocity], [shares, place = self.places[other], own], [force] => {
+                velocity = velocity + force * shares * (place - own)
+            });
+        }
+        rowwise!(on zero, mut [x], [velocity, width = self.bounds.width], [] => x = x + velocity * width);
+        self.bounds.clip(zero, x);
+    }
 }
 
 impl Algorithm for Gravitational {
@@ -49,21 +87,9 @@ impl Algorithm for Gravitational {
         rank(&self.bodies, &mut self.order);
         let heaviest = &self.order[..size - ((size - 1) as f64 * progress).round() as usize];
         let gravity = self.gravity * (-self.decay * progress).exp();
-        let (places, masses) = (&self.places, &self.masses);
-        run.breed_with(&mut self.bodies, &mut self.velocities, move |turn, x, velocity| {
-            let n = x.len();
-            let own = &places[turn.index];
-            let [kept] = turn.random.vectors(n);
-            rowwise!(mut [velocity], [kept], [] => velocity = velocity * kept);
-            for &other in heaviest {
-                let place = &places[other];
-                let force = gravity * masses[other] / (distance(place, own) + 1e-200);
-                let [shares] = turn.random.vectors(n);
-                rowwise!(mut [velocity], [shares, place, own], [force] => {
-                    velocity = velocity + force * shares * (place - own)
-                });
-            }
-            rowwise!(mut [x], [velocity, width], [] => x = x + velocity * width);
-        });
+        self.columns.load(heaviest.iter().map(|&k| &self.places[k][..]), run.dimensions());
+        let (places, masses, columns) = (&self.places, &self.masses, &self.columns);
+        let fall = Fall { gravity, places, masses, heaviest, columns, bounds: run.bounds };
+        run.breed_by(&mut self.bodies, &mut self.motions, &fall);
     }
 }

@@ -26,7 +26,7 @@ pub const METHOD: Method = Method {
             speed: [settings.real("speed_min"), settings.real("speed_max")],
             speed_decay: settings.real("speed_decay"),
             nursing: settings.real("nursing"),
-            queen: run.best.clone(),
+            queen: run.best().clone(),
             broods: run.blank(size),
             drones,
             store: Vec::new(),

@@ -69,7 +69,7 @@ impl Krill {
             moved: Vec::new(),
             memories: Vec::new(),
             motions: Vec::new(),
-            food: run.best.clone(),
+            food: run.best().clone(),
             columns: Columns::default(),
         }
     }
@@ -109,7 +109,7 @@ impl Krill {
         self.columns.load(self.herd.iter().map(|krill| &krill.x[..]), run.dimensions());
         let (herd, memories, food, columns) =
             (&self.herd, &self.memories, &self.food, &self.columns);
-        let best_cost = run.best.cost;
+        let best_cost = run.best().cost;
         let spread = worst - best_cost + TINY;
         run.breed_with(&mut self.moved, &mut self.motions, |turn, x, motion| {
             let (own, random, n) = (&herd[turn.index], turn.random, x.len());

@@ -4,8 +4,9 @@ use super::method::Method;
 
 /// What the methods' files have in common.
 mod prelude {
-    pub use crate::lanes::along::Chosen;
-    pub use crate::lanes::distance::{Columns, squared_distance};
+    pub use crate::lanes::along::{Chosen, Lanes, Work};
+    pub use crate::lanes::distance::{Columns, squared_distance, squared_distance_on};
+    pub use crate::lanes::elementary::nearest;
     pub(crate) use crate::lanes::rowwise;
     pub use crate::lanes::{Real, Row};
     pub use crate::search::method::*;
@@ -47,6 +48,10 @@ registry! { ONE_OBJECTIVE:
     cuckoo_optimization,
     honey_bee,
     ant_colony,
+    cma_es,
+    sce_ua,
+    dds,
+    grey_wolf,
 }
 
 registry! { SEVERAL_OBJECTIVES:

@@ -21,7 +21,7 @@ pub const METHOD: Method = Method {
         Box::new(MothSwarm {
             moths,
             trials: run.blank(settings.count("pathfinders")),
-            brightest: run.best.clone(),
+            brightest: run.best().clone(),
             moments: [(); 2].map(|()| Row::zeros(run.dimensions())),
             crossing: Vec::new(),
             lights: Roulette::default(),

@@ -33,7 +33,7 @@ pub const METHOD: Method = Method {
             local_limit: settings.real("local_patience") * (size * run.dimensions()) as f64,
             monkeys: run.populate(size),
             groups: Vec::new(),
-            leader: run.best.clone(),
+            leader: run.best().clone(),
             stalled: 0.0,
         };
         troop.split(1);
@@ -58,6 +58,22 @@ struct SpiderMonkey {
     stalled: f64,
 }
 
+/// Who moves in each turn, and the mate that it strays from.
+struct Turns(Vec<[usize; 2]>);
+
+impl Turns {
+    fn with_mates(movers: impl Iterator<Item = usize>, size: usize, random: &mut Random) -> Turns {
+        Turns(movers.map(|mover| [mover, random.others::<1>(size, mover)[0]]).collect())
+    }
+
+    /// Keeps `trial` if it is better. Says whether a point that was made ahead rests on its mover.
+    fn take(&self, turn: usize, monkeys: &mut [Member], trial: &mut Member) -> bool {
+        let [mover, _] = self.0[turn];
+        let mut ahead = self.0[turn..].iter().take(Run::MOST_AHEAD).skip(1);
+        keep_better(&mut monkeys[mover], trial) && ahead.any(|pair| pair.contains(&mover))
+    }
+}
+
 impl SpiderMonkey {
     fn split(&mut self, count: usize) {
         let size = self.monkeys.len();
@@ -71,18 +87,20 @@ impl SpiderMonkey {
 
     fn follow_local_leaders(&mut self, run: &mut Run, perturbation: f64) {
         for group in &self.groups {
+            let size = group.members.len();
+            let turns = Turns::with_mates(0..size, size, &mut run.random);
             run.in_turn(
-                group.members.len(),
+                size,
                 &mut &mut self.monkeys[group.members.clone()],
-                |monkeys, index, random, x| {
-                    let [mate] = random.others(monkeys.len(), index).map(|k| &monkeys[k].x);
-                    let ([moves, lead, stray], own) = (random.vectors(x.len()), &monkeys[index].x);
+                |monkeys, turn, random, x| {
+                    let [own, mate] = turns.0[turn].map(|k| &monkeys[k].x);
+                    let [moves, lead, stray] = random.vectors(x.len());
                     rowwise!(mut [x], [own, mate, leader = group.leader.x, moves, lead, stray], [perturbation] => {
                         let step = lead * (leader - own) + (stray * 2.0 - 1.0) * (mate - own);
                         x = moves.if_less(perturbation, own, own + step);
                     });
                 },
-                |monkeys, index, trial, ()| keep_better(&mut monkeys[index], trial),
+                |monkeys, turn, trial, ()| turns.take(turn, monkeys, trial),
             );
         }
     }
@@ -95,17 +113,17 @@ impl SpiderMonkey {
                 |&k: &usize| run.random.uniform() < 0.1 + 0.9 * fitness(monkeys[k].cost) / fittest;
             let in_rounds = (0..).map(|k| k % monkeys.len());
             let movers: Vec<usize> = in_rounds.filter(is_drawn).take(monkeys.len()).collect();
+            let turns = Turns::with_mates(movers.into_iter(), monkeys.len(), &mut run.random);
             run.in_turn(
-                movers.len(),
+                monkeys.len(),
                 &mut monkeys,
                 |monkeys, turn, random, x| {
-                    let (j, [mate]) =
-                        (random.index(x.len()), random.others(monkeys.len(), movers[turn]));
-                    x.copy_from_slice(&monkeys[movers[turn]].x);
+                    let (j, [own, mate]) = (random.index(x.len()), turns.0[turn]);
+                    x.copy_from_slice(&monkeys[own].x);
                     x[j] += random.uniform() * (leader[j] - x[j])
                         + random.signed() * (monkeys[mate].x[j] - x[j]);
                 },
-                |monkeys, turn, trial, ()| keep_better(&mut monkeys[movers[turn]], trial),
+                |monkeys, turn, trial, ()| turns.take(turn, monkeys, trial),
             );
         }
     }
@@ -118,7 +136,7 @@ impl Algorithm for SpiderMonkey {
         self.follow_local_leaders(run, perturbation);
         self.follow_global_leader(run);
 
-        let improved = remember(&mut self.leader, &run.best);
+        let improved = remember(&mut self.leader, run.best());
         self.stalled = if improved { 0.0 } else { self.stalled + 1.0 };
         for group in &mut self.groups {
             let monkeys = &mut self.monkeys[group.members.clone()];

@@ -61,15 +61,23 @@ impl<S, M: Move<S>> Work for (Block<'_, S>, &M) {
 }
 
 impl Run<'_> {
+    /// The most turns that [`Run::in_turn`] takes at once.
+    pub const MOST_AHEAD: usize = BLOCK;
+
     /// `count` members that have no place or score yet.
     pub fn blank(&self, count: usize) -> Vec<Member> {
         vec![Member::new(self.bounds.lower.clone()); count]
     }
 
-    /// `count` members, placed uniformly and evaluated.
+    /// `count` members, placed uniformly and evaluated. The first is the problem's known point, if
+    /// it has one.
     pub fn populate(&mut self, count: usize) -> Vec<Member> {
         let (bounds, mut members) = (self.bounds, self.blank(count));
-        self.breed(&mut members, |turn, x| turn.random.scatter(bounds, x));
+        let known = self.problem.known_point();
+        self.breed(&mut members, |turn, x| match known {
+            Some(point) if turn.index == 0 => x.copy_from_slice(point),
+            _ => turn.random.scatter(bounds, x),
+        });
         members
     }
 
@@ -123,7 +131,7 @@ impl Run<'_> {
         states: &mut [S],
         place: &(dyn Fn(Block<S>) + Sync),
     ) {
-        let left = self.limits.evaluations - self.spent;
+        let (left, best) = (self.ledger.evaluations_left(), &self.ledger.best.x);
         let (members, unreached) = members.split_at_mut(left.min(members.len() as u64) as usize);
         unreached.iter_mut().for_each(|member| member.cost = UNKNOWN_COST);
         let mut streams = std::mem::take(&mut self.streams);
@@ -136,11 +144,14 @@ impl Run<'_> {
         let long = worth_sharing(self.problem, members.len());
         type Part<'b, S> = (usize, ((&'b mut [Member], &'b mut [S]), &'b mut Random));
         let work = |thread: usize, (block, ((members, states), random)): Part<S>| {
-            if long && self.monitor.interrupted.load(Relaxed) && (self.spent, block) != (0, 0) {
+            if long
+                && self.monitor.interrupted.load(Relaxed)
+                && (self.ledger.spent, block) != (0, 0)
+            {
                 members.iter_mut().for_each(|member| member.cost = UNKNOWN_COST);
                 return 0;
             }
-            place(Block { first: block * BLOCK, members, states, random, best: &self.best.x });
+            place(Block { first: block * BLOCK, members, states, random, best });
             if long {
                 self.score(thread, members);
             }
@@ -157,8 +168,9 @@ impl Run<'_> {
         if !long && !members.is_empty() {
             self.score(0, members);
         }
-        self.record(members);
-        (self.spent, self.streams) = (self.spent + scored, streams);
+        self.ledger.record(members);
+        self.ledger.spent += scored;
+        self.streams = streams;
     }
 
     /// Takes `turns` one after another, for a method in which each point depends on those before.
@@ -177,12 +189,12 @@ impl Run<'_> {
         take: impl Fn(&mut S, usize, &mut Member, T) -> bool,
     ) {
         let (mut trials, mut notes) = (std::mem::take(&mut self.trials), [T::default(); BLOCK]);
-        trials.resize_with(BLOCK, || self.best.clone());
+        trials.resize_with(BLOCK, || self.best().clone());
         let (looks_ahead, mut turn) = (self.problem.work() >= WORTH_LOOKING_AHEAD, 0);
         while turn < turns && self.reason_to_stop().is_none() {
             let likely =
                 if looks_ahead && self.disturbance < 0.6 { 2.0 / self.disturbance } else { 1.0 };
-            let left = (self.limits.evaluations - self.spent).min(BLOCK as u64) as usize;
+            let left = self.ledger.evaluations_left().min(BLOCK as u64) as usize;
             let ahead = &mut trials[..(likely as usize).min(left).min(turns - turn)];
             for (k, trial) in ahead.iter_mut().enumerate() {
                 notes[k] = place(state, turn + k, &mut self.random, &mut trial.x);
@@ -190,10 +202,11 @@ impl Run<'_> {
             self.bounds.clip_each(ahead);
             self.score(0, ahead);
             for (trial, note) in ahead.iter_mut().zip(notes) {
-                self.record(std::slice::from_mut(trial));
+                self.ledger.record(std::slice::from_mut(trial));
                 let disturbed = take(state, turn, trial, note);
                 self.disturbance += 0.03 * (f64::from(disturbed) + 0.01 - self.disturbance);
-                (self.spent, turn) = (self.spent + 1, turn + 1);
+                self.ledger.spent += 1;
+                turn += 1;
                 if disturbed {
                     break;
                 }

@@ -2,14 +2,15 @@
 //! `breeding` has the ways in which a method gets its points scored.
 
 mod breeding;
+mod ledger;
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
-use std::time::Instant;
 
 pub use self::breeding::{Move, Turn};
+pub use self::ledger::Ledger;
 use super::method::Settings;
-use super::problem::{Bounds, Evaluator, Member, Problem, tamed};
+use super::problem::{Bounds, Evaluator, Member, Problem};
 use super::random::Random;
 
 /// A generation shorter than this many nanoseconds is not worth handing to other threads.
@@ -43,6 +44,8 @@ pub enum Stop {
     Time,
     Interrupted,
     Stalled,
+    /// A method from outside the registry ended of its own accord.
+    Returned,
 }
 
 pub struct Outcome {
@@ -59,19 +62,15 @@ pub struct Run<'a> {
     pub bounds: &'a Bounds,
     /// For the decisions that a method takes one after another.
     pub random: Random,
-    pub best: Member,
     /// Counts from 1.
     pub iteration: u64,
     problem: &'a dyn Problem,
     monitor: &'a Monitor,
-    limits: Limits,
+    ledger: Ledger,
     seed: u64,
     streams: Vec<Random>,
     /// One for each thread, built when that thread first needs it.
     evaluators: Vec<OnceLock<Mutex<Box<dyn Evaluator + 'a>>>>,
-    started: Instant,
-    spent: u64,
-    history: Vec<(u64, f64)>,
     /// For [`Run::in_turn`]: its points, and the share of late turns that disturbed the next.
     trials: Vec<Member>,
     disturbance: f64,
@@ -96,17 +95,13 @@ pub fn search(
     let mut run = Run {
         bounds,
         random: Random::new(seed, 0),
-        best: Member::new(bounds.lower.clone()),
         iteration: 0,
         problem,
         monitor,
-        limits,
+        ledger: Ledger::new(Member::new(bounds.lower.clone()), limits),
         seed,
         streams: Vec::new(),
         evaluators: (0..threads).map(|_| OnceLock::new()).collect(),
-        started: Instant::now(),
-        spent: 0,
-        history: Vec::new(),
         trials: Vec::new(),
         disturbance: 0.5,
     };
@@ -114,30 +109,27 @@ pub fn search(
     let (mut idle, mut reported) = (0, 0);
     let stop = loop {
         let stop = run.reason_to_stop().or((idle >= IDLE_STEPS).then_some(Stop::Stalled));
+        let spent = run.ledger.spent;
         // Runs share this counter, so writing it at every short step would slow them all.
-        if stop.is_some() || run.spent - reported >= 500 {
-            monitor.evaluations.fetch_add(run.spent - reported, Relaxed);
-            reported = run.spent;
+        if stop.is_some() || spent - reported >= 500 {
+            monitor.evaluations.fetch_add(spent - reported, Relaxed);
+            reported = spent;
         }
         if let Some(stop) = stop {
             break stop;
         }
-        let before = run.spent;
         run.iteration += 1;
         algorithm.step(&mut run);
-        idle = if run.spent == before { idle + 1 } else { 0 };
+        idle = if run.ledger.spent == spent { idle + 1 } else { 0 };
     };
-    Outcome {
-        front: algorithm.front(),
-        evaluations: run.spent,
-        seconds: run.started.elapsed().as_secs_f64(),
-        best: run.best,
-        history: run.history,
-        stop,
-    }
+    Outcome { front: algorithm.front(), ..run.ledger.outcome(stop) }
 }
 
 impl Run<'_> {
+    pub fn best(&self) -> &Member {
+        &self.ledger.best
+    }
+
     pub fn dimensions(&self) -> usize {
         self.bounds.dimensions()
     }
@@ -145,49 +137,24 @@ impl Run<'_> {
     /// The share of the run that is over: the literature's t/T. The clock counts only when it is
     /// the sole limit, so that a time limit that is not reached cannot change an answer.
     pub fn progress(&self) -> f64 {
-        match self.limits {
+        match self.ledger.limits {
             Limits { evaluations: u64::MAX, seconds: Some(seconds) } => {
-                (self.started.elapsed().as_secs_f64() / seconds).min(1.0)
+                (self.ledger.seconds() / seconds).min(1.0)
             }
-            limits => self.spent as f64 / limits.evaluations as f64,
+            limits => self.ledger.spent as f64 / limits.evaluations as f64,
         }
     }
 
     /// The literature's T, for a method that spends `cost` evaluations an iteration.
     pub fn expected_iterations(&self, cost: usize) -> f64 {
-        (self.spent as f64 / self.progress().max(1e-9) / cost as f64).max(1.0)
+        (self.ledger.spent as f64 / self.progress().max(1e-9) / cost as f64).max(1.0)
     }
 
     fn reason_to_stop(&self) -> Option<Stop> {
         if self.monitor.interrupted.load(Relaxed) {
             Some(Stop::Interrupted)
-        } else if self.spent >= self.limits.evaluations {
-            Some(Stop::Evaluations)
         } else {
-            let late = |seconds| self.started.elapsed().as_secs_f64() >= seconds;
-            self.limits.seconds.is_some_and(late).then_some(Stop::Time)
+            self.ledger.reached()
         }
-    }
-
-    /// Tames the costs of newly scored members and notes any new best.
-    fn record(&mut self, members: &mut [Member]) {
-        let mut least = self.best.cost;
-        let mut winner = None;
-        for (k, member) in members.iter_mut().enumerate() {
-            member.cost = tamed(member.cost);
-            if member.cost < least {
-                (least, winner) = (member.cost, Some(k));
-            }
-        }
-        let Some(k) = winner else { return };
-        self.best.clone_from(&members[k]);
-        let now = self.spent + k as u64 + 1;
-        // Entries less than 1% of the run apart are merged, which bounds the history's size.
-        if let [.., (earlier, _), _] = self.history[..]
-            && now - earlier < now / 100
-        {
-            self.history.pop();
-        }
-        self.history.push((now, least));
     }
 }

@@ -1,0 +1,71 @@
+"""A user's method: a Python function of a problem, a random generator and its own parameters."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from forebay.errors import InputError, choices
+
+OwnMethod = Callable[..., object]
+
+_TAKEN = {"method", "seed", "evaluations", "time_limit", "threads", "progress", "verbose"}
+_TAKEN |= {"constraints", "penalty", "penalty_exponent", "variables", "window"}
+"""The keywords of `solve`, which a method's parameter cannot share a name with."""
+
+
+def name_of(function: OwnMethod) -> str:
+    if isinstance(function, functools.partial):
+        return name_of(function.func)
+    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return value is None or isinstance(value, bool | int | float | str)
+
+
+def checked_parameters(function: OwnMethod, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The given values, and the function's own defaults as far as a file can hold them."""
+    name, signature = name_of(function), inspect.signature(function)
+    given = {
+        k: v.tolist() if isinstance(v, np.generic | np.ndarray) else v for k, v in given.items()
+    }
+    own = list(signature.parameters.values())[2:]
+    named = {p.name: p.default for p in own if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    if clash := sorted(named.keys() & _TAKEN):
+        raise InputError(
+            f"{name} has a parameter '{clash[0]}', which is a keyword of solve. Rename it; the "
+            "budget is problem.budget"
+        )
+    for key, value in given.items():
+        if key not in named and not any(p.kind == p.VAR_KEYWORD for p in own):
+            raise InputError(f"{name} has no parameter '{key}'. {choices(key, named)}")
+        if not _is_plain(value):
+            raise InputError(
+                f"{name}: {key} must be a number, a switch, text or a list of them, so that it can "
+                "be recorded. Bind anything else with functools.partial"
+            )
+    try:
+        signature.bind("problem", "rng", **given)
+    except TypeError as error:
+        raise InputError(f"{name} cannot be called as {name}(problem, rng): {error}") from None
+    return {key: value for key, value in named.items() if _is_plain(value)} | given
+
+
+def code_digest(function: OwnMethod) -> str:
+    """Tells one version of the function's own code from another. What it calls is not covered."""
+    if isinstance(function, functools.partial):
+        return code_digest(function.func)
+    subject: Any = function if inspect.isroutine(function) else type(function).__call__
+    try:
+        text = inspect.getsource(subject)
+    except (OSError, TypeError):
+        code = getattr(subject, "__code__", None)
+        constants = filter(_is_plain, code.co_consts) if code else ()
+        text = repr([code.co_code, code.co_names, *constants]) if code else name_of(function)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

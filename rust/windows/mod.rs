@@ -1,0 +1,281 @@
+//! Searching a long horizon in windows: one driver above the run loop, for any method.
+//!
+//! A schedule's periods are tied only by its state. With that held at both ends of a window, the
+//! window is a small problem of its own. A pass lays windows of one length over the horizon, from
+//! a random offset, and searches them side by side.
+
+mod held;
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use rayon::prelude::*;
+
+use self::held::{Held, gap, held_flows};
+use crate::operation::problem::Repairing;
+use crate::operation::repair::{Repair, Variables};
+use crate::operation::schedule::simulate;
+use crate::river::reachable::ReachableRanges;
+use crate::river::system::River;
+use crate::river::trajectory::Trajectory;
+use crate::search::problem::{Member, Problem, tamed};
+use crate::search::random::Random;
+use crate::search::run::{Ledger, Limits, Monitor, Outcome, Stop};
+
+/// The first schedule comes from a search of the whole horizon, with one part in so many of the budget.
+const START_SHARE: u64 = 20;
+const MOST_FOR_THE_START: u64 = 10_000;
+/// A window gets evaluations for this many generations.
+const GENERATIONS: u64 = 64;
+/// The lengths that passes take in turn: with up to so many variables in a period, and with more.
+const FEW_VARIABLES: usize = 2;
+const LONGER_WINDOWS: [usize; 3] = [48, 24, 12];
+const SHORTER_WINDOWS: [usize; 3] = [24, 12, 6];
+/// A small budget is spread over at least this many passes.
+const FEWEST_PASSES: u64 = 6;
+/// A horizon of up to this many periods is searched whole, unless a window's length is given.
+const SHORT_HORIZON: usize = 24;
+
+/// Searches one problem, given a seed and limits.
+pub type Searcher<'a> = dyn Fn(&Arc<Repairing>, u64, Limits, &Monitor) -> Outcome + Sync + 'a;
+
+pub struct Windows {
+    pub whole: Arc<Repairing>,
+    variables: Variables,
+    /// Passes take these in turn. Empty if the horizon is too short for them.
+    lengths: Vec<usize>,
+}
+
+/// Releases by outlet and period, and spill by reservoir and period.
+#[derive(Clone)]
+struct Flows {
+    releases: Vec<f64>,
+    spill: Vec<f64>,
+}
+
+/// Better flows for some periods.
+struct Proposal {
+    periods: Range<usize>,
+    flows: Flows,
+}
+
+impl Flows {
+    fn of(schedule: Trajectory) -> Flows {
+        Flows { releases: schedule.releases, spill: schedule.spill }
+    }
+
+    fn cut(&self, horizon: usize, periods: &Range<usize>) -> Flows {
+        let cut = |all: &[f64]| {
+            all.chunks(horizon).flat_map(|row| &row[periods.clone()]).copied().collect()
+        };
+        Flows { releases: cut(&self.releases), spill: cut(&self.spill) }
+    }
+
+    fn insert(&mut self, horizon: usize, Proposal { periods, flows }: &Proposal) {
+        for (all, part) in [(&mut self.releases, &flows.releases), (&mut self.spill, &flows.spill)]
+        {
+            for (row, own) in all.chunks_mut(horizon).zip(part.chunks(periods.len())) {
+                row[periods.clone()].copy_from_slice(own);
+            }
+        }
+    }
+
+    fn cost(&self, problem: &Repairing) -> f64 {
+        tamed(problem.cost_of(&self.releases, &self.spill))
+    }
+}
+
+/// The schedule that meets the demands and otherwise keeps the lakes full. Random schedules run them
+/// dry, and windows move water only a window's length at a time.
+fn kept_full(river: &River) -> Trajectory {
+    let repair = Repair::new(river, &ReachableRanges::of(river), Variables::Storage);
+    repair.trajectory(river, &repair.steady_point(river, 1.0))
+}
+
+impl Windows {
+    /// Without a `length`, windows get lengths that suit the river.
+    pub fn new(river: Arc<River>, variables: Variables, length: Option<usize>) -> Windows {
+        let periods = river.periods;
+        let delay = held_flows(&river).into_iter().map(|(_, count)| count).max().unwrap_or(0);
+        let whole = Repairing::new(river, variables, false);
+        let has_few_variables = whole.bounds().dimensions() <= FEW_VARIABLES * periods;
+        let usual = if has_few_variables { LONGER_WINDOWS } else { SHORTER_WINDOWS };
+        // Flows are held at a window's end while they travel, so it is longer by that much.
+        let mut lengths = length.map_or(usual.map(|own| own + delay).to_vec(), |given| vec![given]);
+        lengths.retain(|&own| own < periods && (length.is_some() || periods > SHORT_HORIZON));
+        let whole = if lengths.is_empty() {
+            whole
+        } else {
+            let plain = kept_full(&whole.river);
+            whole.starting_from(&plain.releases, &plain.spill)
+        };
+        Windows { whole: Arc::new(whole), variables, lengths }
+    }
+
+    /// The schedule that an outcome's point stands for: its releases, and then its spill.
+    pub fn trajectory(&self, x: &[f64]) -> Trajectory {
+        let river = &self.whole.river;
+        let (releases, spill) = x.split_at(river.outlets.len() * river.periods);
+        simulate(river, releases, spill, 2.0)
+    }
+
+    /// The length of an outcome's point.
+    pub fn point_length(&self) -> usize {
+        let river = &self.whole.river;
+        (river.outlets.len() + river.reservoirs.len()) * river.periods
+    }
+
+    /// Runs one search, by a method of so many `members`. An evaluation in a window counts as its
+    /// share of the horizon. With `shared`, the windows of a pass use the current rayon pool.
+    pub fn search(
+        &self,
+        (searcher, members): (&Searcher, usize),
+        seed: u64,
+        limits: Limits,
+        shared: bool,
+        monitor: &Monitor,
+    ) -> Outcome {
+        let mut ledger = Ledger::new(Member::new(Default::default()), limits);
+        let start = searcher(&self.whole, seed, self.limits_of_the_start(limits), monitor);
+        start.history.iter().for_each(|&(spent, cost)| ledger.note(spent, cost));
+        ledger.spent = start.evaluations;
+        ledger.best.cost = start.best.cost;
+        let flows = Flows::of(self.whole.trajectory(&start.best.x));
+        let cost = flows.cost(&self.whole);
+        let mut driver = Driver { windows: self, searcher, monitor, shared, ledger, flows, cost };
+        let stop =
+            if self.lengths.is_empty() { start.stop } else { driver.run(seed, members as u64) };
+        let Driver { mut ledger, flows, .. } = driver;
+        ledger.best.x = [flows.releases, flows.spill].concat()[..].into();
+        ledger.outcome(stop)
+    }
+
+    fn limits_of_the_start(&self, limits: Limits) -> Limits {
+        match limits {
+            _ if self.lengths.is_empty() => limits,
+            Limits { evaluations: u64::MAX, seconds } => {
+                Limits { seconds: seconds.map(|seconds| seconds / START_SHARE as f64), ..limits }
+            }
+            _ => Limits {
+                evaluations: limits.evaluations.div_ceil(START_SHARE).min(MOST_FOR_THE_START),
+                ..limits
+            },
+        }
+    }
+}
+
+struct Driver<'a> {
+    windows: &'a Windows,
+    searcher: &'a Searcher<'a>,
+    monitor: &'a Monitor,
+    shared: bool,
+    ledger: Ledger,
+    /// The best schedule so far, and its cost.
+    flows: Flows,
+    cost: f64,
+}
+
+/// One search of one window.
+struct Job {
+    periods: Range<usize>,
+    seed: u64,
+}
+
+impl Driver<'_> {
+    fn reason_to_stop(&self) -> Option<Stop> {
+        self.monitor
+            .interrupted
+            .load(Relaxed)
+            .then_some(Stop::Interrupted)
+            .or(self.ledger.reached())
+    }
+
+    fn run(&mut self, seed: u64, members: u64) -> Stop {
+        let Windows { whole, lengths, .. } = self.windows;
+        let (river, mut random) = (&*whole.river, Random::new(seed, u64::MAX));
+        let affordable = (self.ledger.evaluations_left() / FEWEST_PASSES).max(2 * members);
+        let usual = (GENERATIONS * members).min(affordable);
+        for &length in lengths.iter().cycle() {
+            if let Some(stop) = self.reason_to_stop() {
+                return stop;
+            }
+            let stride = length + gap(river);
+            let offset = random.index(stride);
+            let starts = (0..river.periods + offset).step_by(stride);
+            let jobs: Vec<Job> = starts
+                .map(|start| {
+                    start.saturating_sub(offset)
+                        ..(start + length).saturating_sub(offset).min(river.periods)
+                })
+                .filter(|periods| !periods.is_empty())
+                .map(|periods| Job { periods, seed: random.index(usize::MAX) as u64 })
+                .collect();
+            let (proposals, spent) = self.pass(&jobs, usual.min(self.ledger.evaluations_left()));
+            self.ledger.spent += spent;
+            self.monitor.evaluations.fetch_add(spent, Relaxed);
+            self.keep_what_is_no_worse(&proposals);
+            if self.cost < self.ledger.best.cost {
+                self.ledger.best.cost = self.cost;
+                self.ledger.note(self.ledger.spent, self.cost);
+            }
+            if spent == 0 {
+                break;
+            }
+        }
+        self.reason_to_stop().unwrap_or(Stop::Stalled)
+    }
+
+    /// Gives each job so many `evaluations`. Returns what they propose, and what they have spent in
+    /// evaluations of the whole horizon.
+    fn pass(&self, jobs: &[Job], evaluations: u64) -> (Vec<Proposal>, u64) {
+        let river = &*self.windows.whole.river;
+        let schedule = simulate(river, &self.flows.releases, &self.flows.spill, 2.0);
+        let held = Held::new(river, &schedule);
+        let search = |job: &Job| {
+            if self.reason_to_stop().is_some() {
+                return (None, 0);
+            }
+            let (periods, present) =
+                (job.periods.clone(), self.flows.cut(river.periods, &job.periods));
+            let part = Repairing::new(
+                Arc::new(held.window(periods.clone())),
+                self.windows.variables,
+                false,
+            );
+            let part = Arc::new(part.starting_from(&present.releases, &present.spill));
+            let limits = Limits { evaluations, seconds: self.ledger.seconds_left() };
+            let found = (self.searcher)(&part, job.seed, limits, &self.monitor.uncounted());
+            let simulated = found.evaluations * periods.len() as u64;
+            let better = (found.best.cost < present.cost(&part))
+                .then(|| Proposal { periods, flows: Flows::of(part.trajectory(&found.best.x)) });
+            (better, simulated)
+        };
+        let found: Vec<(Option<Proposal>, u64)> = match self.shared {
+            true => jobs.par_iter().with_max_len(1).map(search).collect(),
+            false => jobs.iter().map(search).collect(),
+        };
+        let simulated: u64 = found.iter().map(|(_, simulated)| simulated).sum();
+        let proposals = found.into_iter().filter_map(|(proposal, _)| proposal);
+        (proposals.collect(), simulated.div_ceil(river.periods as u64))
+    }
+
+    /// Tries the `proposals` together on the whole schedule. If that is worse, it tries each half.
+    fn keep_what_is_no_worse(&mut self, proposals: &[Proposal]) {
+        if proposals.is_empty() {
+            return;
+        }
+        let (whole, mut flows) = (&self.windows.whole, self.flows.clone());
+        proposals.iter().for_each(|proposal| flows.insert(whole.river.periods, proposal));
+        let cost = flows.cost(whole);
+        if cost <= self.cost {
+            (self.flows, self.cost) = (flows, cost);
+        } else if proposals.len() > 1
+            && self.reason_to_stop().is_none_or(|stop| stop == Stop::Evaluations)
+        {
+            let (first, second) = proposals.split_at(proposals.len() / 2);
+            self.keep_what_is_no_worse(first);
+            self.keep_what_is_no_worse(second);
+        }
+    }
+}
