@@ -56,7 +56,7 @@ def solve(system):
             reservoir.storage.max.copy(),
         )
         low[-1], high[-1] = max(low[-1], reservoir.ending[0]), min(high[-1], reservoir.ending[1])
-        unit = network.throughput[index] or 1.0
+        unit = network.river.throughput[index] or 1.0
         end = program.variable(low, high, reservoir.initial, unit)
         start = casadi.vertcat(reservoir.initial, end[:-1])
         leaving = river = spills[index] = program.variable(

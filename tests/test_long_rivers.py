@@ -19,7 +19,8 @@ def assert_no_worse(result, other):
     assert result.objective >= other.objective - 1e-3 * abs(other.objective)
 
 
-@pytest.mark.parametrize("seed", range(RIVERS))
+# On river 1148 an exact program fails next to the optimum, and repair must save that.
+@pytest.mark.parametrize("seed", [*range(RIVERS), 1148])
 def test_neither_a_restriction_nor_the_parts_beat_the_whole(seed):
     document = long_river(seed)
     whole = fb.solve(fb.System(document))

@@ -4,6 +4,8 @@
 //! later limit can still be met. Going forward, each variable picks among the releases that keep
 //! the storage in that range.
 
+use std::sync::Arc;
+
 use super::look_back::look_back;
 use super::repair_plan::Plan;
 use super::varying::{narrowed, within_ramps};
@@ -26,7 +28,7 @@ pub enum Variables {
 
 pub struct Repair {
     variables: Variables,
-    plans: Vec<Plan>,
+    plans: Arc<[Plan]>,
     pub dimensions: usize,
 }
 
@@ -39,7 +41,7 @@ impl Repair {
             plans.push(plan);
         }
         // A system with nothing to choose still gets a box to search.
-        Repair { variables, plans, dimensions: dimensions.max(1) }
+        Repair { variables, plans: plans.into(), dimensions: dimensions.max(1) }
     }
 
     /// The schedule that `x` stands for.
@@ -62,11 +64,19 @@ impl Repair {
         point
     }
 
+    /// The schedule that follows `wanted` as far as repair can keep the limits.
+    pub fn mended(&self, river: &River, wanted: &Trajectory) -> Trajectory {
+        let by_fractions =
+            Repair { variables: Variables::Fraction, plans: self.plans.clone(), ..*self };
+        by_fractions
+            .trajectory(river, &by_fractions.point_of(river, &wanted.releases, &wanted.spill))
+    }
+
     /// The point that aims each storage at `fullness` of its range, meets every demand that it
     /// can, and neither pumps nor spills by choice.
     pub fn steady_point(&self, river: &River, fullness: f64) -> Vec<f64> {
         let mut x = vec![fullness; self.dimensions];
-        for plan in &self.plans {
+        for plan in self.plans.iter() {
             let mut rows = x[plan.first_variable..].chunks_mut(river.periods);
             for (place, row) in rows.by_ref().take(plan.chosen).enumerate() {
                 row.fill(if place < plan.pumps { 0.0 } else { fullness });

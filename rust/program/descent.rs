@@ -7,6 +7,7 @@ use super::interior::InteriorPoint;
 use super::model::{Approximation, Branches, Class, Goal, Model, Scales, Structure};
 use super::settle::settle;
 use super::sparse::{Request, Solver, Status};
+use crate::operation::repair::Repair;
 use crate::operation::schedule::simulate;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
@@ -112,6 +113,7 @@ pub struct Descender<'a> {
     pub river: &'a River,
     pub scales: &'a Scales,
     pub structure: &'a Structure,
+    pub repair: &'a Repair,
     pub solver: &'a dyn Solver,
     /// It keeps the log.
     pub interior: &'a InteriorPoint<'a>,
@@ -210,6 +212,18 @@ impl<'a> Descent<'a> {
             format!("  its schedule costs {cost:.9e}, and its worst breach is {worst_breach:.1e} tolerances")
         });
         let is_solved = solution.status == Status::Solved;
+        if !is_solved && trial.breaches > 0.0 && self.goal == Goal::Cost {
+            // A failed program is often near an optimum, and repair needs no derivatives.
+            let mended =
+                self.descender.starting(&self.descender.repair.mended(river, &trial.schedule));
+            interior.say(|| {
+                let Trajectory { cost, worst_breach, .. } = mended.schedule;
+                format!("  repaired, it costs {cost:.9e}, and its worst breach is {worst_breach:.1e} tolerances")
+            });
+            if mended.breaches == 0.0 {
+                self.best = self.best.clone().or_better(mended);
+            }
+        }
         if !(is_solved || solution.keeps_rows || trial.breaches == 0.0) {
             self.best = self.best.clone().or_better(trial);
             if self.elastic

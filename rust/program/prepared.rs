@@ -55,7 +55,7 @@ impl<'a> Prepared<'a> {
 
     /// In the order to try them: the faster first, if the linear solver can take the river too.
     pub fn descenders<'b>(&'b self, solvers: Solvers<'b>, tolerance: f64) -> Vec<Descender<'b>> {
-        let Prepared { river, scales, structure, .. } = self;
+        let Prepared { river, scales, structure, repair, .. } = self;
         let linear = solvers.linear.filter(|_| structure.class == Class::Linear);
         let interior = solvers.interior;
         let mut solvers: Vec<&dyn Solver> =
@@ -65,7 +65,15 @@ impl<'a> Prepared<'a> {
         }
         solvers
             .into_iter()
-            .map(|solver| Descender { river, scales, structure, solver, tolerance, interior })
+            .map(|solver| Descender {
+                river,
+                scales,
+                structure,
+                repair,
+                solver,
+                tolerance,
+                interior,
+            })
             .collect()
     }
 }
