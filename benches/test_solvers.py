@@ -9,7 +9,7 @@ import pytest
 
 import forebay as fb
 import ipopt
-from examples import BEST_KNOWN, ROOT, case, loss, random_cascade
+from examples import BEST_KNOWN, ROOT, case, gap_closed, loss, pond, random_cascade
 from forebay.formatting import number
 from long_rivers import long_river, restricted
 
@@ -79,7 +79,7 @@ def test_long_random_rivers(benchmark, record):
         behind = loss(whole, narrower.objective) if narrower.feasible else -np.inf
         return whole.seconds, whole.feasible, whole.stop == "converged", behind
 
-    rows = benchmark.pedantic(lambda: [solve_both(seed) for seed in range(1000, 1300)], rounds=1)
+    rows = benchmark.pedantic(lambda: [solve_both(seed) for seed in range(1300, 1600)], rounds=1)
     seconds, feasible, converged, behind = map(np.array, zip(*rows, strict=True))
     record(
         "300 long random rivers",
@@ -126,31 +126,48 @@ def test_time_against_the_horizon(race, record, name, periods):
 @pytest.mark.parametrize(
     ("name", "keywords", "horizon"),
     [
-        ("dez-supply", {"cycle": 12, "train": 240}, 24),
-        ("folsom-long", {"train": 14610}, 3),
+        ("dez-supply", {"cycle": 12}, 24),
+        ("dez-power", {"cycle": 12}, 24),
+        ("irons", {}, None),
+        ("hoa-binh", {}, None),
+        ("folsom-long", {"train": 14610}, None),
         ("nile", {}, 12),
         ("brazil-120", {}, 12),
     ],
 )
 def test_rules(benchmark, record, name, keywords, horizon):
+    """Without a `horizon`, the periods are too short to plan over a season in each of them."""
     system, row = case(name), {}
+    has_one_store = sum(site.stores for site in system.compiled.reservoirs) == 1
+    families = {name: {} for name in ("hedging", "rule-curve", "release-curve", "linear")}
+    families |= {"sdp": {} if has_one_store else None, "forecast": horizon and {"horizon": horizon}}
 
     def fit_each():
-        for family in ("hedging", "rule-curve", "sdp", "forecast"):
-            own = {"horizon": horizon} if family == "forecast" else {}
-            if family != "sdp" or len(system.reservoirs) == 1:
-                started = time.perf_counter()
-                test = fb.fit_rule(system, family, seed=1, **keywords, **own).test
-                broken = "" if test.results["rule"][0].feasible else ", breaks a limit"
+        for family, own in families.items():
+            row[family] = "-"
+            if own is not None:
+                fit = fb.fit_rule(system, family, seed=1, **keywords, **own)
+                runs = fit.test.results["rule"]
+                seconds = runs[0].seconds if family == "forecast" else fit.seconds
                 row[family] = (
-                    f"{number(test.rule, 4)} ({time.perf_counter() - started:.1f} s{broken})"
+                    f"{gap_closed(fit.test):.0%}{'' if runs[0].feasible else '*'} ({seconds:.1f} s)"
                 )
-            row.setdefault(family, "-")
-        return test
+        return fit.test
 
     test = benchmark.pedantic(fit_each, rounds=1)
     ends = [number(value, 4) for value in (test.standard, test.foresight)]
-    record("Rules on the test part", case=name, standard=ends[0], **row, foresight=ends[1])
+    record("Rules on the test part", case=name, standard=ends[0], foresight=ends[1], **row)
+
+
+def test_a_policy_in_python(race, record):
+    system = pond(10_000)
+
+    def policy(state):
+        return {"A": {"out": 0.3 * state.storage["A"]}}
+
+    record(
+        "A policy for 10,000 periods", **race(5, seconds=lambda: fb.simulate(system, policy=policy))
+    )
 
 
 def test_a_plan_of_50_members(race, record):

@@ -1,5 +1,5 @@
-//! The core of forebay: the physics (`river`), the ways to decide releases (`operation`), the
-//! default solver and its bound (`program`), population methods (`search`), and their use on a
+//! The core of forebay: the physics (`river`), the ways to decide releases (`operation`),
+//! operation without foresight (`rules`), the default solver and its bound (`program`), population methods (`search`), and their use on a
 //! long horizon (`windows`).
 
 // Kernels walk several equally long rows at once, which reads best with one index.
@@ -11,5 +11,6 @@ pub mod lanes;
 pub mod operation;
 pub mod program;
 pub mod river;
+pub mod rules;
 pub mod search;
 pub mod windows;

@@ -7,7 +7,7 @@ import pytest
 
 import forebay as fb
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).resolve().parent.parent
 OUTSIDE = ROOT.parent / "shared" / "outside"
 
 # The best that any solver has found: HiGHS on the linear cases, and on the others IPOPT,
@@ -56,6 +56,21 @@ def case(name):
 def loss(result, best):
     """How much worse than `best` a result is, as a share."""
     return (result.objective - best) / abs(best) * (1 if result.system.sense == "minimize" else -1)
+
+
+def monthly(periods, objective=None, **reservoirs):
+    """Sites whose flows are volumes a month. By default the aim is to meet their demands."""
+    return fb.System(
+        time={"start": "2001-01-01", "step": "month", "periods": periods},
+        units={"volume": "hm3", "flow": "hm3/period"},
+        objective=objective or {"minimize": "supply_deficit"},
+        reservoirs=reservoirs,
+    )
+
+
+def gap_closed(part):
+    """The share of the way from the standard policy to foresight that a rule goes."""
+    return (part.rule - part.standard) / (part.foresight - part.standard)
 
 
 def pond(periods=3, objective=None, **keys):

@@ -10,7 +10,7 @@ import pytest
 
 from examples import ROOT
 
-LAYERS = ["tables", "model", "results", "solvers", "studies", "reports", "cli"]
+LAYERS = ["tables", "model", "results", "solvers", "rules", "studies", "reports", "cli"]
 PACKAGE = ROOT / "python" / "forebay"
 
 
@@ -53,6 +53,14 @@ def test_search_knows_no_water_and_only_the_bindings_know_python():
         assert part != "operation" or not re.search(
             "search::(algorithms|method|operators|random)", text
         ), path
+
+
+def test_only_its_own_file_the_registry_and_the_help_name_a_family():
+    allowed = ("rules/families/", "rules/registry.py", "cli/rules.py")
+    for path in [*PACKAGE.rglob("*.py"), *(ROOT / "rust").rglob("*.rs")]:
+        if not any(part in path.as_posix() for part in allowed):
+            names = r'hedging|rule.curve|release.curve|"sdp"|"forecast"|family.{1,4}linear'
+            assert not re.search(names, path.read_text(encoding="utf-8"), re.I), path
 
 
 @pytest.mark.parametrize(

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pytest import approx
 
 import forebay as fb
-from examples import case, dam, pond, random_network
-from forebay.studies.ensembles import resampled
+from examples import case, dam, monthly, pond
+from forebay.model.ensembles import resampled
+from forebay.solvers import default
 
 SUPPLY = {"minimize": "supply_deficit"}
 
@@ -163,39 +162,18 @@ def test_a_share_of_foresight_is_shown_only_for_a_gain():
     assert "closes 100% of the gap" in text
 
 
-@given(st.integers(0, 10**6), st.sampled_from(["standard", "hedging", "rule-curve"]))
-def test_later_inflows_never_change_an_earlier_release(seed, family):
-    system, random = fb.System(random_network(seed)), np.random.default_rng(seed)
-    ranges = {
-        "hedging": {"trigger": 300, "share_when_empty": 1},
-        "rule-curve": {"target": 300},
-    }.get(family, {})
-    curves = {
-        name: {key: random.uniform(0, top, 12) for key, top in ranges.items()}
-        for name in system.reservoirs
-    }
-    rule, now = fb.Rule(family, curves, volume_unit="hm3"), random.integers(system.periods)
-    inflows = system.inflows.to_numpy(copy=True)
-    inflows[now + 1 :] = random.uniform(0, 90, inflows[now + 1 :].shape)
-    other = system.replace(
-        {f"reservoirs.{name}.inflow": inflows[:, k] for k, name in enumerate(system.reservoirs)}
-    )
-    first, second = rule.apply(system), rule.apply(other)
-    assert first.releases[: now + 1].to_numpy() == approx(
-        second.releases[: now + 1].to_numpy(), abs=1e-12
-    )
-    assert not [
-        v for v in first.violations if v.limit.startswith("outlets") and v.limit.endswith("max")
-    ]
-
-
 def test_hedging_on_dez(cli):
     path = case("dez-supply")._folder / "dez-supply.toml"
     content = cli(
         "rule", path, "--family", "hedging", "--cycle", 12, "--train", 240, "--seed", 1, "--json"
     ).json
-    assert content["test"]["standard"] == approx(10.4057, abs=1e-4)
-    assert content["test"]["foresight"] < content["test"]["rule"] < 4.3
+    test = content["test"]
+    assert test["standard"] - test["end_charges"]["standard"] == approx(10.4057, abs=1e-4)
+    assert (
+        test["foresight"]
+        < test["rule"]
+        < test["standard"] - 0.85 * (test["standard"] - test["foresight"])
+    )
 
 
 @pytest.fixture(scope="module")
@@ -220,6 +198,47 @@ def test_emptying_a_reservoir_at_the_end_gains_nothing():
     part = fb.fit_rule(system, "standard", train=4).train
     assert part.results["standard"][0].objective == 3 * 12
     assert (part.end_charges["standard"], part.standard, part.foresight) == approx((3 * 8, 12, 12))
+
+
+def test_water_that_is_added_to_the_store_is_credited():
+    system = pond(4, inflow=1, storage={"initial": 0, "max": 10})
+    keeper = fb.fit_rule(system, "rule-curve", train=4, cycle=1, evaluations=9, seed=1).train
+    assert (keeper.rule, keeper.standard, keeper.foresight) == approx((4, 4, 4))
+    dry_then_wet = pond(8, inflow=[1] * 4 + [5] * 4, storage={"initial": 0, "max": 10})
+    test = fb.fit_rule(dry_then_wet, "standard").test
+    assert (test.end_charges["standard"], test.standard, test.foresight) == approx((-4, 20, 20))
+
+
+def test_no_family_gains_by_knowing_where_the_record_ends():
+    plant = {"capacity": 100, "efficiency": 0.9, "tailwater": 0}
+    lake = {
+        "inflow": 10,
+        "storage": {"initial": 500, "max": 500},
+        "level_curve": {"points": [[0, 50], [500, 100]]},
+    }
+    system = monthly(
+        48, {"maximize": "energy"}, A=lake | {"outlets": {"o": {"max": 100, "plant": plant}}}
+    )
+    for family in ("sdp", "forecast", "rule-curve"):
+        test = fb.fit_rule(system, family, seed=1).test
+        assert test.rule == approx(test.foresight, rel=0.02), family
+
+
+def test_traces_can_serve_for_training_alone():
+    fit = fb.fit_rule("karun4", train=36, ensemble=4, test_on="record", evaluations=500, seed=1)
+    assert len(fit.train.results["rule"]) == 4
+    (run,) = fit.test.results["rule"]
+    assert run.system.inflows.equals(fit.system.inflows[36:])
+    assert "4 traces for training" in str(fit)
+
+
+def test_threads_holds_for_foresight_too(monkeypatch):
+    seen, optimise = set(), default.optimise
+    monkeypatch.setattr(
+        default, "optimise", lambda *a, **k: seen.add(k["threads"]) or optimise(*a, **k)
+    )
+    fb.fit_rule("karun4", "hedging", threads=1, evaluations=200, seed=1)
+    assert seen == {1}
 
 
 def test_a_saved_rule_gives_todays_release_and_runs_on_another_record(fit, tmp_path, cli):
@@ -291,7 +310,12 @@ def test_the_aim_over_an_ensemble_is_its_mean_or_its_worst_tail(tmp_path):
         assert fit.train.rule - fit.train.end_charges["rule"] == approx(
             aim([r.objective for r in fit.train.results["rule"]])
         )
-    assert fits[1].train.results["rule"][2].objective <= fits[0].train.results["rule"][2].objective
+    for_all, for_the_worst = (fit.train.results["rule"][2] for fit in fits)
+    price = fits[1].train.end_charges["rule"] / (1800 - for_the_worst.storage.iloc[-1, 0])
+    assert (
+        fits[1].train.rule
+        <= for_all.objective + price * (1800 - for_all.storage.iloc[-1, 0]) + 1e-3
+    )
     drawn = fb.fit_rule(system, "hedging", train=36, ensemble=3, evaluations=500, seed=1)
     assert "5th to the 95th percentile" in drawn.report(tmp_path / "out").read_text()
 

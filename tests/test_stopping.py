@@ -89,23 +89,26 @@ def test_ctrl_c_before_a_forecast_is_fitted_gives_a_rule_too(monkeypatch):
     def interrupted(system, **_):
         raise fb.Interrupted(fb.solve(system))
 
-    monkeypatch.setattr("forebay.solvers.forecast.solve", interrupted)
+    monkeypatch.setattr("forebay.rules.score.solve", interrupted)
     with pytest.raises(fb.Interrupted) as stop:
         fb.fit_rule(drought(), "forecast", cycle=4)
     assert stop.value.result == fb.Rule("standard")
 
 
 def test_no_number_of_a_rule_is_tidied_once_the_time_is_up(monkeypatch):
-    # With no demand nothing matters, so tidying would bring every target down to 0.
-    system = pond(8, {"minimize": "supply_deficit"}, outlets={"o": {"demand": 0}})
+    # Nothing is wanted in the second season, so tidying would put its target between the others.
+    keys = {"inflow": [9, 0, 0, 0] * 4, "storage": {"initial": 0, "max": 10}}
+    system = pond(
+        16, {"minimize": "supply_deficit"}, **keys, outlets={"o": {"demand": [6, 0, 6, 6] * 4}}
+    )
 
     def targets():
-        fit = fb.fit_rule(system, cycle=4, evaluations=100, time_limit=60, seed=1)
+        fit = fb.fit_rule(system, cycle=4, evaluations=10_000, time_limit=60, seed=1)
         return fit.rule.reservoirs["A"]["target"]
 
-    assert not any(targets())
-    monkeypatch.setattr("forebay.studies.fit_rule._TIDYING_SECONDS", -60)
-    assert any(targets())
+    assert targets()[1] == pytest.approx(4.5, abs=0.01)
+    monkeypatch.setattr("forebay.rules.searched._TIDYING_SECONDS", -60)
+    assert targets()[1] != pytest.approx(4.5, abs=0.01)
 
 
 @pytest.mark.parametrize(

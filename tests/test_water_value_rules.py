@@ -1,5 +1,7 @@
 """The families of rule that weigh a release against a value of water: sdp and forecast."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import forebay as fb
-from examples import case, dam, pond
+from examples import case, dam, gap_closed, monthly, pond
 from forebay import _core
 from real_rivers import random_real_river
 
@@ -62,7 +64,7 @@ def test_a_forecast_that_knows_the_inflows_is_as_good_as_foresight(seed):
     assume(not any(term.kind in ("highest", "lowest") for term in network.terms))
     periods = system.periods
     rule = fb.fit_rule(system, "forecast", train=periods, cycle=periods, horizon=periods).rule
-    result = rule.apply(system)
+    result = dataclasses.replace(rule, blind=False).apply(system)
     assert result.feasible
     assert result.objective == approx(best.objective, rel=1e-4, abs=1e-4)
 
@@ -76,7 +78,7 @@ def test_a_short_forecast_does_not_empty_the_lake():
     assert run.storage["A"].iloc[1] == approx(10)
 
 
-def test_a_forecast_operates_ramps_which_the_standard_policy_cannot(cli, tmp_path):
+def test_a_forecast_operates_ramps(cli, tmp_path):
     system = supply([8, 0, 1] * 4, outlets={"out": {"demand": 5, "max_fall": 0.1}})
     finished = cli(
         "rule",
@@ -89,7 +91,44 @@ def test_a_forecast_operates_ramps_which_the_standard_policy_cannot(cli, tmp_pat
         tmp_path / "o",
     )
     assert finished.status == 0
-    assert fb.fit_rule(system, "forecast", cycle=3).test.standard is None
+    assert fb.load_rule(tmp_path / "o").apply(system).feasible
+
+
+def test_a_forecast_expects_a_dry_spell_to_last():
+    years = np.repeat(np.random.default_rng(1).choice([1.0, 9.0], 40), 8)
+    rule = fb.fit_rule(supply(years), "forecast", cycle=1, horizon=5, train=320).rule
+    plain = dataclasses.replace(rule, conditioned=False)
+    dry, plain_dry = (
+        r.release(supply(years), 9, {"A": 6}, {"A": 1}).releases.iloc[0, 0] for r in (rule, plain)
+    )
+    assert dry < plain_dry - 0.3
+
+
+def test_sdp_earns_no_final_storage_before_the_end():
+    terms = {"minimize": ["supply_deficit", {"term": "final_storage", "weight": -0.1}]}
+    system = monthly(
+        96,
+        terms,
+        A={"inflow": 12, "storage": {"initial": 30, "max": 60}, "outlets": {"o": {"demand": 10}}},
+    )
+    rule = fb.fit_rule(system, "sdp").rule
+    assert rule.table["water_value"].abs().max() < 1e-9
+    assert rule.apply(system).releases.min().item() == approx(10)
+    assert rule.release(system, 1, {"A": 30}, {"A": 12}).releases.iloc[0, 0] == approx(10)
+
+
+def test_sdp_takes_gauges_and_intakes_about_its_one_storage():
+    system = fb.System(
+        time={"periods": 40},
+        objective=SQUARED,
+        reservoirs={
+            "Gauge": {"inflow": [0, 6] * 20, "downstream": "Lake", "delay": 1, "in_transit": 6},
+            "Lake": {"storage": {"initial": 0, "max": 10}, "downstream": "Town"},
+            "Town": {"inflow": 1, "outlets": {"intake": {"to": "outside", "demand": 6}}},
+        },
+    )
+    run = fb.fit_rule(system, "sdp", cycle=2, grid=200).test.results["rule"][0]
+    assert run.releases.to_numpy() == approx(4, abs=0.05)
 
 
 @pytest.fixture(scope="module", params=FAMILIES)
@@ -145,21 +184,26 @@ def test_every_period_of_the_year_is_a_season(family, step, periods, second):
 
 
 @pytest.mark.parametrize(
-    ("family", "most", "flags"), [("sdp", 3.95, []), ("forecast", 4.3, ["--horizon", 24])]
+    ("name", "family", "keywords", "least"),
+    [
+        ("dez-supply", "sdp", {"cycle": 12}, 0.89),
+        ("dez-supply", "forecast", {"cycle": 12, "horizon": 24}, 0.89),
+        ("dez-power", "forecast", {"cycle": 12, "horizon": 24}, 0.55),
+        ("irons", "hedging", {}, 0.1),
+        ("hoa-binh", "sdp", {}, 0.5),
+        ("nile", "linear", {}, 0.92),
+    ],
 )
-def test_on_dez(cli, family, most, flags):
-    path = case("dez-supply")._folder / "dez-supply.toml"
-    test = cli(
-        "rule", path, "--family", family, "--cycle", 12, "--train", 240, *flags, "--json"
-    ).json["test"]
-    assert test["foresight"] < test["rule"] < most
+def test_on_real_rivers(name, family, keywords, least):
+    test = fb.fit_rule(case(name), family, seed=1, **keywords).test
+    assert test.results["rule"][0].feasible
+    assert least < gap_closed(test) < 1
 
 
 @pytest.mark.parametrize(
     ("name", "family", "keywords", "words"),
     [
-        ("wujiang-dry", "sdp", {}, "4 sites, and sdp takes one"),
-        ("bhadra", "sdp", {}, "Bhadra has 3 outlets"),
+        ("wujiang-dry", "sdp", {}, "3 sites with storage, and sdp takes one"),
         ("karun4", "sdp", {"klasses": 2}, "Did you mean 'classes'"),
         ("karun4", "sdp", {"grid": 1}, "grid must be"),
         ("karun4", "sdp", {"evaluations": 9}, "evaluations does not apply"),

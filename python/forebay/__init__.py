@@ -11,16 +11,16 @@ if TYPE_CHECKING:
     from forebay.model.system import System, cases, load
     from forebay.results.result import Result, load_result
     from forebay.results.violations import Violation
-    from forebay.solvers.families import load_rule
+    from forebay.rules.fit import RuleFit, fit_rule
+    from forebay.rules.registry import Rule, load_rule
+    from forebay.rules.simulation import simulate
+    from forebay.solvers.evaluation import Scores, evaluate
     from forebay.solvers.methods import Method, Parameter, methods
     from forebay.solvers.minimize import Minimum, minimize
     from forebay.solvers.objective import BudgetSpent
     from forebay.solvers.problem import Problem
-    from forebay.solvers.rules import Rule
-    from forebay.solvers.simulation import Scores, evaluate, simulate
     from forebay.solvers.solve import solve
     from forebay.studies.compare import compare, sweep
-    from forebay.studies.fit_rule import RuleFit, fit_rule
     from forebay.studies.pareto import Front, load_front, pareto
     from forebay.studies.plan import Plan, plan
     from forebay.studies.reproduce import Reproduction, reproduce
@@ -33,15 +33,15 @@ _HOMES = {
     "solvers.methods": "Method Parameter methods",
     "solvers.minimize": "Minimum minimize",
     "results.result": "Result load_result",
-    "solvers.families": "load_rule",
+    "rules.registry": "Rule load_rule",
     "solvers.objective": "BudgetSpent",
     "solvers.problem": "Problem",
-    "solvers.rules": "Rule",
-    "solvers.simulation": "Scores evaluate simulate",
+    "rules.simulation": "simulate",
+    "solvers.evaluation": "Scores evaluate",
     "solvers.solve": "solve",
     "results.violations": "Violation",
     "studies.compare": "compare sweep",
-    "studies.fit_rule": "RuleFit fit_rule",
+    "rules.fit": "RuleFit fit_rule",
     "studies.pareto": "Front load_front pareto",
     "studies.plan": "Plan plan",
     "studies.reproduce": "Reproduction reproduce",

@@ -1,4 +1,4 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, final
 
 import numpy as np
@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 _Pairs = Sequence[Sequence[float]]
 _Parameters = Sequence[tuple[str, float]]
-_RuleLayout = tuple[str, int, Sequence[int | None]]
 
 __all__ = [
     "TOLERANCE",
@@ -15,14 +14,15 @@ __all__ = [
     "Problem",
     "River",
     "Scorer",
+    "Trace",
     "__version__",
-    "follow_water_values",
+    "follow_policy",
+    "follow_rule",
     "functions",
     "least_cost",
     "methods",
     "nonlinearities",
     "optimise",
-    "replan",
     "search",
     "search_with",
     "settings",
@@ -71,9 +71,17 @@ class River:
     def dynamic_programme(
         self, grid: int, corridor: int, precision: float, progress: Callable[[int], None] | None
     ) -> tuple[dict[str, Any], bool]: ...
-    def follow_rule(
-        self, layout: _RuleLayout, numbers: Sequence[float], seasons: Sequence[int]
-    ) -> dict[str, Any]: ...
+
+@final
+class Trace:
+    def __new__(
+        cls,
+        river: River,
+        seasons: Sequence[int],
+        local_inflow: _Floats,
+        on_the_way: _Floats,
+        signals: _Floats,
+    ) -> Trace: ...
 
 @final
 class Problem:
@@ -89,18 +97,19 @@ class Problem:
     def callable(function: Callable[[_Floats], _Floats], ranges: _Pairs) -> Problem: ...
     @staticmethod
     def fitting(
-        rivers: Sequence[River],
-        seasons: Sequence[Sequence[int]],
-        layout: _RuleLayout,
+        traces: Sequence[Trace],
+        family: str,
+        arrays: Mapping[str, _Floats],
         ranges: _Pairs,
-        endings: _Pairs,
-        tail: int,
+        score: tuple[Sequence[float], int] | None,
     ) -> Problem: ...
     @property
     def dimensions(self) -> int: ...
     @property
     def ceiling(self) -> float: ...
-    def neutralised(self, x: _Floats, seconds: float | None) -> tuple[list[float], bool]: ...
+    def neutralised(
+        self, x: _Floats, storages: int, seconds: float | None
+    ) -> tuple[list[float], bool]: ...
     def trajectory(self, x: _Floats) -> dict[str, Any]: ...
 
 @final
@@ -142,25 +151,18 @@ def least_cost(
     seconds: float | None,
     threads: int,
 ) -> tuple[float | None, bool]: ...
-def replan(
-    river: River,
-    horizon: int,
-    in_transit: _Floats,
-    record: Sequence[Sequence[float]],
-    steps: Sequence[tuple[Sequence[int], int, Sequence[float] | None]],
-    progress: Callable[[int], None] | None,
+def follow_rule(
+    trace: Trace, family: str, arrays: Mapping[str, _Floats], progress: Callable[[int], None] | None
 ) -> dict[str, Any]: ...
+def follow_policy(trace: Trace, policy: Callable[..., list[float | None]]) -> dict[str, Any]: ...
 def stochastic_programme(
-    rivers: Sequence[River],
-    cells: Sequence[Sequence[int]],
+    traces: Sequence[Trace],
+    store: int,
     shape: tuple[int, int],
     storages: Sequence[float],
     threads: int,
     progress: Callable[[int], None] | None,
 ) -> tuple[_Floats, _Floats]: ...
-def follow_water_values(
-    river: River, cells: Sequence[int], storages: Sequence[float], water_values: _Floats
-) -> dict[str, Any]: ...
 def search(
     jobs: Sequence[tuple[Problem, str, _Parameters, int, int | None, float | None]],
     threads: int,

@@ -16,6 +16,8 @@ Stamps = NDArray[np.datetime64]
 
 DAY = 86_400
 MONTH_NAMES = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+MOST_SEASONS = 10_000
+NO_CALENDAR = "this system has no calendar, so give the periods in a year as cycle"
 _NAMED = {"hour": 3600, "day": DAY, "week": 7 * DAY}
 _LETTERS = {"s": 1, "min": 60, "h": 3600, "d": DAY, "w": 7 * DAY}
 

@@ -9,10 +9,10 @@ mod highs;
 mod methods;
 mod problem;
 mod river;
+mod rules;
 mod scorer;
 mod search;
 mod solving;
-mod uncertain;
 mod waiting;
 
 use pyo3::prelude::*;
@@ -24,6 +24,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<curve::Curve>()?;
     module.add_class::<river::River>()?;
     module.add_class::<problem::Problem>()?;
+    module.add_class::<rules::Trace>()?;
     module.add_class::<scorer::Scorer>()?;
     module.add_function(wrap_pyfunction!(methods::methods, module)?)?;
     module.add_function(wrap_pyfunction!(methods::settings, module)?)?;
@@ -31,9 +32,9 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(solving::nonlinearities, module)?)?;
     module.add_function(wrap_pyfunction!(solving::optimise, module)?)?;
     module.add_function(wrap_pyfunction!(solving::least_cost, module)?)?;
-    module.add_function(wrap_pyfunction!(uncertain::replan, module)?)?;
-    module.add_function(wrap_pyfunction!(uncertain::stochastic_programme, module)?)?;
-    module.add_function(wrap_pyfunction!(uncertain::follow_water_values, module)?)?;
+    module.add_function(wrap_pyfunction!(rules::follow_rule, module)?)?;
+    module.add_function(wrap_pyfunction!(rules::stochastic_programme, module)?)?;
+    module.add_function(wrap_pyfunction!(rules::follow_policy, module)?)?;
     module.add_function(wrap_pyfunction!(search::search_with, module)?)?;
     module.add_function(wrap_pyfunction!(search::search, module)?)
 }

@@ -1,5 +1,6 @@
 //! The things that can be searched.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
@@ -9,12 +10,14 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::arrays::{Array, flat, require, trajectory_record};
-use super::river::{River, RuleLayout};
+use super::river::River;
+use super::rules::{Trace, expected, tables};
 use super::waiting::supervise;
-use crate::operation::fitting::Fitting;
-use crate::operation::neutral::neutralised;
 use crate::operation::problem::{Penalised, Repairing};
 use crate::operation::repair::Variables;
+use crate::rules::families::Formula;
+use crate::rules::fitting::{Aim, Fitting};
+use crate::rules::neutral::neutralised;
 use crate::search::functions::{FUNCTIONS, Shifted};
 use crate::search::problem::Bounds;
 use crate::search::run::Monitor;
@@ -99,21 +102,38 @@ impl Problem {
         Ok(Problem(Kind::Callable(function, bounds(ranges)?)))
     }
 
+    /// The search starts from the rule's own numbers. `score` is the prices and the tail of
+    /// [`Aim::Score`]; without it each term is an objective.
     #[staticmethod]
     fn fitting(
-        rivers: Vec<PyRef<River>>,
-        seasons: Vec<Vec<usize>>,
-        layout: RuleLayout,
+        traces: Vec<PyRef<Trace>>,
+        family: &str,
+        arrays: HashMap<String, Array>,
         ranges: Vec<[f64; 2]>,
-        endings: Vec<[f64; 2]>,
-        tail: usize,
+        score: Option<(Vec<f64>, usize)>,
     ) -> PyResult<Self> {
-        River::require_members(&rivers, tail)?;
-        require(seasons.len() == rivers.len(), "seasons for each trace")?;
-        let rule = rivers[0].rule(layout, ranges.len())?;
-        let traces = rivers.iter().zip(seasons).map(|(river, seasons)| river.trace(&rule, seasons));
-        let traces = traces.collect::<PyResult<_>>()?;
-        Ok(Problem(Kind::Fitting(Fitting::new(rule, bounds(ranges)?, traces, endings, tail))))
+        let (traces, tables): (Vec<_>, _) =
+            (traces.iter().map(|own| own.0.clone()).collect(), tables(arrays));
+        require(!traces.is_empty(), "some traces")?;
+        let (first, formula) =
+            (&traces[0].river, expected(Formula::new(family, &tables, &traces[0]))?);
+        let is_alike = |own: &Arc<crate::rules::trace::Trace>| {
+            own.river.shape() == first.shape()
+                && own.record.steps == first.periods
+                && formula.suits(own)
+        };
+        require(traces.iter().all(is_alike), "traces of one shape")?;
+        require(ranges.len() == formula.count * formula.sites.len(), "a range for each number")?;
+        let start = expected(tables.of_length("numbers", ranges.len()))?.to_vec();
+        let aim = match score {
+            Some((prices, tail)) => {
+                require(prices.len() == first.reservoirs.len(), "a price for each site")?;
+                require((1..=traces.len()).contains(&tail), "a tail of the traces")?;
+                Aim::Score { prices, tail }
+            }
+            None => Aim::EachTerm,
+        };
+        Ok(Problem(Kind::Fitting(Fitting::new(formula, bounds(ranges)?, start, traces, aim))))
     }
 
     #[getter]
@@ -132,7 +152,12 @@ impl Problem {
 
     /// A fitted rule's numbers, with neutral values for those that make no difference, as far as
     /// `seconds` allow. Also returns whether Ctrl-C was pressed.
-    fn neutralised(&self, x: Array, seconds: Option<f64>) -> PyResult<(Vec<f64>, bool)> {
+    fn neutralised(
+        &self,
+        x: Array,
+        storages: usize,
+        seconds: Option<f64>,
+    ) -> PyResult<(Vec<f64>, bool)> {
         let (py, mut x, started) = (x.py(), flat(&x, self.dimensions())?, Instant::now());
         let Kind::Fitting(fitting) = &self.0 else {
             return Err(PyValueError::new_err("only a rule has neutral values"));
@@ -140,7 +165,7 @@ impl Problem {
         let work = |monitor: &Monitor, _| {
             let is_late = |seconds| started.elapsed().as_secs_f64() > seconds;
             let must_stop = || monitor.interrupted.load(Relaxed) || seconds.is_some_and(is_late);
-            x = neutralised(fitting, &x, &must_stop);
+            x = neutralised(fitting, &x, storages, &must_stop);
         };
         let interrupted = supervise(py, 1, None, work, |_, ()| Ok(()))?;
         Ok((x, interrupted))

@@ -1,7 +1,6 @@
 use std::sync::{Arc, OnceLock};
 
 use numpy::{PyArray2, PyUntypedArrayMethods};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -9,8 +8,6 @@ use super::arrays::{Array, flat, require, rows, trajectory_record};
 use super::compile::compile;
 use super::waiting::{WORTH_THREADS, pool, supervise};
 use crate::operation::dynamic::Programme;
-use crate::operation::fitting;
-use crate::operation::rules::{Family, Rule, Trace};
 use crate::operation::schedule::{Batch, simulate};
 use crate::program::bound::Multipliers;
 use crate::program::model::Scales;
@@ -21,6 +18,7 @@ use crate::river::reachable::ReachableRanges;
 use crate::river::review::Findings;
 use crate::river::sizes::Sizes;
 use crate::river::system;
+use crate::rules::fitting;
 
 #[pyclass(frozen, module = "forebay._core")]
 pub struct River {
@@ -32,9 +30,6 @@ pub struct River {
     pub multipliers: OnceLock<Multipliers>,
 }
 
-/// A family's name, the number of seasons, and where each reservoir's numbers start.
-pub type RuleLayout = (String, usize, Vec<Option<usize>>);
-
 impl River {
     fn of(exact: system::River, reachable: &ReachableRanges, sizes: Sizes) -> River {
         let exact = Arc::new(exact);
@@ -43,40 +38,12 @@ impl River {
         River { exact, with_head_margins, sizes, multipliers: OnceLock::new() }
     }
 
-    /// Checks that there are some `rivers`, alike in shape, and that `tail` counts some of them.
-    pub fn require_members(rivers: &[PyRef<River>], tail: usize) -> PyResult<()> {
-        let shape = |River { exact, .. }: &River| {
-            [exact.periods, exact.reservoirs.len(), exact.outlets.len(), exact.weights.len()]
-        };
-        require((1..=rivers.len()).contains(&tail), "a tail of the traces")?;
-        require(rivers.iter().all(|river| shape(river) == shape(&rivers[0])), "traces of one shape")
-    }
-
     fn by_outlet(&self, array: &Array) -> PyResult<Vec<f64>> {
         flat(array, self.exact.outlets.len() * self.exact.periods)
     }
 
     fn by_reservoir(&self, array: &Array) -> PyResult<Vec<f64>> {
         flat(array, self.exact.reservoirs.len() * self.exact.periods)
-    }
-
-    pub fn rule(&self, (family, seasons, starts): RuleLayout, numbers: usize) -> PyResult<Rule> {
-        let (family, each) = match family.as_str() {
-            "standard" => (Family::Standard, 0),
-            "hedging" => (Family::Hedging, 2 * seasons),
-            "rule-curve" => (Family::RuleCurve, seasons),
-            other => return Err(PyValueError::new_err(format!("unknown family {other}"))),
-        };
-        require(starts.len() == self.exact.reservoirs.len(), "a start for each reservoir")?;
-        require(starts.iter().flatten().all(|start| start + each <= numbers), "enough numbers")?;
-        Ok(Rule { family, seasons, starts })
-    }
-
-    pub fn trace(&self, rule: &Rule, seasons: Vec<usize>) -> PyResult<Trace> {
-        let valid =
-            seasons.len() == self.exact.periods && seasons.iter().all(|&s| s < rule.seasons);
-        require(valid, "a season for each period")?;
-        Ok(Trace::new(self.exact.clone(), seasons))
     }
 }
 
@@ -94,7 +61,9 @@ impl River {
     /// The `members` side by side: see [`Ensemble`].
     #[staticmethod]
     fn ensemble(members: Vec<PyRef<River>>, committed: usize, tail: usize) -> PyResult<Self> {
-        River::require_members(&members, tail)?;
+        require((1..=members.len()).contains(&tail), "a tail of the members")?;
+        let is_alike = |member: &PyRef<River>| member.exact.shape() == members[0].exact.shape();
+        require(members.iter().all(is_alike), "members of one shape")?;
         let ensemble = Ensemble { members: members.len(), committed, commits_spill: false, tail };
         let members: Vec<&system::River> = members.iter().map(|member| &*member.exact).collect();
         let river = system::River::side_by_side(&members, ensemble);
@@ -211,17 +180,5 @@ impl River {
             |_, ()| Ok(()),
         )?;
         Ok((trajectory_record(py, found.unwrap_or_default(), river.periods)?, interrupted))
-    }
-
-    fn follow_rule<'py>(
-        &self,
-        py: Python<'py>,
-        layout: RuleLayout,
-        numbers: Vec<f64>,
-        seasons: Vec<usize>,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let rule = self.rule(layout, numbers.len())?;
-        let trace = self.trace(&rule, seasons)?;
-        trajectory_record(py, py.detach(|| rule.trajectory(&numbers, &trace)), self.exact.periods)
     }
 }

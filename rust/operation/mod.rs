@@ -1,15 +1,10 @@
-//! What decides releases: a given schedule, repair, operating rules and dynamic programming.
+//! What decides releases: a given schedule, repair and dynamic programming.
 
-mod calls;
 pub mod dynamic;
-pub mod fitting;
 mod look_back;
-pub mod neutral;
 pub mod problem;
 pub mod repair;
-mod repair_plan;
-pub mod rules;
+pub mod repair_plan;
 pub mod schedule;
 mod stage;
-pub mod stochastic;
 pub mod varying;

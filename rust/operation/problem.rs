@@ -183,12 +183,19 @@ impl LaneProblem for Repairing {
             return assign_costs(members, self.ranking_cost(simulator));
         }
         assign_costs(members, simulator.breaches.violation());
-        for (lane, member) in members.iter_mut().enumerate() {
-            let terms = simulator.terms.iter().zip(&self.river.weights);
-            member.objectives.clear();
-            member
-                .objectives
-                .extend(terms.map(|(total, weight)| total.lane(lane) * weight.signum()));
-        }
+        assign_terms(members, &simulator.terms, &self.river);
+    }
+}
+
+/// Gives each member the `terms` of its lane as objectives, signed so that lower is better.
+#[inline(always)]
+pub fn assign_terms<R: Real>(members: &mut [Member], terms: &[R], river: &River) {
+    for (lane, member) in members.iter_mut().enumerate() {
+        let signed = terms
+            .iter()
+            .zip(&river.weights)
+            .map(|(total, weight)| total.lane(lane) * weight.signum());
+        member.objectives.clear();
+        member.objectives.extend(signed);
     }
 }

@@ -12,7 +12,6 @@ pub mod model;
 pub mod optimise;
 pub mod pattern;
 pub mod prepared;
-pub mod replanning;
 mod restarts;
 mod settle;
 pub mod sparse;

@@ -96,15 +96,6 @@ impl<R: Real> Inflows<R> {
         self.spare.push(row);
     }
 
-    /// The local inflow of reservoir `index` in period `t`, and what has been sent to it so far.
-    #[inline(always)]
-    pub fn so_far(&self, river: &River, index: usize, t: usize, zero: R) -> R {
-        match self.rows[index].get(t) {
-            Some(&inflow) => inflow,
-            None => zero.splat(river.reservoirs[index].inflow[t]),
-        }
-    }
-
     #[inline(always)]
     pub(super) fn of(&mut self, river: &River, index: usize, zero: R) -> &mut Vec<R> {
         let row = &mut self.rows[index];

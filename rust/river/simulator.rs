@@ -15,11 +15,7 @@ pub trait Policy<R: Real> {
     /// policies share a part, which keeps the build short.
     const IS_SEARCHED_MOST: bool = false;
 
-    /// Comes before `operate`, with the water known so far at the sites that are still to come.
-    #[inline(always)]
-    fn look_downstream(&mut self, _index: usize, _inflows: &Inflows<R>, _zero: R) {}
-
-    /// Calls [`Course::run`] for reservoir `index`, which receives `inflow`.
+    /// Fills in the `course`, as [`Course::run`] does, for reservoir `index`, which receives `inflow`.
     fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>);
 
     /// The releases of an outlet that closes a loop. They are asked for before any reservoir is
@@ -44,8 +40,6 @@ impl<R> Observer<R> for () {}
 pub struct Simulator<R> {
     pub terms: Vec<R>,
     pub breaches: Breaches<R>,
-    /// Each reservoir's last storage.
-    pub endings: Vec<R>,
     zero: R,
     penalty_exponent: f64,
     inflows: Inflows<R>,
@@ -118,7 +112,6 @@ impl<R: Real> Simulator<R> {
         Simulator {
             terms: row(river.weights.len()),
             breaches: Breaches::none(zero),
-            endings: row(count),
             zero,
             penalty_exponent,
             inflows: Inflows::new(count),
@@ -169,7 +162,6 @@ impl<R: Real> Simulator<R> {
             let site = river.order.get(turn).copied().unwrap_or(turn);
             if site < river.reservoirs.len() {
                 let inflow = std::mem::take(self.inflows.of(river, site, zero));
-                policy.look_downstream(site, &self.inflows, zero);
                 policy.operate(river, site, &inflow, &mut self.series.course);
                 observer.reservoir(site, &inflow, &self.series.course);
                 self.inflows.recycle(inflow);
@@ -195,7 +187,6 @@ impl<R: Real> Simulator<R> {
         observer: &mut impl Observer<R>,
     ) {
         if let Some(reservoir) = river.reservoirs.get(site) {
-            self.endings[site] = self.series.course.storage[river.periods];
             self.series.first_outlet = reservoir.outlets.start;
             self.route(river, reservoir);
             self.generate(river, site, observer);

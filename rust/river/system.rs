@@ -182,6 +182,11 @@ impl River {
         &self.outlets[reservoir.outlets.clone()]
     }
 
+    /// The numbers of periods, sites, outlets and terms.
+    pub fn shape(&self) -> [usize; 4] {
+        [self.periods, self.reservoirs.len(), self.outlets.len(), self.weights.len()]
+    }
+
     /// Where in `records` the limits and costs on `quantity` are kept.
     pub fn site_of(&self, quantity: Quantity) -> usize {
         match quantity {

@@ -51,6 +51,9 @@ AcceptableError = Annotated[
     float | None,
     Option(help="How near the optimum is a success: relative for a system. 0.001 by default."),
 ]
+Train = Annotated[
+    int | None, Option(help="Fit on this many periods, by default half, and test on the rest.")
+]
 Cycle = Annotated[int | None, Option(help="Periods in a year, for a system without a calendar.")]
 Tail = Annotated[float | None, Option(help="Aim at the mean of this worst share of the traces.")]
 

@@ -17,11 +17,13 @@ def _by_reservoir(flag: str, items: list[str] | None) -> dict[str, float]:
 def rule(
     system: options.System,
     family: Annotated[
-        str | None, Option(help="standard, hedging, rule-curve (the default), sdp or forecast.")
+        str | None,
+        Option(
+            help="standard, hedging, rule-curve (the default), release-curve, linear, "
+            "sdp or forecast."
+        ),
     ] = None,
-    train: Annotated[
-        int | None, Option(help="Fit on this many periods, by default half, and test on the rest.")
-    ] = None,
+    train: options.Train = None,
     cycle: options.Cycle = None,
     horizon: Annotated[
         int | None, Option(help="For forecast: the periods to plan ahead; a year by default.")
@@ -34,8 +36,13 @@ def rule(
         Option(metavar="FILE", help="A table of inflows by reservoir. Repeatable."),
     ] = None,
     tail: options.Tail = None,
+    test_on: Annotated[
+        str | None,
+        Option(help="traces (the default), or record to use the traces for training alone."),
+    ] = None,
     method: Annotated[
-        str | None, Option("--method", "-m", help="The search that fits; lshade by default.")
+        str | None,
+        Option("--method", "-m", help="The search that fits; lshade, or cma-es for linear."),
     ] = None,
     evaluations: options.Evaluations = None,
     time_limit: options.TimeLimit = None,
@@ -59,12 +66,20 @@ def rule(
     recent_inflow: Annotated[
         float | None, Option(help="With --on, for sdp: the mean inflow over the rule's memory.")
     ] = None,
+    previous: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="With --on: a schedule.csv or result that reaches yesterday."),
+    ] = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit an operating rule that needs no foresight, and test it. Or apply a saved one."""
-    if (on and not apply) or ((storage or inflow or recent_inflow is not None) and not on):
-        raise fb.InputError("--storage and --inflow go with --on, and that with --apply")
+    if (on and not apply) or (
+        (storage or inflow or previous or recent_inflow is not None) and not on
+    ):
+        raise fb.InputError(
+            "--storage, --inflow and --previous go with --on, and that with --apply"
+        )
     given = options.keywords(
         settings,
         family=family,
@@ -73,6 +88,7 @@ def rule(
         horizon=horizon,
         ensemble=options.traces(trace, ensemble),
         tail=tail,
+        test_on=test_on,
         method=method,
         evaluations=evaluations,
         time_limit=time_limit,
@@ -108,6 +124,8 @@ def rule(
         if on is None:
             return saved.apply(river, progress=True)
         today = _by_reservoir("--storage", storage), _by_reservoir("--inflow", inflow)
-        return saved.release(river, int(on) if on.isdecimal() else on, *today, recent_inflow)
+        return saved.release(
+            river, int(on) if on.isdecimal() else on, *today, recent_inflow, previous
+        )
 
     deliver(follow, lambda result: result.feasible, "result", as_json, out)

@@ -1,13 +1,24 @@
 """What is shown of a front."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from forebay.formatting import counted, number
 from forebay.reports.result_view import aim, charts, settings_table
 from forebay.reports.view import Chart, Table, View
+from forebay.rules.front import RulePoint
 
 if TYPE_CHECKING:
     from forebay.studies.pareto import Front
+
+
+def _save(front: "Front", folder: Path) -> None:
+    front.save(folder / "front.json")
+    for k, point in enumerate(front.points):
+        if isinstance(point, RulePoint):
+            point.rule.save(folder / "rules" / f"point-{k}.toml")
+    if isinstance(front.pick, RulePoint):
+        front.pick.rule.save(folder / "rule.toml")
 
 
 def view(front: "Front") -> View:
@@ -20,6 +31,9 @@ def view(front: "Front") -> View:
             "none better than another in every term",
         )
     ]
+    if family := front.settings.get("family"):
+        fitted = f"{family} rules, fitted on the first {counted(front.settings['train'], 'period')}"
+        facts.append(("Rules", f"{fitted} and shown on {system._horizon.describe()}"))
     parts: list[Table | Chart] = []
     sheets = {
         "front.csv": lambda: front.objectives.assign(weighted=[p.objective for p in front.points])
@@ -61,7 +75,7 @@ def view(front: "Front") -> View:
         system,
         facts,
         parts,
-        lambda folder: front.save(folder / "front.json"),
+        lambda folder: _save(front, folder),
         sheets,
         alerts,
     )

@@ -14,93 +14,17 @@ from forebay.reports.result_view import aim, charts, judged, over_traces, settin
 from forebay.reports.view import Chart, Table, View
 from forebay.results.indices import Delivery
 from forebay.results.result import Result, objective_unit
-from forebay.solvers.rules import Rule
-from forebay.solvers.stochastic import ValueTable
+from forebay.rules.registry import BASELINE
 
 if TYPE_CHECKING:
-    from forebay.studies.fit_rule import Part, RuleFit
+    from forebay.rules.fit import Part, RuleFit
 
-_HOW = {
-    "standard": (
-        "Meet each demand, or run each plant at capacity, while water above the minimum lasts."
-    ),
-    "hedging": (
-        "Below the trigger storage, supply falls in a straight "
-        "line to the share for an empty reservoir."
-    ),
-    "rule-curve": (
-        "Release the water above the target, as far as the demands and plants can use it."
-    ),
-    "sdp": (
-        "Release until a unit of water earns less now than it is worth in store, "
-        "at this season, storage and class of recent inflow."
-    ),
-    "forecast": (
-        "In every period, plan ahead on the same season of the training years, "
-        "and carry out the first period of the plan."
-    ),
-}
 _SHARES = {
     "time_reliability": "Time reliability",
     "volumetric_reliability": "Volumetric reliability",
     "resilience": "Resilience",
     "vulnerability_worst": "Worst shortfall",
 }
-
-
-def _releases_by_class(rule: ValueTable) -> Iterator[Table]:
-    """A few seasons and storages of the table. rule.csv has them all."""
-    own, every = rule.arrays, -(-len(rule.seasons) // 12)
-    levels = np.unique(np.linspace(0, len(own["storage"]) - 1, 6).round().astype(int))
-    classes = own["release"].shape[1]
-    for kind in range(classes):
-        rows = [
-            [
-                season,
-                number(np.append(limits, np.nan)[kind], 4),
-                *(number(x, 4) for x in releases[levels]),
-            ]
-            for season, limits, releases in zip(
-                rule.seasons, own["class_limits"], own["release"][:, kind], strict=True
-            )
-        ]
-        yield Table(
-            f"{with_unit('Release', rule.flow_unit)} by {with_unit('storage', rule.volume_unit)}, "
-            f"inflow class {kind + 1} of {classes}",
-            ["Season", "Recent inflow up to", *(number(x, 4) for x in own["storage"][levels])],
-            rows[::every],
-            "Spill included, at the class's mean inflow." * (kind == 0),
-            brief=kind == classes // 2,
-        )
-
-
-def _cells(key: str, values: list[float]) -> list[str]:
-    if key == "share_when_empty":
-        return [percent(round(value, 2), 2) for value in values]
-    least = 1e-4 * max(map(abs, values))
-    return [number(value * (abs(value) >= least), 3) for value in values]
-
-
-def rule_tables(rule: Rule) -> Iterator[Table]:
-    if isinstance(rule, ValueTable):
-        yield from _releases_by_class(rule)
-        return
-    titles = {
-        "target": with_unit("Target storage", rule.volume_unit),
-        "trigger": with_unit("Trigger storage", rule.volume_unit),
-        "share_when_empty": "Share supplied when empty",
-        "water_value": f"Worth of each {rule.volume_unit or 'unit of water'} left at the horizon",
-    }
-    for key in (key for key in titles if key in next(iter(rule.reservoirs.values()))):
-        rows = [
-            [name, *_cells(key, curves[key])]
-            for name, curves in rule.reservoirs.items()
-            if key != "water_value" or any(curves[key])
-        ]
-        columns, title = ["Reservoir", *rule.seasons], titles[key]
-        if len(rule.seasons) > 13:
-            columns, *rows = map(list, zip(["Season", *rule.seasons], *rows, strict=True))
-        yield Table(title, columns, rows, brief=len(rows) <= 60)
 
 
 def _scores(fit: "RuleFit", parts: dict[str, "Part"]) -> Table:
@@ -113,12 +37,12 @@ def _scores(fit: "RuleFit", parts: dict[str, "Part"]) -> Table:
     if any(charge for part in parts.values() for charge in part.end_charges.values()):
         charges = "; ".join(
             f"{name}: rule {number(round(p.end_charges['rule'], 9), 4)}, "
-            f"standard {number(p.end_charges.get('standard'), 4)}"
+            f"standard {number(round(p.end_charges['standard'], 9), 4)}"
             for name, p in parts.items()
         )
         note += (
-            " Water missing from the final storage is charged "
-            f"at the most it could earn ({charges})."
+            " Each includes a charge for the fall in storage, or a credit for a rise, "
+            f"at the training part's mean water value ({charges})."
         )
     title = with_unit(f"Objective: {aim(fit.system)}", objective_unit(fit.system))
     return Table(
@@ -200,9 +124,10 @@ def _standing(fit: "RuleFit", part: "Part") -> str | None:
         return None
     if fit.system.sense == "maximize" and 0 < rule <= 1.001 * foresight:
         text = f"{percent(rule / foresight)} of perfect foresight"
-        is_gain = standard is not None and standard > 0 and fit.rule.family != "standard"
-        return text + f"; the standard policy gets {percent((standard or 0) / foresight)}" * is_gain
-    if standard is None or abs(foresight - standard) <= 1e-6 * abs(standard) or rule == standard:
+        if standard > 0 and fit.rule.family != BASELINE.family:
+            text += f"; the standard policy gets {percent(standard / foresight)}"
+        return text
+    if abs(foresight - standard) <= 1e-6 * abs(standard) or rule == standard:
         return None
     closed = (rule - standard) / (foresight - standard)
     if closed < 0:
@@ -214,35 +139,26 @@ def _standing(fit: "RuleFit", part: "Part") -> str | None:
     )
 
 
-def _fitted_by(fit: "RuleFit") -> str:
-    settings, took = fit.settings, f"in {number(fit.seconds, 2)} s"
-    if fit.rule.family == "sdp":
-        return f"stochastic dynamic programming {took}"
-    if fit.rule.family == "forecast":
-        return f"foresight on the training part {took}; a plan covers {settings['horizon']} periods"
-    return f"{settings['method']} {took}, seed {settings['seed']}"
-
-
 def view(fit: "RuleFit") -> View:
     rule, settings = fit.rule, fit.settings
     parts = {"train": fit.train} | ({"test": fit.test} if fit.test else {})
     last, part = list(parts.items())[-1]
     traces, sheet = len(part.results["rule"]), _index_sheet(parts, judged)
-    facts = [("Rule", f"{rule.family}. {_HOW[rule.family]}")]
+    facts = [("Rule", f"{rule.family}. {rule._HOW}")]
     if standing := _standing(fit, part):
         facts.append((f"On the {last} part", standing))
-    if traces > 1:
-        over = over_traces(settings["tail"])
-        facts.append(("Ensemble", f"{traces} traces in each part; the aim is {over}"))
+    if (trained_on := len(fit.train.results["rule"])) > 1:
+        where = "in each part" if traces > 1 else "for training"
+        facts.append(
+            ("Ensemble", f"{trained_on} traces {where}; the aim is {over_traces(settings['tail'])}")
+        )
     shown: list[Table | Chart] = [_scores(fit, parts)]
     if rule.reservoirs:
-        facts.append(
-            (
-                "Fitted by",
-                _fitted_by(fit),
-            )
-        )
-        shown += [Chart("The rule by season", partial(rule.plot, fit.system)), *rule_tables(rule)]
+        facts.append(("Fitted by", f"{rule._fitted_by(settings)}, in {number(fit.seconds, 2)} s"))
+        shown.append(Chart("The rule", partial(rule.plot, fit.system)))
+        shown += [
+            Table(t.title, t.columns, t.rows, t.note, brief=t.brief) for t in rule._listings()
+        ]
     example = part.results["rule"][0]
     shown += [
         _indices(sheet, traces),

@@ -39,6 +39,9 @@ class Origin:
     stop: str = "given"
     history: Floats = field(default_factory=lambda: np.empty((0, 2)))
     water_values: Floats | None = None
+    remarks: list[str] = field(default_factory=list)
+    """What had to be assumed."""
+    narrowed: dict[str, int] = field(default_factory=dict)
 
 
 class Result(Reportable):
@@ -163,8 +166,19 @@ class Result(Reportable):
 
     @property
     def warnings(self) -> list[str]:
-        """What the schedule does that keeps the limits, but that no operator would do."""
-        return list(pumping_warnings(self._system, self._trajectory))
+        """What had to be assumed, how often a policy's wishes were narrowed, and what the schedule
+        does that keeps the limits but that no operator would do."""
+        narrowed = [
+            f"The wish for {flow} was narrowed in {count:,} of {self._system.periods:,} periods, "
+            "to what the water and the limits allow."
+            for flow, count in self.narrowed.items()
+        ]
+        return [*self._origin.remarks, *narrowed, *pumping_warnings(self._system, self._trajectory)]
+
+    @property
+    def narrowed(self) -> dict[str, int]:
+        """Under a policy: for each flow that could not always be as wished, in how many periods."""
+        return dict(self._origin.narrowed)
 
     @property
     def method(self) -> str:
@@ -272,7 +286,9 @@ class Result(Reportable):
 
     @classmethod
     def _unpacked(cls, system: System, packed: dict[str, Any]) -> "Result":
-        origin = {entry.name: packed[entry.name] for entry in fields(Origin)}
+        origin = {
+            entry.name: packed[entry.name] for entry in fields(Origin) if entry.name in packed
+        }
         origin["history"] = np.array(packed["history"], dtype=np.float64).reshape(-1, 2)
         if packed["water_values"] is not None:
             origin["water_values"] = np.array(

@@ -12,10 +12,10 @@ import numpy as np
 
 from forebay.arguments import one_of, seed_or_drawn
 from forebay.errors import InputError
+from forebay.model.ensembles import check_size, inflows_in, resampled, with_trace
 from forebay.model.past import past_inflows
 from forebay.model.resolver import Resolver
 from forebay.model.system import System
-from forebay.studies.ensembles import check_size, inflows_in, resampled, with_trace
 from forebay.tables.cells import folded, text_of
 from forebay.tables.header import opener
 from forebay.tables.roles import has_role, place_of

@@ -17,6 +17,7 @@ from forebay.progress import ProgressOption, Report, reporting
 from forebay.reportable import Reportable, plot_of
 from forebay.results.result import Origin, Result
 from forebay.results.trajectory import Trajectory
+from forebay.rules.front import RuleSearch, unpacked_point
 from forebay.solvers import methods
 from forebay.solvers.search import Job, Search, check_unused, run_search
 from forebay.solvers.treatment import Treatment
@@ -38,7 +39,8 @@ class Front(Reportable):
 
     system: System
     points: tuple[Result, ...]
-    """Each point's full result, from the best in the first term to the worst."""
+    """Each point's full result, from the best in the first term to the worst. On a front of rules,
+    each has its `rule` too, and `system` is the test part."""
     settings: dict[str, Any]
     seconds: float
     nearest: Result | None = None
@@ -142,8 +144,8 @@ def load_front(path: files.PathLike) -> Front:
     saved = files.read_json(place, "front")
     with files.restoring(place):
         system = System(saved["system"])
-        points = tuple(Result._unpacked(system, point) for point in saved["points"])
-        nearest = saved["nearest"] and Result._unpacked(system, saved["nearest"])
+        points = tuple(unpacked_point(system, point) for point in saved["points"])
+        nearest = saved["nearest"] and unpacked_point(system, saved["nearest"])
         return Front(system, points, saved["settings"], saved["seconds"], nearest)
 
 
@@ -174,6 +176,9 @@ def pareto(
     time_limit: float | None = None,
     seed: int | None = None,
     variables: str | None = None,
+    family: str | None = None,
+    train: int | None = None,
+    cycle: int | None = None,
     threads: int | None = None,
     progress: ProgressOption = False,
     **parameters: float,
@@ -182,12 +187,21 @@ def pareto(
 
     "auto" solves for one set of weights after another until it has `points` (21). "nsga2" and
     "mopso" search under repair, and their front is reduced to `points` if that is given.
+
+    With a `family` it is a front of rules, by "nsga2" unless "mopso" is named. They are fitted on
+    the first `train` periods, as in `fit_rule`. Each point is what its `rule` does on the rest.
     """
     system, started, threads = load(system), time.perf_counter(), thread_count(threads)
     if not 2 <= len(signs_of(system)) <= MOST_TERMS or not signs_of(system).all():
         raise InputError(
             f"a front needs an objective of 2 to {MOST_TERMS} terms, none with weight 0"
         )
+    if family is None and (train, cycle) != (None, None):
+        raise InputError("train and cycle are for a front of rules. Name a family")
+    if family is not None:
+        if variables is not None:
+            raise InputError("variables does not apply to a front of rules")
+        method, points = "nsga2" if method == "auto" else method, points or _DEFAULT_POINTS
     chosen = methods.registry()["auto"] if method == "auto" else methods.find(method, "front")
     count = None if points is None else whole("points", points, 2, 2000)
     treatment = Treatment.checked(variables=variables)
@@ -208,8 +222,14 @@ def pareto(
                 trace(system, settings, found, threads, report)
             else:
                 search = Search.checked(chosen, parameters, seed, evaluations, time_limit)
-                settings = search.settings() | {"variables": treatment.variables, "points": count}
-                _search(system, search, treatment, found, threads, report)
+                settings = search.settings() | {"points": count}
+                if family is None:
+                    settings["variables"] = treatment.variables
+                    _search(system, search, treatment, found, threads, report)
+                else:
+                    rules = RuleSearch(system, family, train, cycle, search, threads)
+                    system, settings = rules.shown.traces[0], settings | rules.settings
+                    rules.run(found, report)
     except KeyboardInterrupt:
         interrupted = True
     feasible = [result for result in found if result.feasible]

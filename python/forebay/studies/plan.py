@@ -12,12 +12,12 @@ from forebay import _core, files
 from forebay.arguments import real, tail_count, thread_count, whole
 from forebay.arrays import Floats
 from forebay.errors import InputError, Interrupted
+from forebay.horizon import MOST_SEASONS
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, reporting
 from forebay.reportable import Reportable, plot_of
 from forebay.results.result import Origin, Result
 from forebay.solvers import default
-from forebay.solvers.rules import MOST_SEASONS
 from forebay.solvers.search import checked_time_limit
 from forebay.studies.members import given_members, past_members
 

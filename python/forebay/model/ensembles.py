@@ -9,10 +9,9 @@ import numpy as np
 
 from forebay.arrays import Indices
 from forebay.errors import InputError
-from forebay.horizon import month_number, month_start
+from forebay.horizon import NO_CALENDAR, month_number, month_start
 from forebay.model.schema import MOST_SITE_PERIODS
 from forebay.model.system import System
-from forebay.solvers.rules import NO_CALENDAR
 from forebay.tables.cells import folded
 from forebay.tables.header import opener
 

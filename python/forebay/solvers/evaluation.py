@@ -1,7 +1,6 @@
-"""Simulating one schedule in full, or scoring many at once."""
+"""Scoring many schedules at once."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,21 +10,6 @@ from forebay.arrays import Flags, Floats
 from forebay.errors import InputError
 from forebay.model.network import Network
 from forebay.model.system import SystemLike, load
-from forebay.results.result import Origin, Result
-from forebay.results.schedules import read_schedule
-
-
-def simulate(system: SystemLike, releases: Any, spill: Any = None) -> Result:
-    """Runs a schedule and reports every limit that it breaks.
-
-    `releases` are flows in the system's unit: `{reservoir: {outlet: [flow per period]}}`, an array
-    with a row for each of `system.outlets`, a result or its `schedule` or `releases` table, or the
-    path of a schedule.csv or result.json. Water above a reservoir's limit is added to the spill.
-    """
-    system = load(system)
-    if isinstance(releases, Result):
-        releases, spill = releases.releases, releases.spill if spill is None else spill
-    return Result(system, *read_schedule(system, releases, spill), Origin())
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 //! search leaves those wherever chance put them.
 
 use super::fitting::Fitting;
-use super::rules::Family;
 use crate::lanes::MOST_LANES;
 use crate::search::problem::{Evaluator, Member, Problem};
 
@@ -50,27 +49,28 @@ fn in_line(values: &[f64], matter: &[bool], season: usize) -> f64 {
     last + (next - last) * b as f64 / (a + b) as f64
 }
 
-/// The numbers `x`, changed only where that costs nothing in training. A reservoir's rule becomes
-/// the standard policy if it can. Otherwise a season's share becomes 1 if it can, and a storage that
-/// makes no difference moves into line with those that do.
-/// Once told to stop, it changes no more.
-pub fn neutralised(fitting: &Fitting, x: &[f64], must_stop: &dyn Fn() -> bool) -> Vec<f64> {
-    let (rule, bounds) = (&fitting.rule, fitting.bounds());
+/// The numbers `x`, changed only where that costs nothing in training. A dam gets all the numbers
+/// that the search started from, if it can. Otherwise each number gets its own, but for a storage by
+/// season, which moves into line with the seasons that make a difference. `storages` is how many of
+/// a dam's first numbers are those. Once told to stop, it changes no more.
+pub fn neutralised(
+    fitting: &Fitting,
+    x: &[f64],
+    storages: usize,
+    must_stop: &dyn Fn() -> bool,
+) -> Vec<f64> {
+    let (count, bounds) = (fitting.formula.count, fitting.bounds());
     let mut trials =
         Trials { evaluator: fitting.evaluator(), kept: Member::new(x.into()), must_stop };
     trials.evaluator.evaluate(std::slice::from_mut(&mut trials.kept));
-    for &first in rule.starts.iter().flatten() {
-        let storages = first..first + rule.seasons;
-        let shares =
-            storages.end..storages.end + usize::from(rule.family == Family::Hedging) * rule.seasons;
-        let lowest = storages.clone().map(|place| (place, bounds.lower[place]));
-        if trials
-            .take_first_as_good([lowest.chain(shares.clone().map(|place| (place, 1.0))).collect()])
-        {
+    let neutral = |place: usize| (place, fitting.start[place]);
+    for first in (0..x.len()).step_by(count) {
+        let (seasons, storages) = (storages.min(count), first..first + storages.min(count));
+        if trials.take_first_as_good([(first..first + count).map(neutral).collect()]) {
             continue;
         }
-        for place in shares {
-            trials.take_first_as_good([vec![(place, 1.0)]]);
+        for place in storages.end..first + count {
+            trials.take_first_as_good([vec![neutral(place)]]);
         }
         let fitted = trials.kept.x[storages.clone()].to_vec();
         let matters = |(place, &value): (usize, &f64)| {
@@ -81,7 +81,7 @@ pub fn neutralised(fitting: &Fitting, x: &[f64], must_stop: &dyn Fn() -> bool) -
             trials.first_as_good(inside.map(|x| vec![(place, x)])).is_none()
         };
         let matter: Vec<bool> = storages.zip(&fitted).map(matters).collect();
-        for season in (0..rule.seasons).filter(|&season| !matter[season]) {
+        for season in (0..seasons).filter(|&season| !matter[season]) {
             let (goal, value) = (in_line(&fitted, &matter, season), fitted[season]);
             let short_of_goal = |k: usize| goal + (value - goal) * k as f64 / MOST_LANES as f64;
             trials.take_first_as_good(

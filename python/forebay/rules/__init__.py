@@ -1,0 +1,1 @@
+"""Operation without foresight: rules, users' policies, and how they are fitted and scored."""

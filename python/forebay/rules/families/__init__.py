@@ -1,0 +1,1 @@
+"""One file for each family of rule. `forebay.rules.registry` lists them."""

@@ -1,0 +1,136 @@
+"""Operation by a user's function."""
+
+import datetime
+import math
+import numbers
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from forebay import _core
+from forebay.errors import InputError, choices
+from forebay.model.system import System
+from forebay.results.result import Origin, Result
+from forebay.results.trajectory import Trajectory
+from forebay.rules.state import at_start
+from forebay.solvers.own_methods import name_of
+
+SPILL = "spill"
+
+
+@dataclass(frozen=True, slots=True)
+class PolicyState:
+    """What a policy knows when a period begins, in the system's units and by reservoir."""
+
+    period: int
+    """From 1."""
+    date: datetime.datetime | None
+    storage: dict[str, float]
+    level: dict[str, float]
+    """Of the reservoirs that have a level curve."""
+    inflow: dict[str, float]
+    """The local inflow of this period."""
+    previous: dict[str, dict[str, float]]
+    """The last period's flow through each outlet, and its "spill". Before the first period it is
+    the flow that a ramp starts from, or else 0."""
+
+
+Policy = Callable[[PolicyState], Any]
+
+
+class _Asking:
+    """Puts each state to the policy, checks the answer, and keeps the wishes."""
+
+    def __init__(self, system: System, policy: Policy) -> None:
+        network, outlets = system.compiled, len(system.outlets)
+        self.system, self.policy, self.names = system, policy, system.reservoirs
+        self.places = {name: {SPILL: outlets + k} for k, name in enumerate(self.names)}
+        """By reservoir and key, each flow's place among the releases and then the spills."""
+        for k, (name, outlet) in enumerate(system.outlets):
+            self.places[name][outlet] = k
+        self.has_level = [(k, r.name) for k, r in enumerate(network.reservoirs) if r.level_curve]
+        self.to_volume: list[float] = network.volume_per_flow.tolist()
+        local = np.array([site.local_inflow for site in network.reservoirs])
+        self.inflows = (local / network.volume_per_flow).T.tolist()
+        edges = system._horizon.edges
+        self.dates = [None] * system.periods if edges is None else edges.tolist()
+        self.before = [0.0] * (outlets + len(self.names))
+        for limit in network.limits:
+            if limit.baseline == "previous" and limit.quantity.kind == "release":
+                self.before[limit.quantity.places[0]] = limit.before
+        self.wishes: list[list[float | None]] = []
+
+    def _volumes(self, answer: Any, to_volume: float) -> list[float | None]:
+        volumes: list[float | None] = [None] * len(self.before)
+        if not isinstance(answer, Mapping | None):
+            raise InputError(f"must return {{reservoir: {{outlet: flow}}}}, not {answer!r:.60}")
+        for name, flows in (answer or {}).items():
+            if (places := self.places.get(name)) is None:
+                raise InputError(f"there is no reservoir {name!r}. {choices(name, self.names)}")
+            if not isinstance(flows, Mapping):
+                raise InputError(f"{name} needs its flows by name, from: {', '.join(places)}")
+            for key, flow in flows.items():
+                if key not in places:
+                    raise InputError(f"{name} has no outlet {key!r}. {choices(key, places)}")
+                if not isinstance(flow, float | numbers.Real) or math.isnan(flow):
+                    raise InputError(
+                        f"the flow for {name}.{key} must be a number, not {flow!r:.60}"
+                    )
+                volumes[places[key]] = float(flow) * to_volume
+        return volumes
+
+    def __call__(
+        self,
+        t: int,
+        storages: list[float],
+        levels: list[float],
+        releases: list[float],
+        spill: list[float],
+    ) -> list[float | None]:
+        last = [volume / self.to_volume[t - 1] for volume in releases + spill] if t else self.before
+        state = PolicyState(
+            t + 1,
+            self.dates[t],
+            dict(zip(self.names, storages, strict=True)),
+            {name: levels[k] for k, name in self.has_level},
+            dict(zip(self.names, self.inflows[t], strict=True)),
+            {name: {key: last[k] for key, k in own.items()} for name, own in self.places.items()},
+        )
+        answer = self.policy(state)
+        try:
+            self.wishes.append(self._volumes(answer, self.to_volume[t]))
+        except InputError as error:
+            date = "" if state.date is None else f" ({self.system._horizon.label(t)})"
+            raise InputError(f"the policy, in period {t + 1}{date}: {error}") from None
+        return self.wishes[-1]
+
+    def narrowed(self, done: Trajectory) -> dict[str, int]:
+        """For each flow that was not always as wished, the number of such periods."""
+        wished, given = (
+            np.array(self.wishes, dtype=np.float64).T,
+            np.vstack([done.releases, done.spill]),
+        )
+        rounding = 1e-9 * np.abs(given).max(axis=1, keepdims=True)
+        counts = (np.abs(wished - given) > rounding).sum(axis=1)
+        flows = (
+            (f"{name}.{key}", k) for name, own in self.places.items() for key, k in own.items()
+        )
+        return {label: int(counts[k]) for label, k in flows if counts[k]}
+
+
+def follow_policy(system: System, policy: Policy) -> Result:
+    if not callable(policy):
+        raise InputError(f"policy must be a function of the state, or a rule, not {policy!r:.60}")
+    state, started = at_start(system), time.perf_counter()
+    asking = _Asking(state.system, policy)
+    done = Trajectory(**_core.follow_policy(state.trace(np.zeros(system.periods, int)), asking))
+    origin = Origin(
+        f"policy {name_of(policy)}",
+        seconds=time.perf_counter() - started,
+        remarks=state.remarks,
+        narrowed=asking.narrowed(done),
+    )
+    return Result._of(state.system, done, origin)

@@ -1,0 +1,16 @@
+//! The standard operating policy, which has no numbers.
+
+use super::{Dam, Shape};
+use crate::lanes::Real;
+use crate::rules::state::Wish;
+
+pub const NAME: &str = "standard";
+
+pub fn count(_: &Shape) -> Option<usize> {
+    Some(0)
+}
+
+#[inline(always)]
+pub fn wish<R: Real>(_: &[R], dam: Dam<R>) -> Wish<R> {
+    Wish::standard(dam.storage())
+}

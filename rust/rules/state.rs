@@ -1,0 +1,112 @@
+//! What a rule knows when a period begins, and what it wishes for.
+
+use crate::lanes::Real;
+use crate::river::system::River;
+
+/// What happens in one period.
+#[derive(Clone)]
+pub struct Flows<R> {
+    /// By outlet.
+    pub releases: Vec<R>,
+    /// By site. The storage is that at the period's end.
+    pub spill: Vec<R>,
+    pub outflow: Vec<R>,
+    pub storage: Vec<R>,
+}
+
+impl<R: Real> Flows<R> {
+    pub fn new(river: &River, zero: R) -> Self {
+        let by_site = || vec![zero; river.reservoirs.len()];
+        let releases = vec![zero; river.outlets.len()];
+        Flows { releases, spill: by_site(), outflow: by_site(), storage: by_site() }
+    }
+}
+
+pub struct State<R> {
+    pub t: usize,
+    /// The period before. Its storages are those that this one starts with.
+    pub last: Flows<R>,
+    /// By site: this period's local inflow, and its earlier outflow that now arrives downstream.
+    pub inflow: Vec<R>,
+    pub arriving: Vec<R>,
+    /// By site and period: its outflow so far that arrives then. Empty for a site without a delay.
+    pub on_the_way: Vec<Vec<R>>,
+}
+
+impl<R: Real> State<R> {
+    /// With nothing on its way.
+    pub fn new(river: &River, zero: R) -> Self {
+        let count = river.reservoirs.len();
+        State {
+            t: 0,
+            last: Flows::new(river, zero),
+            inflow: vec![zero; count],
+            arriving: vec![zero; count],
+            on_the_way: vec![Vec::new(); count],
+        }
+    }
+}
+
+/// How much a dam lets go, beyond its least flows.
+#[derive(Clone, Copy)]
+pub enum Release<R> {
+    /// What the demands and the outlets that earn can use.
+    AsNeeded,
+    /// That, and what its plain outlets can pass.
+    PassingOn,
+    /// All the water above the storage to keep, by the spillway if need be.
+    DownToKeep,
+    /// This volume in all.
+    Total(R),
+    /// The demands, and this volume beyond them.
+    BeyondDemands(R),
+}
+
+/// What a rule wishes for at one site.
+#[derive(Clone, Copy)]
+pub struct Wish<R> {
+    /// Only least flows draw the storage under this.
+    pub keep: R,
+    /// Transfers and pumps into the site top it up to this.
+    pub refill: R,
+    /// The share of the demands, and of the plants' capacity, that is served.
+    pub share: R,
+    pub release: Release<R>,
+}
+
+impl<R: Real> Wish<R> {
+    /// Meet every demand and run every plant while the water lasts.
+    #[inline(always)]
+    pub fn standard(zero: R) -> Self {
+        let none = zero.splat(f64::NEG_INFINITY);
+        Wish { keep: none, refill: none, share: zero.splat(1.0), release: Release::AsNeeded }
+    }
+
+    /// End the period with this storage.
+    #[inline(always)]
+    pub fn ending_at(storage: R) -> Self {
+        let release = Release::DownToKeep;
+        Wish { keep: storage, refill: storage, share: storage.splat(1.0), release }
+    }
+}
+
+pub struct Wishes<R> {
+    pub sites: Vec<Wish<R>>,
+    /// Volumes that are wished for outright, by outlet and by site. They come before a site's wish.
+    pub releases: Vec<Option<f64>>,
+    pub spill: Vec<Option<f64>>,
+    /// Whether those are a plan for the whole river, which has heeded the sites below each dam
+    /// and the periods to come. The operator then takes no precautions of its own.
+    pub is_planned: bool,
+}
+
+impl<R: Real> Wishes<R> {
+    pub fn standard(river: &River, zero: R) -> Self {
+        Wishes {
+            sites: vec![Wish::standard(zero); river.reservoirs.len()],
+            releases: vec![None; river.outlets.len()],
+            spill: vec![None; river.reservoirs.len()],
+            is_planned: false,
+        }
+    }
+}
