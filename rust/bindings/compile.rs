@@ -215,7 +215,7 @@ pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
         volume_per_flow: source.part("volume_per_flow")?.series()?,
         flow_per_volume: source.part("flow_per_volume")?.series()?,
         cumecs_per_volume: source.part("cumecs_per_volume")?.series()?,
-        ensemble: Ensemble::SINGLE,
+        ensemble: Ensemble::single(),
     };
     let (mut ids, mut terms) = (0.., 0..);
     for limit in source.list("limits", |limit| limit.limit(ids.next().unwrap_or(0), &mut river))? {

@@ -11,7 +11,7 @@ use crate::operation::dynamic::Programme;
 use crate::operation::schedule::{Batch, simulate};
 use crate::program::bound::Multipliers;
 use crate::program::model::Scales;
-use crate::river::ensemble::Ensemble;
+use crate::river::ensemble::{Commitment, Ensemble};
 use crate::river::limit::TOLERANCE;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
@@ -58,18 +58,37 @@ impl River {
         }))
     }
 
-    /// The `members` side by side: see [`Ensemble`].
+    /// The `members` side by side: see [`Ensemble`]. Without `overflowing`, spill is not committed.
     #[staticmethod]
-    fn ensemble(members: Vec<PyRef<River>>, committed: usize, tail: usize) -> PyResult<Self> {
-        require((1..=members.len()).contains(&tail), "a tail of the members")?;
+    fn ensemble(
+        members: Vec<PyRef<River>>,
+        chances: Vec<f64>,
+        committed: usize,
+        tail: f64,
+        overflowing: Option<Vec<bool>>,
+    ) -> PyResult<Self> {
+        require(!members.is_empty() && chances.len() == members.len(), "a chance for each member")?;
+        let [periods, sites, ..] = members[0].exact.shape();
+        let flags = members.len() * sites * committed;
+        require(
+            committed <= periods && overflowing.iter().all(|own| own.len() == flags),
+            "committed periods",
+        )?;
         let is_alike = |member: &PyRef<River>| member.exact.shape() == members[0].exact.shape();
         require(members.iter().all(is_alike), "members of one shape")?;
-        let ensemble = Ensemble { members: members.len(), committed, commits_spill: false, tail };
+        let commitment = overflowing
+            .map_or(Commitment::Releases, |overflowing| Commitment::Outflows { overflowing });
+        let ensemble = Ensemble { chances, committed, commitment, tail };
         let members: Vec<&system::River> = members.iter().map(|member| &*member.exact).collect();
         let river = system::River::side_by_side(&members, ensemble);
         let reachable = ReachableRanges::of(&river);
         let sizes = Sizes::of(&river, &reachable);
         Ok(River::of(river, &reachable, sizes))
+    }
+
+    /// For each outlet, whether it only carries on what comes to a junction.
+    fn outlets_that_flow_on(&self) -> Vec<bool> {
+        (0..self.exact.outlets.len()).map(|o| self.exact.must_flow_on(o)).collect()
     }
 
     /// See [`Sizes`].

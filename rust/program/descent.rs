@@ -9,6 +9,7 @@ use super::settle::settle;
 use super::sparse::{Request, Solver, Status};
 use crate::operation::repair::Repair;
 use crate::operation::schedule::simulate;
+use crate::river::quantity::Quantity;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
@@ -135,11 +136,9 @@ impl<'a> Descender<'a> {
     /// `start` as a candidate. The members of an ensemble must first agree on what is committed.
     pub fn starting(&self, start: &Trajectory) -> Candidate<'a> {
         let (river, mut start) = (self.river, start.clone());
-        if river.ensemble.members > 1 {
-            river.commit(&mut start.releases, f64::min);
-            if river.ensemble.commits_spill {
-                river.commit(&mut start.spill, f64::min);
-            }
+        if river.ensemble.members() > 1 {
+            river.commit(Quantity::Release, &mut start.releases, f64::min);
+            river.commit(Quantity::Spill, &mut start.spill, f64::min);
             start = simulate(river, &start.releases, &start.spill, 2.0);
         }
         self.candidate(start)

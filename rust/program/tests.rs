@@ -59,7 +59,7 @@ proptest! {
             volume_per_flow: vec![1.25],
             flow_per_volume: vec![0.8],
             cumecs_per_volume: vec![0.7],
-            ensemble: Ensemble::SINGLE,
+            ensemble: Ensemble::single(),
         };
         let fall = Fall::ToTailwater(curves[2].clone());
         let plant = &Plant { capacity: 1.0, coefficient: 1.3, fall, head_loss: 0.1, head_range: [0.0; 2] };

@@ -118,7 +118,7 @@ pub fn trimmed(river: &River, schedule: &Trajectory) -> Trajectory {
             releases[place] = wanted.fold(useful, f64::max).min(releases[place]);
         }
     }
-    river.commit(&mut releases, f64::max);
+    river.commit(Quantity::Release, &mut releases, f64::max);
     for (place, (before, after)) in schedule.releases.iter().zip(&releases).enumerate() {
         let r = river.outlets[place / river.periods].reservoir;
         spill[r * river.periods + place % river.periods] += before - after;

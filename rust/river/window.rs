@@ -71,7 +71,7 @@ impl River {
             volume_per_flow: cut(&self.volume_per_flow),
             flow_per_volume: cut(&self.flow_per_volume),
             cumecs_per_volume: cut(&self.cumecs_per_volume),
-            ensemble: self.ensemble,
+            ensemble: self.ensemble.clone(),
         }
     }
 

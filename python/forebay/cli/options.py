@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -103,6 +104,22 @@ def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
             raise InputError(f"{flag} takes NAME=VALUE, each name once, not '{item}'")
         found[name.strip()] = value
     return found
+
+
+def toml_keys(items: list[str] | None) -> dict[str, Any]:
+    """Each item is a key and its value as in a system file. Plain text needs no quotes."""
+    keys = {}
+    for item in items or []:
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not (name and equals) or name in keys or name in _HAVE_FLAGS | {"traces", "commit"}:
+            raise InputError(
+                f"--set takes KEY=VALUE for a key of a table, each key once, not '{item}'"
+            )
+        try:
+            keys[name] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            keys[name] = value
+    return keys
 
 
 def traces(files: list[Path] | None, ensemble: int | None) -> list[Path] | int | None:

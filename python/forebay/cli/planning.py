@@ -16,12 +16,22 @@ def plan(
         list[Path] | None,
         Option(
             metavar="FILE",
-            help="A table of inflows by reservoir: one member, or several with a column that "
-            "names them. Repeatable.",
+            help="A table of inflows, with one member or several. Repeatable.",
         ),
     ] = None,
     member: Annotated[
         str | None, Option(metavar="COLUMN", help="The column that names the members.")
+    ] = None,
+    site: Annotated[
+        str | None, Option(metavar="NAME", help="The reservoir that the table is for.")
+    ] = None,
+    keys: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A key of the table, as an error shows it, such as unit=cfs. Repeatable.",
+        ),
     ] = None,
     history: Annotated[
         Path | None, Option(metavar="FILE", help="Take the members from this record's past years.")
@@ -43,6 +53,7 @@ def plan(
         None,
         traces=options.traces(trace, ensemble),
         member=member,
+        site=site,
         history=history,
         commit=commit,
         tail=tail,
@@ -51,6 +62,7 @@ def plan(
         time_limit=time_limit,
         threads=threads,
     )
+    given = options.toml_keys(keys) | given
     river = loaded(system)
     deliver(
         lambda: fb.plan(river, progress=True, **given),

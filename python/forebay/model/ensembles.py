@@ -13,6 +13,7 @@ from forebay.horizon import NO_CALENDAR, month_number, month_start
 from forebay.model.schema import MOST_SITE_PERIODS
 from forebay.model.system import System
 from forebay.tables.cells import folded
+from forebay.tables.foreign import as_pandas
 from forebay.tables.header import opener
 
 
@@ -23,25 +24,34 @@ def check_size(system: System, traces: int) -> None:
         )
 
 
-def inflows_in(system: System, trace: Any) -> dict[str, Any]:
-    """The series by reservoir in a mapping, a DataFrame or the table at a path. It must have every
-    reservoir that has an inflow, so that no site is left behind unseen."""
-    fed = [r.name for r in system.compiled.reservoirs if r.local_inflow.any()]
+def inflows_in(
+    system: System, trace: Any, partial: bool = False, keys: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The series by reservoir in a mapping, a DataFrame, or a table at a path with these `keys`.
+    Unless it may be `partial`, it must have every reservoir that has an inflow."""
+    fed = [site.name for site in system.compiled.reservoirs if site.local_inflow.any()]
+    trace = as_pandas(trace)
+    if isinstance(trace, Mapping) and isinstance(trace.get("file"), str | os.PathLike):
+        trace, keys = trace["file"], trace
     if isinstance(trace, str | os.PathLike):
-        path = Path(trace).absolute()
-        headers = set(map(folded, opener()(path, (fed or system.reservoirs)[0]).header))
+        path, keys = Path(trace).absolute(), keys or {}
+        layout = (keys.get(key) for key in ("sheet", "encoding", "header"))
+        headers = set(map(folded, opener()(path, (fed or system.reservoirs)[0], *layout).header))
         names = [name for name in system.reservoirs if name in fed or folded(name) in headers]
-        trace = {name: {"file": path, "column": name} for name in names or system.reservoirs[:1]}
+        trace = {
+            name: {**keys, "file": path, "column": name} for name in names or system.reservoirs[:1]
+        }
     if not isinstance(trace, Mapping) and not hasattr(trace, "columns"):
         raise InputError("a trace must map reservoirs to inflows, or be the path of a table")
-    if missing := [name for name in fed if name not in trace]:
+    missing = [name for name in fed if name not in trace]
+    if missing and not (partial and any(name in trace for name in system.reservoirs)):
         raise InputError(f"a trace has no inflow for {', '.join(missing)}")
     return {name: trace[name] for name in trace}
 
 
-def with_trace(system: System, trace: Any) -> System:
+def with_trace(system: System, trace: Any, partial: bool = False) -> System:
     """`system` with the inflows of `trace`: see `inflows_in`."""
-    inflows = inflows_in(system, trace)
+    inflows = inflows_in(system, trace, partial)
     return system.replace({("reservoirs", name, "inflow"): inflows[name] for name in inflows})
 
 

@@ -1,5 +1,6 @@
 """Turns the series and curves of a document into numbers, noting every mistake on the way."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from forebay import _core
-from forebay.arrays import Floats
+from forebay.arrays import Flags, Floats
 from forebay.errors import InputError
 from forebay.horizon import Horizon
 from forebay.model import values
@@ -20,6 +21,18 @@ from forebay.tables.header import opener
 from forebay.tables.series import read_dated, read_series
 from forebay.tables.sheet import Sheet
 from forebay.units import Units
+
+_NO_LIMIT = 1e12
+_FEW_POINTS = 4
+
+
+def _without(place: Place) -> float | None:
+    """The value of a target or a limit that stands for none. A lake cannot do without its range."""
+    key, is_range = place[-1], place[-2:-1] in (("storage",), ("level",)) and len(place) == 4
+    if key in ("max_rise", "max_fall", "max_power") or (key == "max" and not is_range):
+        return _NO_LIMIT
+    is_least = key == "min" and place[-2:] != ("level", "min")
+    return 0.0 if is_least or key in ("demand", "target", "firm_power") else None
 
 
 class Resolver:
@@ -37,17 +50,19 @@ class Resolver:
         """What stands in for each table and dated series in a document that needs no files."""
         self.accounts: dict[str, str] = {}
         """How each table was understood."""
+        self.blanks: dict[Place, Flags] = {}
+        """For a target or a limit from a table: the periods that have none."""
         self._open = open_sheet or opener()
 
     def complain(self, place: Place, message: object) -> None:
         self.problems.append(f"{key_path(place)}: {message}")
 
-    def _sheet(self, spec: sources.Table, column: str | int | None) -> Sheet:
+    def _sheet(self, spec: sources.Table, column: str | int | None, in_rows: bool = False) -> Sheet:
         path, name = (
             self.folder / spec.file.replace("\\", "/"),
             column if isinstance(column, str) else None,
         )
-        return self._open(path, name, spec.sheet, spec.encoding, spec.header)
+        return self._open(path, name, spec.sheet, spec.encoding, spec.header, in_rows)
 
     def _expand(self, place: Place, value: values.SeriesValue, wanted: Wanted) -> Floats:
         horizon = self.horizon
@@ -73,6 +88,9 @@ class Resolver:
         else:
             sheet = self._sheet(value, next(iter(value.columns), None))
             series, account = read_series(sheet, value, horizon, wanted)
+            if wanted.blank is not None:
+                self.blanks[place] = np.isnan(series)
+                series = np.where(self.blanks[place], wanted.blank, series)
         self.inlined[place], self.accounts[key_path(place)] = series, account
         return series
 
@@ -89,7 +107,9 @@ class Resolver:
         """One value for each period; NaN after a mistake, which no later check then trips on."""
         try:
             series = self._expand(
-                place, default if value is None else value, Wanted(how, unit, signed)
+                place,
+                default if value is None else value,
+                Wanted(how, unit, signed, _without(place)),
             )
         except InputError as error:
             self.complain(place, error)
@@ -146,13 +166,42 @@ class Resolver:
                 f"{self.when(wrong)}",
             )
 
+    def _points(
+        self, spec: sources.CurveFile, units: tuple[str, str]
+    ) -> tuple[list[list[float]], str]:
+        def read(in_rows: bool) -> tuple[list[list[float]], str]:
+            x, y, account = read_curve(self._sheet(spec, spec.y, in_rows), spec, units)
+            return values.rising_points(x, y), account
+
+        def refuse_if_longer_in_rows(count: int) -> None:
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    across = len(read(True)[0])
+            except ValueError:
+                return
+            if across > count:
+                advice = f"its curve seems to lie in rows, with {across} points. Set rows = true."
+                if count:
+                    advice += f" If its columns are meant, for {count} points, set rows = false."
+                raise InputError(advice, spec.file)
+
+        try:
+            points, account = read(bool(spec.rows))
+        except ValueError:
+            if spec.rows is None:
+                refuse_if_longer_in_rows(0)
+            raise
+        if spec.rows is None and len(points) <= _FEW_POINTS:
+            refuse_if_longer_in_rows(len(points))
+        return points, account
+
     def curve(
         self, place: Place, value: values.CurveValue | None, units: tuple[str, str]
     ) -> _core.Curve | None:
         if isinstance(value, sources.CurveFile):
             try:
-                x, y, account = read_curve(self._sheet(value, value.y), value, units)
-                points = values.rising_points(x, y)
+                points, account = self._points(value, units)
             except ValueError as error:
                 self.complain(
                     place, error if isinstance(error, InputError) else f"{value.file}: {error}"

@@ -22,6 +22,7 @@ from forebay.model.network import Network
 from forebay.model.resolver import Resolver
 from forebay.reportable import plot_of
 from forebay.tables import sources
+from forebay.tables.foreign import as_series
 from forebay.units import Units
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ def _private(value: Any, depth: int = 0) -> Any:
     """A copy that shares nothing changeable with the caller's objects. None leaves a key out."""
     if depth > 10:
         return "(nested too deeply)"
+    value = as_series(value)
     if isinstance(value, Mapping):
         return {key: _private(item, depth + 1) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):

@@ -127,6 +127,9 @@ def _distance(side: Literal["under", "over", "both"]) -> Callable[[_Stated], lis
         to_reported = stated.sites.reported_unit(quantity)
         target = resolver.of_quantity((*stated.place, "target"), term.target, quantity.kind)
         factor = resolver.series((*stated.place, "factor"), term.factor, 1.0)
+        if (blank := resolver.blanks.get((*stated.place, "target"))) is not None and blank.any():
+            # A period without a target does not count, in a saved system either.
+            factor = resolver.inlined[*stated.place, "factor"] = np.where(blank, 0.0, factor)
         curve = stated.curve(resolver.units.of(quantity.kind))
         per_unit = to_reported / (term.scale or 1)
         return [

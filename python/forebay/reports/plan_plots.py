@@ -16,7 +16,10 @@ def _fans(plan: Plan, series: list[tuple[str, Floats]], label: str) -> Figure:
     timeline = Timeline(plan.system)
     figure, axes = timeline.panels([title for title, _ in series], label)
     for panel, (_, values) in zip(axes, series, strict=False):
-        low, lower, median, upper, high = np.percentile(values, [0, 25, 50, 75, 100], axis=0)
+        low, high = values.min(axis=0), values.max(axis=0)
+        lower, median, upper = np.percentile(
+            values, [25, 50, 75], axis=0, weights=plan._weights, method="inverted_cdf"
+        )
         timeline.band(panel, low, high, color=PALE, label=entry("all members"))
         timeline.band(panel, lower, upper, color=SKY, label=entry("the middle half"))
         timeline.line(panel, median, color=BLUE, linewidth=1.3, label=entry("median"))
@@ -46,7 +49,7 @@ def _flow(plan: Plan) -> Figure:
 
 def _shortage(plan: Plan) -> Figure:
     timeline, by_depth = Timeline(plan.system), [plan._chances(depth) for depth in SHORTAGES]
-    figure, axes = timeline.panels(list(plan._shortfalls), "Members that are short (%)")
+    figure, axes = timeline.panels(list(plan._shortfalls), "Chance of shortage (%)")
     for panel, name in zip(axes, plan._shortfalls, strict=False):
         for depth, chances, colour in zip(SHORTAGES, by_depth, (YELLOW, ORANGE, RED), strict=True):
             label = entry(f"by over {percent(depth)}")

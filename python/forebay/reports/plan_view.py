@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from forebay import files
+from forebay.arrays import Floats
 from forebay.formatting import amount, counted, number, percent, with_unit
 from forebay.reports.result_view import STOPS, aim, over_traces, settings_table
 from forebay.reports.view import Chart, Sheets, Table, View
@@ -29,19 +30,33 @@ def plot_kinds(plan: Plan) -> list[str]:
     return [kind for kind, shown in applies.items() if shown]
 
 
+def _spans(flows: Floats) -> list[str]:
+    """For each period, the least and the most among the members."""
+    ends = zip(flows.min(axis=0), flows.max(axis=0), strict=True)
+    return [" to ".join(dict.fromkeys(number(x, 4) for x in pair)) for pair in ends]
+
+
 def _committed(plan: Plan) -> Table:
     system, commit = plan.system, plan.settings["commit"]
     network, rows = system.compiled, []
+    flows_on = network.river.outlets_that_flow_on()
     spills = np.array([result._spill[:, :commit] for result in plan.results])
     spills[spills * network.volume_per_flow[:commit] < network.storage_tolerances[:, None]] = 0
     for index, reservoir in enumerate(network.reservoirs):
         for k in reservoir.outlets:
-            flows = plan.results[0]._releases[k, :commit].round(9)
-            rows.append([network.label(network.outlets[k]), *(number(x, 5) for x in flows)])
-        if spills[:, index].any() and not network.only_passes_on(reservoir):
-            ends = zip(spills[:, index].min(axis=0), spills[:, index].max(axis=0), strict=True)
-            spans = (" to ".join(dict.fromkeys(number(x, 4) for x in pair)) for pair in ends)
-            rows.append([f"{reservoir.name} spill, by member", *spans])
+            label = network.label(network.outlets[k])
+            if flows_on[k]:
+                flows = np.array([result._releases[k, :commit] for result in plan.results])
+                rows.append([f"{label}, what comes", *_spans(flows)])
+            else:
+                flows = plan.results[0]._releases[k, :commit].round(9)
+                rows.append([label, *(number(x, 5) for x in flows)])
+        decided = spills[:, index].min(axis=0) if reservoir.stores else np.zeros(commit)
+        if decided.any():
+            rows.append([f"{reservoir.name} spill", *(number(x, 5) for x in decided)])
+        beyond = (spills[:, index] - decided).round(6)
+        if beyond.any() and not network.only_passes_on(reservoir):
+            rows.append([f"{reservoir.name} overflow, by member", *_spans(beyond)])
     columns = ["Outlet", *map(system._horizon.label, range(commit))]
     if commit > 6:
         columns, *rows = map(list, zip(["Period", *columns[1:]], *rows, strict=True))
@@ -52,8 +67,8 @@ def _shortages(plan: Plan) -> Table:
     rows = [
         [
             name,
-            *(percent((shares > depth).any(axis=1).mean()) for depth in SHORTAGES),
-            plan.system._horizon.label(int(shares.mean(axis=0).argmax()))
+            *(percent(float(plan._weights @ (shares > depth).any(axis=1))) for depth in SHORTAGES),
+            plan.system._horizon.label(int((plan._weights @ shares).argmax()))
             if shares.max() > SHORTAGES[0]
             else "-",
         ]
@@ -64,16 +79,21 @@ def _shortages(plan: Plan) -> Table:
         *(f"Short by over {percent(depth)}" for depth in SHORTAGES),
         "Worst period",
     ]
-    note = "The share of the members in which that happens in some period."
+    note = "The chance that this happens in some period."
     return Table("Chance of shortage", columns, rows, note)
 
 
 def _members(plan: Plan) -> Table:
     rows = [
-        [name, "yes" if result.feasible else "NO", number(result.objective)]
-        for name, result in zip(plan.members, plan.results, strict=True)
+        [name, "yes" if result.feasible else "NO", percent(weight), number(result.objective)]
+        for name, weight, result in zip(plan.members, plan._weights, plan.results, strict=True)
     ]
-    columns = ["Member", "Keeps the limits", with_unit("Objective", plan.results[0].unit)]
+    columns = [
+        "Member",
+        "Keeps the limits",
+        "Probability",
+        with_unit("Objective", plan.results[0].unit),
+    ]
     return Table("Members", columns, rows, labels=2, brief=len(rows) <= 10)
 
 
@@ -84,7 +104,7 @@ def _alerts(plan: Plan) -> list[str]:
     ]
     if rest := list(broken)[_MOST_DIAGNOSED:]:
         alerts.append(f"Limits are broken in these members too: {', '.join(rest)}.")
-    return alerts
+    return [*alerts, *plan.notes]
 
 
 def _schedules(plan: Plan) -> "pd.DataFrame":

@@ -16,6 +16,7 @@ from forebay.results.frames import release_column
 from forebay.tables import numbers
 from forebay.tables.alignment import Aggregation
 from forebay.tables.cells import folded
+from forebay.tables.foreign import as_pandas, as_series
 from forebay.tables.header import opener
 from forebay.tables.series import read_dated
 from forebay.tables.sheet import Sheet
@@ -23,6 +24,7 @@ from forebay.tables.sources import Dated, from_pandas
 
 
 def _flows(system: System, values: Any, what: str) -> Floats:
+    values = as_series(values)
     if hasattr(values, "to_numpy") and values.ndim == 1 and hasattr(values, "index"):
         values = from_pandas(values)
     if isinstance(values, Dated):
@@ -174,6 +176,7 @@ def _from_file(system: System, path: Path) -> tuple[Floats, Floats]:
 
 def read_schedule(system: System, releases: Any, spill: Any) -> tuple[Floats, Floats]:
     """Flows by outlet and period, and spill by reservoir and period."""
+    releases, spill = as_pandas(releases), as_pandas(spill)
     if isinstance(releases, str | os.PathLike):
         flows, spilled = _from_file(system, Path(releases))
     elif hasattr(releases, "columns") and {"period", "reservoir"} <= set(releases.columns):

@@ -14,6 +14,7 @@ from forebay.model.system import System
 from forebay.results.frames import release_column
 from forebay.results.result import Result, load_result
 from forebay.tables import numbers
+from forebay.tables.foreign import as_pandas
 from forebay.tables.header import opener
 
 if TYPE_CHECKING:
@@ -47,6 +48,8 @@ def _table(previous: Any) -> "pd.DataFrame":
         return pd.DataFrame(columns)
     if isinstance(previous, Result):
         return previous.schedule
+    if (table := as_pandas(previous)) is not previous:
+        previous = table.reset_index()
     if not isinstance(previous, pd.DataFrame):
         raise InputError("must be a result, a table like its schedule, or the path of either")
     return previous

@@ -71,7 +71,7 @@ class Training(Stretch):
             if (values := solve(known, threads=self.threads)._origin.water_values) is not None:
                 return np.asarray(values, dtype=np.float64)
         highest = np.array(network.river.highest_water_values(), dtype=np.float64)
-        return np.broadcast_to(highest[:, None], (len(highest), network.periods))
+        return np.asarray(np.outer(highest, np.ones(network.periods)), dtype=np.float64)
 
     @cached_property
     def water_values(self) -> Floats:
@@ -84,7 +84,7 @@ class Training(Stretch):
         values, seasons = self._values_by_period(), self._seasons(own.periods)
         values, seen = np.where(np.c_[stores], values, 0.0), np.bincount(seasons, minlength=count)
         means = np.array([np.bincount(seasons, row, count) for row in values]) / np.maximum(seen, 1)
-        return np.where(seen > 0, means, values.mean(axis=1, keepdims=True))
+        return np.asarray(np.where(seen > 0, means, values.mean(axis=1, keepdims=True)))
 
     def prices(self, part: Stretch) -> Floats:
         """By site: what a unit more in store at the end of `part` takes off its cost."""

@@ -2,13 +2,13 @@
 
 import numbers
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from forebay import _core, files
+from forebay import files
 from forebay.arguments import real, tail_count, thread_count, whole
 from forebay.arrays import Floats
 from forebay.errors import InputError, Interrupted
@@ -17,8 +17,8 @@ from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, reporting
 from forebay.reportable import Reportable, plot_of
 from forebay.results.result import Origin, Result
-from forebay.solvers import default
 from forebay.solvers.search import checked_time_limit
+from forebay.studies.commitment import Ensemble, solve_ensemble
 from forebay.studies.members import given_members, past_members
 
 if TYPE_CHECKING:
@@ -27,6 +27,12 @@ if TYPE_CHECKING:
 
 SHORTAGES = (0.001, 0.1, 0.25)
 """The depths of shortage that are reported, as shares of a target. Less is no shortage."""
+
+
+def _tail_share(tail: float, probabilities: Floats) -> float:
+    """Of equally likely members, the tail is rounded up to whole ones."""
+    count = len(probabilities)
+    return tail_count(tail, count) / count if np.ptp(probabilities) < 1e-12 else tail
 
 
 @dataclass(frozen=True)
@@ -40,21 +46,54 @@ class Plan(Reportable):
     """For each member: the committed releases, then the best ones for its own inflows."""
     settings: dict[str, Any]
     seconds: float
+    probabilities: list[float] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """How the forecast was taken, where that is worth checking."""
+
+    @property
+    def _weights(self) -> Floats:
+        return np.array(self.probabilities or [1 / len(self.members)] * len(self.members))
+
+    @property
+    def _committed_releases(self) -> Floats:
+        flows = np.array(
+            [result._releases[:, : self.settings["commit"]] for result in self.results]
+        )
+        flows_on = np.c_[self.system.compiled.river.outlets_that_flow_on()]
+        return np.where(flows_on, np.tensordot(self._weights, flows, 1), flows[0])
+
+    @property
+    def _committed_spill(self) -> Floats:
+        least = np.min(
+            [result._spill[:, : self.settings["commit"]] for result in self.results], axis=0
+        )
+        return np.where(
+            np.c_[[site.stores for site in self.system.compiled.reservoirs]], least, 0.0
+        )
 
     @property
     def releases(self) -> "pd.DataFrame":
-        """Flows in the committed periods, with a column for each reservoir and outlet."""
-        return self.results[0].releases.iloc[: self.settings["commit"]]
+        """Flows in the committed periods, with a column for each reservoir and outlet. An outlet
+        that only carries on what comes to a junction is not committed: it has the members' mean."""
+        table = self.results[0].releases.iloc[: self.settings["commit"]].copy()
+        table.iloc[:] = self._committed_releases.T
+        return table
+
+    @property
+    def spill(self) -> "pd.DataFrame":
+        """What each dam spills in every member in the committed periods. Overflow comes on top."""
+        table = self.results[0].spill.iloc[: self.settings["commit"]].copy()
+        table.iloc[:] = self._committed_spill.T
+        return table
 
     @property
     def objective(self) -> float:
-        """The mean over the members, or over their worst tail."""
-        sign, count = (
-            self.system.compiled.sign,
-            tail_count(self.settings["tail"], len(self.results)),
-        )
-        costs = sorted(sign * result.objective for result in self.results)
-        return sign * float(np.mean(costs[-count:])) + 0.0
+        """The expected value over the members, or over their worst tail."""
+        sign, tail = self.system.compiled.sign, _tail_share(self.settings["tail"], self._weights)
+        costs = np.array([sign * result.objective for result in self.results])
+        worst_first = np.argsort(-costs)
+        counted = np.diff(np.minimum(self._weights[worst_first].cumsum(), tail), prepend=0)
+        return sign * float(counted @ costs[worst_first] / counted.sum()) + 0.0
 
     @property
     def infeasible(self) -> dict[str, list[str]]:
@@ -78,11 +117,11 @@ class Plan(Reportable):
         return {name: np.array(rows) for name, rows in missed.items()}
 
     def _chances(self, depth: float = SHORTAGES[0]) -> dict[str, Floats]:
-        return {name: (shares > depth).mean(axis=0) for name, shares in self._shortfalls.items()}
+        return {name: self._weights @ (shares > depth) for name, shares in self._shortfalls.items()}
 
     @property
     def shortage_chances(self) -> "pd.DataFrame":
-        """By period, the share of the members that miss a demand or the firm power by over 0.1%."""
+        """By period, the chance of missing a demand or the firm power by over 0.1%."""
         import pandas as pd
 
         return pd.DataFrame(self._chances(), self.system.index)
@@ -93,20 +132,22 @@ class Plan(Reportable):
 
     def to_dict(self) -> dict[str, Any]:
         """What `forebay plan --json` prints."""
-        system, commit = self.system, self.settings["commit"]
-        releases = {
-            site: {outlet: flows[:commit] for outlet, flows in outlets.items()}
-            for site, outlets in self.results[0]._packed()["releases"].items()
-        }
+        system = self.system
+        releases: dict[str, dict[str, Floats]] = {site: {} for site in system.reservoirs}
+        for (site, outlet), flows in zip(system.outlets, self._committed_releases, strict=True):
+            releases[site][outlet] = flows
         members = [
             {
                 "name": name,
+                "probability": probability,
                 "objective": own.objective,
                 "feasible": own.feasible,
                 "diagnosis": own.diagnosis,
             }
             | {key: own._packed()[key] for key in ("releases", "spill")}
-            for name, own in zip(self.members, self.results, strict=True)
+            for name, probability, own in zip(
+                self.members, self._weights, self.results, strict=True
+            )
         ]
         content = {
             "name": system.name,
@@ -116,6 +157,8 @@ class Plan(Reportable):
             "unit": self.results[0].unit,
             "feasible": self.feasible,
             "releases": releases,
+            "spill": dict(zip(system.reservoirs, self._committed_spill, strict=True)),
+            "notes": self.notes,
             "shortage_chances": self._chances(),
             "members": members,
             "stop": self.results[0].stop,
@@ -134,22 +177,27 @@ def plan(
     commit: int = 1,
     tail: float = 1.0,
     *,
-    member: str | None = None,
+    member: str | list[str] | None = None,
+    site: str | None = None,
+    probabilities: Any = None,
     history: Any = None,
     cycle: int | None = None,
     seed: int | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
     progress: ProgressOption = False,
+    **table_keys: Any,
 ) -> Plan:
     """Finds the releases of the first `commit` periods that do best over an ensemble of inflows.
 
-    Later releases, and all spill, are free in each member. The aim is the mean objective over the
-    worst `tail` share of the members: all of them by default.
+    At a dam, deliberate spill is committed too. Later flows are free in each member. The aim is the
+    expected objective over the worst `tail` share of the members: all of them by default.
 
     `traces` is a list of traces (each a DataFrame, a mapping or a table's path, by reservoir), or
-    one table with a column that names the member; `member` says which, if that is not plain.
-    Without them, the members are the same season of past years, from the table `history` or from
+    one table with a column that names the member, or with a column for each. If that is not plain,
+    `member` names that column or lists those, and `site` says whose inflow it is. Other keywords
+    are the keys of a table. `probabilities` has one for each member, unless the table does.
+    Without traces, the members are the same season of past years, from the table `history` or from
     the tables that the system names. A number as `traces` takes so many of the latest.
     """
     system, threads = load(system), thread_count(threads)
@@ -158,23 +206,25 @@ def plan(
     time_limit = checked_time_limit(time_limit)
     if traces is None or isinstance(traces, numbers.Number):
         count = None if traces is None else whole("traces", traces, 1, 10_000)
-        members, source = past_members(system, count, history, cycle, seed)
+        forecast, source = past_members(system, count, history, cycle, seed, site, table_keys)
     elif history is not None:
         raise InputError("give traces or history, not both")
     else:
-        members, source = given_members(system, traces, member), {"traces": "given"}
+        forecast = given_members(system, traces, member, site, table_keys)
+        source = {"traces": "given"}
 
-    started, rivers = time.perf_counter(), [own.compiled.river for _, own in members]
-    river = _core.River.ensemble(rivers, commit, tail_count(tail, len(rivers)))
+    started, members = time.perf_counter(), forecast.systems
+    weights = forecast.weights(probabilities)
+    ensemble = Ensemble(members, weights, commit, _tail_share(tail, weights))
     with reporting(progress, "Steps") as report:
-        found = default.optimise(river, time_limit=time_limit, threads=threads, report=report)
+        found = solve_ensemble(ensemble, time_limit, threads, report)
     seconds, settings = time.perf_counter() - started, {"commit": commit, "tail": tail} | source
     origin = Origin("plan", settings, found.steps, seconds, found.stop)
-    results = [
-        Result._of(own, part, origin)
-        for (_, own), part in zip(members, found.trajectory.split(len(members)), strict=True)
-    ]
-    answer = Plan(system, [name for name, _ in members], results, settings, seconds)
+    parts = zip(members, found.trajectory.split(len(members)), strict=True)
+    results = [Result._of(own, part, origin) for own, part in parts]
+    answer = Plan(
+        system, forecast.names, results, settings, seconds, weights.tolist(), forecast.notes
+    )
     if found.stop == "interrupted":
         raise Interrupted(answer)
     return answer

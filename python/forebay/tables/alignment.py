@@ -10,7 +10,7 @@ from forebay.arrays import Floats, Indices
 from forebay.errors import InputError
 from forebay.horizon import DAY, Stamps, written
 from forebay.tables.dates import Reading
-from forebay.tables.record import Aligned, Record, filled_values, filling_hint, run_length
+from forebay.tables.record import Aligned, Record, filled_values, filling_hint
 
 Aggregation = Literal["mean", "sum", "last"]
 
@@ -164,10 +164,9 @@ def _align(
     if np.isnan(values).any():
         k = int(np.argmax(np.isnan(values)))
         fault = "a row is absent" if rows[k] < 0 else record.fault(int(rows[k]))
-        raise InputError(
-            f"{fault} ({written(begins[k])})"
-            f"{filling_hint(record, int(rows[k]), run_length(values, k))}"
-        )
+        hint = _clock_change(begins[k], ends[k] - begins[k])
+        hint = hint or filling_hint(record, order, int(np.arange(len(order))[used][k]))
+        raise InputError(f"{fault} ({written(begins[k])}){hint}")
     filled = list(map(written, begins[(rows < 0) | np.isnan(record.values[rows])]))
     account = f"{(rows >= 0).sum():,} of {len(stamps):,} {kind} rows, from {written(begins[0])}"
 

@@ -15,11 +15,11 @@ from pathlib import Path
 
 from forebay import files
 from forebay.errors import InputError, choices
+from forebay.tables.formats import MOST_CELLS, rows_of
 
 Cell = object
 Row = Sequence[Cell]
 
-MOST_CELLS = 50_000_000
 HEAD_ROWS = 200
 """How many rows from the top are searched for the header."""
 NO_DELIMITER = "\x1f"
@@ -36,6 +36,11 @@ def folded(name: Cell) -> str:
     text = f"{name:g}" if isinstance(name, float) else str(name)
     text = unicodedata.normalize("NFKC", text).casefold()
     return re.sub(r"[\s_\-\u200b\ufeff]+", " ", text).strip(" \"'#")
+
+
+def caseless(text: str) -> str:
+    """For comparing labels, whatever their case and however their accents are encoded."""
+    return unicodedata.normalize("NFC", text).casefold()
 
 
 def is_blank(cell: Cell) -> bool:
@@ -72,6 +77,14 @@ class Grid:
             raise InputError(f"has more than the limit of {MOST_CELLS:,} cells", self.origin)
         numbers, rows = zip(*_split(self.source, delimiter, self.origin), strict=True)
         return numbers, rows
+
+    def transposed(self) -> "Grid":
+        """Its rows of several cells, as columns."""
+        wide = [row for row in self.rows()[1] if width(row) > 1]
+        if len(wide) * max(map(len, wide), default=0) > MOST_CELLS:
+            raise InputError(f"has more than the limit of {MOST_CELLS:,} cells", self.origin)
+        rows = list(itertools.zip_longest(*wide, fillvalue=""))
+        return Grid(self.origin, rows[:HEAD_ROWS], rows, self.delimiter, self.title)
 
 
 def _split(text: str, delimiter: str, origin: str) -> Iterator[tuple[int, Row]]:
@@ -150,14 +163,45 @@ def _unpacked(data: bytes, origin: str) -> bytes:
         raise InputError(f"cannot be unpacked: {error}", origin) from None
 
 
+def _out_of_zip(data: bytes, origin: str, wanted: str | None) -> bytes:
+    """The table in a zip file, or the file itself if it is a workbook."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+                return data
+            names = [n for n in archive.namelist() if not re.search(r"/$|(^|/)(\.|__MACOSX)", n)]
+            chosen = [name for name in names if wanted in (name, name.rpartition("/")[2])] or names
+            if len(chosen) != 1:
+                advice = f' Set sheet = "{names[0]}" to read one.' if names else ""
+                raise InputError(
+                    f"holds {len(names)} files: {', '.join(names[:8])}.{advice}", origin
+                )
+            if archive.getinfo(chosen[0]).file_size > files.MOST_FILE_BYTES:
+                raise InputError(
+                    f"unpacks to more than the limit of {files.MOST_FILE_BYTES >> 20} MB", origin
+                )
+            with archive.open(chosen[0]) as packed:
+                return packed.read(files.MOST_FILE_BYTES)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+        raise InputError(f"cannot be read as a workbook or a zip file: {error}", origin) from None
+
+
 class File:
     """A table's file, read once."""
 
-    def __init__(self, path: Path, sheet: str | None, encoding: str | None) -> None:
+    def __init__(
+        self, path: Path, sheet: str | None, encoding: str | None, in_rows: bool = False
+    ) -> None:
+        """With `in_rows`, each of the file's rows is taken as a column."""
+        self._in_rows = in_rows
         self.origin, self._encoding, data = str(path), encoding, files.read_bytes(path)
         self._data = _unpacked(data, self.origin) if data.startswith(b"\x1f\x8b") else data
+        if self._data.startswith(b"PK\x03\x04"):
+            self._data = _out_of_zip(self._data, self.origin, sheet)
         self._grids: list[Grid] | None = None
-        if self._data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if (table := rows_of(self._data, self.origin)) is not None:
+            self._grids = [Grid(self.origin, table[:HEAD_ROWS], table)]
+        elif self._data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             self._grids = [
                 Grid(f"{self.origin}, sheet '{title}'", rows[:HEAD_ROWS], rows, title=title)
                 for title, rows in _workbook(self._data, self.origin, sheet).items()
@@ -173,7 +217,7 @@ class File:
         """Its grids in each code page worth trying. Numbers and dates are the same in all of them,
         so the right one is any that spells the column's `name`."""
         if self._grids is not None:
-            yield self._grids
+            yield self._turned(self._grids)
             return
         for page in (
             [self._encoding] if self._encoding else _CODE_PAGES[: 1 if name.isascii() else None]
@@ -182,4 +226,7 @@ class File:
                 text = files.tidy_text(self._data.decode(page, errors="replace"))
             except (LookupError, UnicodeError):
                 raise InputError(f"encoding {page!r} is not known", self.origin) from None
-            yield _text_grids(text, self.origin)
+            yield self._turned(_text_grids(text, self.origin))
+
+    def _turned(self, grids: list[Grid]) -> list[Grid]:
+        return [grid.transposed() for grid in grids] if self._in_rows else grids

@@ -19,6 +19,8 @@ class Wanted:
     unit: str = ""
     is_measured: bool = False
     """Whether it is a record, where a huge number is a code, and not a limit."""
+    blank: float | None = None
+    """What stands for no target or limit, if the series is one."""
 
 
 def _converts(given: Size, ours: Size, how: Aggregation) -> bool:
@@ -63,22 +65,39 @@ def _by_area(given: Size, ours: Size) -> str:
     return f' For a depth of runoff in mm, set unit = "{unit}", and factor to the catchment in km2.'
 
 
-def check_unit(
-    sheet: Sheet, place: int, wanted: Wanted, row_seconds: float | None, key: str = "{}"
-) -> str:
-    """The unit that the table states for a column, which must be the system's. A rate and an amount
-    are the same where a row lasts the rate's unit of time. `key` shows how `unit` is written."""
-    stated, ours = stated_unit(sheet, place), size_of(wanted.unit)
-    if stated is None or ours is None or (given := size_of(stated[0])) is None:
-        return ""
-    label, source, is_certain = stated
-    converts = _converts(given, ours, wanted.how)
+def _is_same(given: Size, ours: Size, how: Aggregation, row_seconds: float | None) -> bool:
+    """A rate and an amount are the same where a row lasts the rate's unit of time."""
     seconds = (row_seconds or math.nan) ** (given.is_rate - ours.is_rate)
-    if converts and math.isclose(given.factor * seconds, ours.factor):
+    return _converts(given, ours, how) and math.isclose(given.factor * seconds, ours.factor)
+
+
+def check_unit(
+    sheet: Sheet,
+    place: int,
+    wanted: Wanted,
+    row_seconds: float | None,
+    unit: str | None,
+    curve_key: str | None = None,
+) -> str:
+    """The column's unit. One that the table states must be the system's, unless the key `unit` is
+    given. For a curve, `curve_key` is how that key is to be written."""
+    ours = size_of(wanted.unit)
+    stated = stated_unit(sheet, place, ours.kind if ours and curve_key else None)
+    if stated is None or ours is None or (given := size_of(stated[0])) is None:
+        return unit or ""
+    label, source, is_certain = stated
+    if unit and (declared := size_of(unit)):
+        agrees = _is_same(given, declared, "sum", row_seconds)
+        if is_certain and given.kind == declared.kind and not agrees:
+            message = f'{source} {label}, but the key unit says "{unit}", which was followed.'
+            warnings.warn(f"{sheet.origin}: {message}", InputWarning, stacklevel=2)
+        return unit
+    converts = _converts(given, ours, wanted.how)
+    if _is_same(given, ours, wanted.how, row_seconds):
         return label
     if not converts and not is_certain:
         return ""
-    written = key.format(f'"{label}"')
+    written = curve_key or f'"{label}"'
     advice = f" Set unit = {written} to convert it." if converts else _by_area(given, ours)
     message = f"{source} {label}, but the system has it in {wanted.unit}.{advice}"
     if is_certain:

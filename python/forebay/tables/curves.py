@@ -1,5 +1,10 @@
 """Reading a curve from two columns of a sheet."""
 
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
 from forebay.arrays import Floats
 from forebay.errors import InputError
 from forebay.horizon import DAY
@@ -8,6 +13,22 @@ from forebay.tables.cells import is_blank
 from forebay.tables.conversion import Conversion, Wanted, check_unit
 from forebay.tables.sheet import Sheet
 from forebay.tables.sources import CurveFile
+from forebay.tables.stated_units import size_of, stated_unit
+
+
+def _unit_key(
+    sheet: Sheet, places: list[int], given: Sequence[str | None], units: tuple[str, str]
+) -> str:
+    """The key `unit` that converts both columns from what the table states."""
+    labels = []
+    for place, unit, ours in zip(places, given, units, strict=True):
+        size = size_of(ours)
+        stated = stated_unit(sheet, place, size.kind) if size else None
+        labels.append(unit or (stated[0] if stated else ours))
+    x, wanted = size_of(labels[0]), size_of(units[0])
+    if given[0] is None and (not x or not wanted or math.isclose(x.factor, wanted.factor)):
+        return f'"{labels[1]}"'
+    return f'["{labels[0]}", "{labels[1] or ".."}"]'
 
 
 def read_curve(sheet: Sheet, spec: CurveFile, units: tuple[str, str]) -> tuple[Floats, Floats, str]:
@@ -17,15 +38,12 @@ def read_curve(sheet: Sheet, spec: CurveFile, units: tuple[str, str]) -> tuple[F
     # A longer curve may stand beside this one.
     cells = zip(*map(sheet.column, places), strict=True)
     rows = max((k for k, pair in enumerate(cells, 1) if not all(map(is_blank, pair))), default=0)
-    given = spec.unit if isinstance(spec.unit, list) else [None, spec.unit]
-    keys = (
-        f'[{{}}, "{given[1] or units[1]}"]' if units[1] else "[{}, ..]",
-        "{}" if given[0] is None else f'["{given[0]}", {{}}]',
-    )
+    given = [*spec.unit] if isinstance(spec.unit, list) else [None, spec.unit]
+    key = _unit_key(sheet, places, given, units)
     columns, stated = [], []
-    for place, unit, ours, key in zip(places, given, units, keys, strict=True):
+    for place, unit, ours in zip(places, given, units, strict=True):
         wanted = Wanted("last", ours)
-        stated.append(unit or check_unit(sheet, place, wanted, DAY, key) or "no stated unit")
+        stated.append(check_unit(sheet, place, wanted, DAY, unit, key) or "no stated unit")
         if (conversion := Conversion.of(unit, wanted)).seconds_exponent:
             raise InputError(
                 f'unit = "{unit}" is an amount, but the curve needs a flow in {ours}', sheet.origin
@@ -36,9 +54,14 @@ def read_curve(sheet: Sheet, spec: CurveFile, units: tuple[str, str]) -> tuple[F
     x, y = columns[0], columns[1] * spec.factor
     if not rows:
         raise InputError("has no points", sheet.origin)
+    # A survey may list several levels at which there is no water yet. The highest counts.
+    wet = np.flatnonzero(x != 0)
+    if len(wet) and (x >= 0).all():
+        kept = slice(max(wet[0] - 1, 0), wet[-1] + 2)
+        x, y = x[kept], y[kept]
     header = f"header in row {sheet.header_number}" if sheet.header_number else "no header"
     account = (
-        f"{spec.file}: {rows} points, x from {x.min():g} to {x.max():g}, "
+        f"{spec.file}: {len(x)} points, x from {x.min():g} to {x.max():g}, "
         f"y from {y.min():g} to {y.max():g}; {header}; in {' and '.join(stated)}; "
         f"row {sheet.numbers[0]} to row {sheet.numbers[rows - 1]}"
     )

@@ -91,6 +91,7 @@ _CLOCK = re.compile(
     rf"(?:\(?({'|'.join(ZONES)})\)?)?(?:([+-])(\d\d?):?(\d\d)?)?$",
     re.IGNORECASE,
 )
+_COMPACT = re.compile(r"^((?:18|19|20)\d{6})([0-2]\d)([0-5]\d)(?:00)?$")
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?")
 _MAY_BE_A_NUMBER = re.compile(r"(?!\d{8} \d{4})(?:[\s\d]*[.,]?[\d\s]*|[\d.]*,\d+)")
 _EXCEL_ZERO = datetime.datetime(1899, 12, 30)
@@ -144,6 +145,7 @@ def _parts(cell: Cell) -> _Parts | None:
         # Spreadsheets store times as fractions of a day, which fall just short of the minute.
         cell = (cell + datetime.timedelta(seconds=0.5)).replace(microsecond=0)
     text = unicodedata.normalize("NFKC", str(cell)).strip()
+    text = _COMPACT.sub(r"\1 \2:\3", text)
     if len(text) > 12:
         for pattern, replacement in _REWRITTEN:
             text = pattern.sub(replacement, text)

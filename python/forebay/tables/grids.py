@@ -1,13 +1,20 @@
-"""Tables with a row for each year and a column for each month, or the other way round."""
+"""Tables with a row for each year and a column for each month, the other way round, or with a row
+for each month and a column for each day."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from forebay.errors import InputError
+from forebay.horizon import day_of_month
 from forebay.tables.calendars import calendar_years, holds_month_names, holds_years, month_of
-from forebay.tables.cells import Cell, text_of
-from forebay.tables.dates import month_from_name
+from forebay.tables.cells import Cell, Row, text_of
+from forebay.tables.dates import month_from_name, read_dates
 from forebay.tables.roles import place_of
 from forebay.tables.sheet import Sheet
+from forebay.tables.sources import SeriesFile
+from forebay.tables.timing import time_columns
 
 
 @dataclass(frozen=True)
@@ -74,3 +81,41 @@ def month_grid(sheet: Sheet, has_column: bool) -> MonthGrid | None:
         labels = next(names, place_of(sheet, "month"))
         return None if labels is None else MonthGrid(labels, places, False)
     return None
+
+
+def days_across(sheet: Sheet) -> Sheet | None:
+    """A table with a row for each month and a column for each day, as one with a row a day."""
+    numbered = [
+        (k, re.fullmatch(r"(\D*)(\d\d?)", text_of(title))) for k, title in enumerate(sheet.header)
+    ]
+    by_stem: dict[str, dict[int, int]] = {}
+    for place, match in numbered:
+        if match:
+            by_stem.setdefault(match[1], {})[int(match[2])] = place
+    days = next((own for own in by_stem.values() if list(own) == list(range(1, 32))), None)
+    if days is None:
+        return None
+    timing = time_columns(sheet, SeriesFile.model_validate({"file": sheet.origin}), days.values())
+    if not timing:
+        return None
+    readings = read_dates(
+        timing.cells,
+        None,
+        2000,
+        lambda k: f"row {sheet.numbers[k]}",
+        lambda k: text_of(timing.cells[k]),
+    )
+    months = [own.stamps for own in readings if (day_of_month(own.stamps) == 1).all()]
+    if not months:
+        return None
+    rows: list[Row] = []
+    numbers = []
+    for month, row, number in zip(
+        months[0].astype("datetime64[M]"), sheet.rows, sheet.numbers, strict=True
+    ):
+        for day, date in enumerate(np.arange(month, month + 1, dtype="datetime64[D]"), 1):
+            rows.append([str(date), row[days[day]] if days[day] < len(row) else ""])
+            numbers.append(number)
+    return replace(
+        sheet, header=["date", "days 1 to 31"], rows=rows, numbers=numbers, unit_rows=[], memory={}
+    )

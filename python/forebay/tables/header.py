@@ -9,6 +9,7 @@ from pathlib import Path
 from forebay.errors import InputError
 from forebay.tables.cells import NO_DELIMITER, File, Grid, Row, folded, is_blank, text_of, width
 from forebay.tables.dates import looks_like_date
+from forebay.tables.roles import names_time
 from forebay.tables.sheet import Sheet, no_column
 from forebay.tables.stated_units import size_of
 
@@ -17,6 +18,7 @@ _SUMMARY = re.compile(
     r")?(totals?|sum|summe|suma|somme|gesamt|mean|average|avg|mittel\w*|media|"
     r"moyenne|min|max|minimum|maximum|合计|平均)\b.*"
 )
+_UNKNOWN_CELL = "a blank among cells parted by spaces"
 _NUMBER = re.compile(r"(?!\d{8} \d{4})[(+\-\u2212]?[\d\s.,']*\d[.,]?([eE][+-]?\d+)?\)?")
 
 
@@ -51,7 +53,14 @@ def _data_start(head: Sequence[Row]) -> tuple[int, str]:
     if not counted:
         return len(head), ""
     usual = max(counted, key=lambda own: counted[own] * (1 + ("d" in own) + own.count("n") ** 0.1))
-    for place, own in enumerate(kinds):
+    # Notes above the data can hold dated lines too. They end with a heading such as "Values:".
+    headings = [
+        k
+        for k, row in enumerate(head)
+        if "n" not in kinds[k] and "".join(map(text_of, row)).endswith(":")
+    ]
+    first = max((k for k in headings if 2 * kinds[k:].count(usual) > counted[usual]), default=0)
+    for place, own in enumerate(kinds[first:], first):
         # A cell of data may be empty or hold a flag, but its first cell is of the usual kind.
         same = sum(a == b != "t" for a, b in zip(own, usual, strict=False))
         if own == usual or (
@@ -89,9 +98,9 @@ def _is_footer(row: Row, columns: int) -> bool:
     if not _is_label(first) or looks_like_date(first):
         return False
     is_note = width(row) == 1 and (columns > 1 or len(str(first)) > 12)
-    is_footnote = re.fullmatch(r"[*†‡]+|notes?:?|source:?", folded(first)) and "n" not in _kinds(
-        row
-    )
+    is_footnote = re.fullmatch(
+        r"[*†‡^]+|\(\d\)|notes?:?|source:?", folded(first)
+    ) and "n" not in _kinds(row)
     return bool(is_note or is_footnote or _SUMMARY.fullmatch(folded(first)))
 
 
@@ -99,17 +108,43 @@ def _check_widths(sheet: Sheet) -> None:
     """A row that is wider or narrower than its fellows has its cells under the wrong headers."""
     named = max((k for k, cell in enumerate(sheet.header, 1) if not is_blank(cell)), default=0)
     widest = max(map(len, sheet.rows))
-    for number, row in zip(sheet.numbers, sheet.rows, strict=True):
+    for place, (number, row) in enumerate(zip(sheet.numbers, sheet.rows, strict=True)):
         if len(row) == named == widest:
+            continue
+        if sheet.delimiter == " " and len(row) < widest:
+            # Spaces do not show which cell is blank, so only a date that comes first is sure.
+            if not (_kinds(row[:1]) == "d" or re.fullmatch(r"\d{8,14}", text_of(row[0]))):
+                raise InputError(
+                    f"row {number} has {width(row)} cells, but others have {widest}. In a table "
+                    "parted by spaces, a blank does not show its column. Write NaN in its place.",
+                    sheet.origin,
+                )
+            kept = [row[0], *(cell for cell in row[1:2] if ":" in text_of(cell))]
+            sheet.rows[place] = [*kept, *[_UNKNOWN_CELL] * (widest - len(kept))]
             continue
         extra = [str(cell) for cell in row[named:] if not is_blank(cell)]
         spills = extra and (len(row) > len(sheet.header) or extra[0].strip()[0].isdigit())
-        if (spills and sheet.header_number) or (sheet.delimiter == " " and len(row) < widest):
+        if spills and sheet.header_number:
             hint = " Quote numbers that hold a comma." if sheet.delimiter == "," else ""
-            others = f"the header has {named}" if sheet.header_number else f"others have {widest}"
+            if "t" in _kinds(extra):
+                note = " ".join(extra)[:40]
+                hint = f" A note, '{note}', stands beside it. Remove it, or head its column."
             raise InputError(
-                f"row {number} has {width(row)} cells, but {others}.{hint}", sheet.origin
+                f"row {number} has {width(row)} cells, but the header has {named}.{hint}",
+                sheet.origin,
             )
+
+
+def _is_further_header(sheet: Sheet) -> bool:
+    """Whether the first row has only labels, even where the rows below have their time."""
+    first, below = _kinds(sheet.rows[0]), [_kinds(row) for row in sheet.rows[1:5]]
+    is_timed = any(own[:1] in ("d", "n") and len(own) > 1 for own in below)
+    return (
+        is_timed
+        and width(sheet.rows[0]) > 0
+        and not {"n", "d"} & set(first)
+        and len(sheet.header) > 1
+    )
 
 
 def _assemble(grid: Grid, header: int | None, first: int) -> Sheet:
@@ -130,7 +165,11 @@ def _assemble(grid: Grid, header: int | None, first: int) -> Sheet:
     columns = width(sheet.header) or max(map(len, sheet.rows[:20]), default=0)
     while sheet.rows and _is_footer(sheet.rows[-1], columns):
         del sheet.rows[-1], sheet.numbers[-1]
-    while sheet.rows and _is_unit_row(sheet.rows[0]):
+    while sheet.rows and (_is_unit_row(sheet.rows[0]) or _is_further_header(sheet)):
+        if not _is_unit_row(sheet.rows[0]):
+            # It names the columns that have no name yet, and those of the time.
+            pairs = itertools.zip_longest(sheet.header, sheet.rows[0], fillvalue="")
+            sheet.header = [low if is_blank(top) or names_time(low) else top for top, low in pairs]
         sheet.unit_rows.append(sheet.rows.pop(0))
         del sheet.numbers[0]
     if not sheet.rows:
@@ -188,6 +227,9 @@ def _without_a_name(grids: list[Grid], origin: str, header: int | bool | None) -
     place = next(above, None)
     if place is None or len(grid.head[place]) < len(kinds):
         return _assemble(grid, None, start)
+    # Under a row of names there may be one of further labels, with none for the time.
+    while place and is_blank(grid.head[place][0]) and width(grid.head[place - 1]) >= len(kinds) > 1:
+        place -= 1
     return _assemble(grid, place, place + 1)
 
 
@@ -265,8 +307,9 @@ def opener() -> Callable[..., Sheet]:
         sheet: str | None = None,
         encoding: str | None = None,
         header: int | bool | None = None,
+        in_rows: bool = False,
     ) -> Sheet:
-        key = (path, sheet, encoding)
+        key = (path, sheet, encoding, in_rows)
         file = opened[key] = opened.get(key) or File(*key)
         known = sheets.get((key, header))
         if not (known and name in known.header and (sheet or not file.has_several_sheets)):

@@ -1,16 +1,18 @@
-"""Yearly patterns by calendar day."""
+"""Yearly patterns, by calendar day or by week, and records that count the weeks of each year."""
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from forebay.arrays import Floats, Indices
 from forebay.errors import InputError
-from forebay.horizon import DAY, MONTH_NAMES, Horizon, day_of_month, month_number
+from forebay.horizon import DAY, MONTH_NAMES, Horizon, day_of_month, month_number, month_start
 from forebay.tables.alignment import Aggregation
 from forebay.tables.calendars import filled_down, holds_month_names, holds_years, month_of
 from forebay.tables.cells import text_of
+from forebay.tables.record import Aligned, Record, complete
 from forebay.tables.roles import integers, place_of
 from forebay.tables.sheet import Sheet
 
@@ -74,7 +76,76 @@ def pattern_days(sheet: Sheet, taken: Collection[int]) -> tuple[list[int], Days]
     has_year = place_of(sheet, "year", taken) is not None or (
         any(abs(k - found[0][0]) < 3 for k in years) and max(firsts) - min(firsts) < 2
     )
-    return found if is_daily and not has_year else None
+    # Months that follow one another, all on one day, are a table by month.
+    is_monthly = all(a[1] == b[1] and (b[0] - a[0]) % 12 == 1 for a, b in pairs)
+    has_break_points = len(found[0]) == 2 and not is_monthly
+    return found if (is_daily or has_break_points) and not has_year else None
+
+
+def by_days(record: Record, days: Days, horizon: Horizon, how: Aggregation) -> Aligned:
+    """A table of days of the year. With `interpolate`, those between them lie on straight lines."""
+    if len(days) < 365 and record.most_filled and not np.isnan(record.values).any():
+        year = days_of_a_year(366 if (2, 29) in days else 365)
+        places = np.array([year.index(day) for day in days])
+        if _longest_gap(days) <= record.most_filled:
+            values = np.interp(np.arange(len(year)), places, record.values, period=len(year))
+            description = f"{len(days)} break points of a yearly pattern"
+            daily = values[rows_by_day(year, horizon)]
+            return Aligned(
+                by_period(daily, horizon, how), np.arange(len(days)), description, DAY, []
+            )
+    try:
+        rows = rows_by_day(days, horizon)
+    except InputError as error:
+        raise InputError(
+            f"{error}. For straight lines between them, round the year, "
+            f"set interpolate = {_longest_gap(days)}"
+        ) from None
+    found = complete(record, rows, "daily rows as a yearly pattern", DAY)
+    return replace(found, values=by_period(found.values, horizon, how))
+
+
+def _longest_gap(days: Days) -> int:
+    year = days_of_a_year(366 if (2, 29) in days else 365)
+    places = sorted(map(year.index, days))
+    return int(np.diff([*places, places[0] + len(year)]).max()) - 1
+
+
+def by_weeks(
+    sheet: Sheet, record: Record, taken: Collection[int], horizon: Horizon, how: Aggregation
+) -> tuple[Aligned, list[int]] | None:
+    """A table with a column of weeks, with years or as a yearly pattern, and those columns.
+
+    A period lies in the week of its middle, counted from 1 January. Week 52 stands in for a
+    missing 53.
+    """
+    week, year = place_of(sheet, "week", taken), place_of(sheet, "year", taken)
+    if week is None or horizon.edges is None or not (weeks := integers(sheet.column(week))):
+        return None
+    is_weekly = horizon.seconds[0] == 7 * DAY
+    if not (is_weekly or (horizon.seconds[0] < 7 * DAY and how != "sum")):
+        return None
+    middles = horizon.edges[:-1] + np.diff(horizon.edges) // 2
+    years, stated = month_number(middles) // 12, [0] * len(weeks)
+    wanted = (middles - month_start(12 * years)).astype(np.int64) // (7 * DAY) + 1
+    if year is not None:
+        stated = integers(filled_down(sheet.column(year))) or []
+    elif sorted(weeks) != list(range(1, max(len(weeks), 52) + 1)) or len(weeks) > 53:
+        return None
+    elif is_weekly and horizon.periods <= len(weeks):
+        # Its weeks may as well count the periods.
+        return None
+    table = {pair: row for row, pair in enumerate(zip(stated, weeks, strict=False))}
+    if len(table) < len(weeks):
+        return None
+    rows = []
+    for number, place in zip((years + 1970).tolist(), wanted.tolist(), strict=True):
+        own = 0 if year is None else number
+        if (row := table.get((own, place), table.get((own, min(place, 52))))) is None:
+            raise InputError(f"has no row for week {place} of {number}")
+        rows.append(row)
+    kind = "weekly rows as a yearly pattern" if year is None else "rows by year and week"
+    return complete(record, np.array(rows), kind, 7 * DAY), [week] if year is None else [year, week]
 
 
 def rows_by_day(days: Days, horizon: Horizon) -> Indices:

@@ -48,14 +48,16 @@ def filled_values(record: Record, rows: Indices) -> Floats:
     return values
 
 
-def filling_hint(record: Record, row: int, count: int) -> str:
-    """The key that would fill the `count` rows of its gap."""
-    hint = f". To fill it on a straight line, set interpolate = {count}"
-    return hint if record.can_fill(row) and count > record.most_filled else ""
-
-
-def run_length(values: Floats, first: int) -> int:
-    return int(np.argmin(np.append(np.isnan(values[first:]), False)))
+def filling_hint(record: Record, rows: Indices, place: int) -> str:
+    """The key that would fill the gap in which `rows[place]` lies, if one would."""
+    known = np.flatnonzero((rows >= 0) & ~np.isnan(record.values[rows]))
+    before, after = known[known < place], known[known > place]
+    if not len(before) or not len(after):
+        return ""
+    gap = rows[before[-1] + 1 : after[0]]
+    if not all(row < 0 or record.can_fill(row) for row in gap):
+        return ""
+    return f". To fill it on a straight line, set interpolate = {len(gap)}"
 
 
 def complete(record: Record, rows: Indices, kind: str, row_seconds: float) -> Aligned:
@@ -63,9 +65,7 @@ def complete(record: Record, rows: Indices, kind: str, row_seconds: float) -> Al
     values = filled_values(record, rows)
     if np.isnan(values).any():
         k = int(np.argmax(np.isnan(values)))
-        raise InputError(
-            record.fault(int(rows[k])) + filling_hint(record, int(rows[k]), run_length(values, k))
-        )
+        raise InputError(record.fault(int(rows[k])) + filling_hint(record, rows, k))
     filled = [record.where(int(row)) for row in np.unique(rows[np.isnan(record.values[rows])])]
     description = f"{len(np.unique(rows)):,} of {len(record.values):,} {kind}"
     return Aligned(values, rows, description, row_seconds, filled)

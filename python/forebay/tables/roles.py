@@ -17,6 +17,7 @@ _ROLES = {
     "date": r"(.* )?(date|datetime|timestamp|datum|fecha|日期|时间|дата)( .*)?|data|year ?month|ym",
     "counter": r"t|period|step|time ?step|index|no\.?|n|time|",
     "week": r"week|wk|woche|kw|semaine|semana",
+    "lead": r"lead( ?time)?( .*)?|horizon",
     "water year": r"water ?(year|yr)|wy",
     "shifted year": r"(water|hydrological|hydrologic|hydro|financial|fiscal) ?(year|yr)|wy|hy",
     "revision": r".*(modified|updated|created|issued|retrieved|revised).*",
@@ -24,6 +25,13 @@ _ROLES = {
     "parameter": r"param(eter)?( (id|cd|code|name))?|variable|sensor( (type|number))?|statistic id",
     "station": r"(station|site|gauge|gage|(monitoring )?location)( (id|no|name|number|code))?",
 }
+
+
+def names_time(title: Cell) -> bool:
+    return any(
+        re.fullmatch(_ROLES[role], folded(title))
+        for role in ("year", "month", "week", "day", "date")
+    )
 
 
 def has_role(sheet: Sheet, place: int, role: str) -> bool:

@@ -13,17 +13,17 @@ from forebay.formatting import number
 from forebay.horizon import DAY, Horizon
 from forebay.tables import missing, numbers, patterns
 from forebay.tables.alignment import Aggregation, RepeatedDateError, align
-from forebay.tables.cells import Cell, folded, text_of
+from forebay.tables.cells import Cell, folded, is_blank, text_of
 from forebay.tables.conversion import Conversion, Wanted, check_unit
 from forebay.tables.dates import Reading, read_dates
-from forebay.tables.grids import MonthGrid, month_grid
+from forebay.tables.grids import MonthGrid, days_across, month_grid
 from forebay.tables.record import Aligned, Record, complete
 from forebay.tables.roles import has_role, integers
 from forebay.tables.sheet import Sheet
 from forebay.tables.sources import Dated, SeriesFile
 from forebay.tables.timing import TimeColumns, time_columns
 from forebay.tables.undated import row_order
-from forebay.tables.zones import on_one_clock
+from forebay.tables.zones import SkippedHourError, on_one_clock
 
 _NEEDS_A_CALENDAR = (
     "has dates, so the system needs time.step and time.start. "
@@ -57,7 +57,7 @@ class _Reader:
         )
         used = timing.places if timing else (patterns.pattern_days(sheet, []) or ([], []))[0]
         found = [k for k in every if k not in used and numbers.holds_numbers(sheet, k)]
-        labels = ("counter", "month", "year", "station", "parameter")
+        labels = ("counter", "month", "week", "day", "year", "station", "parameter")
         if len(found) > 1:
             found = [
                 k
@@ -169,11 +169,7 @@ class _Reader:
         if spec.dates != "none" and key not in sheet.memory:
             is_open = horizon.start and not (spec.date_column or spec.date_format or spec.dates)
             if is_open and (pattern := patterns.pattern_days(sheet, places)):
-                rows = patterns.rows_by_day(pattern[1], horizon)
-                daily = complete(record, rows, "daily rows as a yearly pattern", DAY)
-                return replace(
-                    daily, values=patterns.by_period(daily.values, horizon, self.how)
-                ), pattern[0]
+                return patterns.by_days(record, pattern[1], horizon, self.how), pattern[0]
             if (found := time_columns(sheet, spec, places)) and (
                 horizon.start or not found.is_guessed
             ):
@@ -188,6 +184,10 @@ class _Reader:
             except RepeatedDateError:
                 self.refuse_a_long_table(timing, places)
                 raise
+        if spec.dates is None and (
+            weekly := patterns.by_weeks(sheet, record, places, horizon, self.how)
+        ):
+            return weekly
         order, told = (
             (list(range(len(sheet.rows))), None)
             if spec.dates == "none"
@@ -212,9 +212,26 @@ class _Reader:
             )
         return found_rows, [] if told is None else [told]
 
+    def with_blanks(self, record: Record, places: list[int]) -> tuple[Aligned, list[int]]:
+        """As `with_times`, but with NaN for the periods whose rows are all empty."""
+        is_empty = np.all([list(map(is_blank, self.sheet.column(k))) for k in places], axis=0)
+        found, times = self.with_times(
+            replace(record, values=np.where(is_empty, 0.0, record.values)), places
+        )
+        empty, given = (
+            self.with_times(replace(record, values=np.where(rows, 1.0, 0.0)), places)[0].values
+            > 1e-9
+            for rows in (is_empty, ~is_empty)
+        )
+        if (mixed := empty & given).any():
+            raise InputError(
+                f"{self.horizon.label(int(np.argmax(mixed)))} has both empty rows and values"
+            )
+        return replace(found, values=np.where(empty, np.nan, found.values)), times
+
     def refuse_a_long_table(self, timing: TimeColumns, places: list[int]) -> None:
         """Names a column whose values part rows that have the same dates."""
-        sheet, best = self.sheet, None
+        sheet, found = self.sheet, []
         for place in (k for k in range(len(sheet.header)) if k not in [*places, *timing.places]):
             labels = list(map(text_of, sheet.column(place)))
             repeats = len(labels) - len(set(zip(labels, timing.cells, strict=True)))
@@ -222,10 +239,13 @@ class _Reader:
                 1 < len(set(labels)) <= len(labels) / 2
                 and repeats < (len(labels) - len(set(timing.cells))) * 0.8
             ):
-                best = min(best or (len(labels), 0, 0), (repeats, len(set(labels)), place))
-        if best:
+                # A measurement can happen to differ between the series too.
+                is_label = any(has_role(sheet, place, role) for role in ("station", "parameter"))
+                is_measured = not is_label and numbers.holds_numbers(sheet, place)
+                found.append((is_measured, repeats, len(set(labels)), place))
+        if found:
             raise InputError(
-                f"its dates repeat, since it holds several series. {self.choice(best[2])}"
+                f"its dates repeat, since it holds several series. {self.choice(min(found)[-1])}"
             )
 
     def choice(self, place: int) -> str:
@@ -273,7 +293,16 @@ class _Reader:
         else:
             places = places or [self.only_values()]
             record, doubts = self.record(None, places)
-            found, times = self.with_times(record, places)
+            try:
+                found, times = (
+                    self.with_blanks(record, places)
+                    if spec.blank
+                    else self.with_times(record, places)
+                )
+            except SkippedHourError as error:
+                if not np.isnan(record.values[list(error.rows)]).all():
+                    raise
+                return replace(self, sheet=sheet.without(error.rows)).read()
             self.check_one_series(found.rows, places)
             if (
                 grid
@@ -290,7 +319,7 @@ class _Reader:
                 f"the record. If it is a code, set missing = [{doubts[odd[0]]:g}]; "
                 "if it is measured, missing = []."
             )
-        stated = [spec.unit or check_unit(sheet, k, self.wanted, found.row_seconds) for k in places]
+        stated = [check_unit(sheet, k, self.wanted, found.row_seconds, spec.unit) for k in places]
         return found.values, self.account(found, record, places, times, stated[0])
 
     def account(
@@ -319,13 +348,18 @@ def read_series(
     """The values by period, and an account of how the table was understood."""
     try:
         conversion = Conversion.of(spec.unit, wanted)
-        values, account = _Reader(
-            sheet.where(spec.where or {}), spec, horizon, wanted, conversion.how
-        ).read()
+        if spec.blank and wanted.blank is None:
+            raise InputError(
+                'blank = "none" is for a target or a limit that a period can do without'
+            )
+        chosen = sheet.where(spec.where or {})
+        if horizon.start and not spec.columns:
+            chosen = chosen.recall("days across", partial(days_across, chosen)) or chosen
+        values, account = _Reader(chosen, spec, horizon, wanted, conversion.how).read()
     except InputError as error:
         raise InputError(error.problems, sheet.origin) from None
     values = conversion.applied(values, horizon.seconds) * spec.factor
-    if np.abs(values).max() > LARGEST:
+    if (np.abs(values) > LARGEST).any():
         raise InputError(f"has values beyond {LARGEST:g} once it is converted", sheet.origin)
     return values, account
 

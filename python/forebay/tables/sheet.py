@@ -1,11 +1,11 @@
 """A table with its header found: its columns, and the choice of some of its rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
 
 from forebay.errors import InputError, choices
-from forebay.tables.cells import Cell, Row, folded, is_blank, text_of
+from forebay.tables.cells import Cell, Row, caseless, folded, is_blank, text_of
 
 _T = TypeVar("_T")
 
@@ -63,12 +63,22 @@ class Sheet:
     def key(self, place: int) -> str:
         """How a key refers to a column."""
         title = text_of(self.header[place])
-        return f'"{title}"' if title else str(place + 1)
+        is_unique = title and list(map(folded, self.header)).count(folded(title)) == 1
+        return f'"{title}"' if is_unique else str(place + 1)
 
     def where(self, wanted: Mapping[str, str | float]) -> "Sheet":
         """Only the rows with these values. A column without a header goes by its number."""
         return (
             self.recall(("where", *wanted.items()), lambda: self._where(wanted)) if wanted else self
+        )
+
+    def without(self, places: Collection[int]) -> "Sheet":
+        kept = [k for k in range(len(self.rows)) if k not in places]
+        return replace(
+            self,
+            rows=[self.rows[k] for k in kept],
+            numbers=[self.numbers[k] for k in kept],
+            memory={},
         )
 
     def _where(self, wanted: Mapping[str, str | float]) -> "Sheet":
@@ -91,7 +101,7 @@ class Sheet:
 
 def _is(text: str, value: str | float) -> bool:
     if isinstance(value, str):
-        return text.casefold() == value.strip().casefold()
+        return caseless(text) == caseless(value.strip())
     try:
         return float(text.replace(",", ".")) == value
     except ValueError:

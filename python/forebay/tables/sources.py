@@ -103,6 +103,7 @@ class SeriesFile(Table):
     stamps: Literal["start", "end"] | None = None
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
     year_label: Literal["start", "end"] | None = None
+    blank: Literal["none"] | None = None
 
     @property
     def columns(self) -> list[str | int]:
@@ -114,6 +115,7 @@ class SeriesFile(Table):
 class CurveFile(Table):
     x: Column
     y: Column
+    rows: bool | None = None
     unit: Annotated[str | list[str] | None, PlainValidator(_units)] = None
 
 

@@ -1,6 +1,7 @@
 """The units that a table states, and the sizes of units that a system cannot have."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -49,6 +50,24 @@ _MULTIPLES = {
     "(x ?)?(10 ?6|1e6|millions?( of)?|mio\\.?)": 1e6,
 }
 _MULTIPLES |= {"10 ?4": 1e4, "10 ?8": 1e8, "10 ?9|billions?( of)?": 1e9}
+_OTHER_SCRIPTS = {
+    r"млн\.? ?": "million ",
+    r"млрд\.? ?": "billion ",
+    r"тыс\.? ?": "thousand ",
+    r"куб\.? ?м": "m3",
+    "сек|с$": "s",
+    "сут(ки)?": "d",
+    "км": "km",
+    "м": "m",
+    "л": "l",
+    "[万萬]": "10 4 ",
+    "[亿億]": "10 8 ",
+    "立方[米公]尺?|方": "m3",
+    "米": "m",
+    "每": "/",
+    "秒": "s",
+    "[日天]": "d",
+}
 _TIMES = {"s|sec|seconds?": 1, "min|minutes?": 60, "h|hr|hours?": 3600, "d|days?|tag": DAY}
 _AMOUNTS = "period|months?|mo|mon|weeks?|dekad|years?|yr|a"
 _ALSO_WORDS = {"m", "in", "l", "ac", "ha", "cm", "gl", "cf", "gal", "cu m", "maf", "mld"}
@@ -67,7 +86,9 @@ class Size:
 
 @lru_cache(maxsize=4096)
 def size_of(label: str) -> Size | None:
-    text = label.lower().replace("³", "3").replace("²", "2").replace("⁻¹", "-1")
+    text = unicodedata.normalize("NFKC", label).lower().replace("−", "-").replace("∕", "/")
+    for foreign, latin in _OTHER_SCRIPTS.items() if not text.isascii() else ():
+        text = re.sub(foreign, latin, text)
     text = re.sub(r"\^|\*\*", "", text).replace("_", " ").strip(" []()")
     text = str(
         next((full for short, full in _SHORT_FORMS.items() if re.fullmatch(short, text)), text)
@@ -100,17 +121,26 @@ def _within(text: str) -> Iterator[str]:
 
 
 def _in_header(title: str) -> list[str]:
+    title = title.replace("（", "(").replace("）", ")")
     bracketed = [
         label for label in re.findall(r"[(\[]+\s*([^()\[\]]+?)\s*[)\]]", title) if size_of(label)
     ]
     coded = [_USGS_PARAMETERS[code] for code in title.split("_")[1:2] if code in _USGS_PARAMETERS]
     # A unit follows a name, so the first word is none: ML can be a site.
     last = [label for label in _within(title) if title.replace("_", " ").endswith(f" {label}")]
-    return bracketed or coded or last
+    rests = (title[mark.end() :] for mark in re.finditer(r"(?<=\w)[-./]", title))
+    joined = [rest for rest in rests if rest.lower() not in _ALSO_WORDS and size_of(rest)]
+    return bracketed or coded or last or joined[:1]
 
 
-def stated_unit(sheet: Sheet, place: int) -> tuple[str, str, bool] | None:
-    """The unit that the table gives for a column, where it says so, and whether that is certain."""
+def stated_unit(
+    sheet: Sheet, place: int, of_curve: str | None = None
+) -> tuple[str, str, bool] | None:
+    """The unit that the table gives for a column, where it says so, and whether that is certain.
+    For a column of a curve, `of_curve` is the kind of unit that it needs."""
+    title = text_of(sheet.header[place])
+    if of_curve and (size := size_of(title)) and size.kind == of_curve:
+        return title, f"{sheet.name(place)} is in", True
     cells = [text_of(cell) for row in sheet.unit_rows for cell in row[place : place + 1]]
     if own := _in_header(text_of(sheet.header[place])) or list(filter(size_of, cells)):
         return own[0].strip("[]()"), f"{sheet.name(place)} is in", True
@@ -125,6 +155,8 @@ def stated_unit(sheet: Sheet, place: int) -> tuple[str, str, bool] | None:
     ]
     declared = [line for line in notes if re.search(r"unit|einheit|unidad", line, re.IGNORECASE)]
     labels = {size_of(label): label for line in declared for label in _within(line)}
+    if of_curve:
+        labels = {size: label for size, label in labels.items() if size and size.kind == of_curve}
     if len(labels) == 1:
         return next(iter(labels.values())), "the file says that it is in", len(sheet.header) <= 4
     rates = {

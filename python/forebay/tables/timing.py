@@ -42,6 +42,11 @@ def _holds_clocks(sheet: Sheet, place: int) -> bool:
 
 def _day_counts(cells: Sequence[Cell]) -> bool:
     """Whether a column under any name is Excel's day counts, or digits such as 19900601."""
+    if all(
+        re.fullmatch(r"(18|19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d(00)?", text_of(c))
+        for c in cells[:20]
+    ):
+        return True
     counts = integers(cells[:20])
     if counts is None or len(set(counts)) < 2:
         return False
@@ -137,7 +142,8 @@ def _found(
     is_constant = place is not None and len(sheet.rows) > 1 and len(set(sheet.column(place))) == 1
     if (place is None or is_constant) and (parts := calendars.date_parts(sheet, taken)):
         return parts, calendars.joined_dates(sheet, parts, spec.year_label)
-    place = place_of(sheet, "date", taken) if place is None else place
+    empty = [k for k in others if not any(map(text_of, sheet.column(k, 400)))]
+    place = place_of(sheet, "date", [*taken, *empty]) if place is None else place
     month = place_of(sheet, "month", taken)
     for k in sorted(others, key=lambda k: k != month) if place is None else []:
         cells = sheet.column(k, 400)

@@ -139,7 +139,8 @@ def row_order(
     rows, counts = list(range(len(sheet.rows))), _counter(sheet, taken, horizon)
     # Numbers that come round again count seasons, not periods.
     if counts is None or len(set(counts)) < 0.9 * len(counts):
-        if sheet.blank_rows and len(rows) != horizon.periods:
+        last = sheet.numbers[: horizon.periods][-1]
+        if sheet.blank_rows and sheet.blank_rows[0] < last and len(rows) != horizon.periods:
             raise InputError(
                 f"row {sheet.blank_rows[0]} is empty, and without "
                 "dates it could be a missing period"

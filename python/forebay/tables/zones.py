@@ -12,6 +12,10 @@ from forebay.horizon import DAY, Stamps, written
 from forebay.tables.dates import Reading
 
 
+class SkippedHourError(InputError):
+    rows: tuple[int, ...] = ()
+
+
 def _is_daily(stamps: Stamps) -> bool:
     steps = np.diff(np.unique(stamps)).astype(np.int64)
     return bool(len(steps) and steps.min() >= 23 * 3600)
@@ -33,7 +37,11 @@ def _in_zone(reading: Reading, zone: ZoneInfo, start: datetime.datetime) -> Stam
         moments = local.tz_localize(zone, ambiguous=in_summer, nonexistent="NaT")
         if moments.hasnans:
             lost = written(reading.stamps[np.argmax(moments.isna())])
-            raise InputError(f"it has a row for {lost}, which the clocks of {zone.key} skip")
+            error = SkippedHourError(
+                f"it has a value for {lost}, which the clocks of {zone.key} skip"
+            )
+            error.rows = tuple(np.flatnonzero(moments.isna()).tolist())
+            raise error
     if not _is_daily(reading.stamps):
         moments = moments.tz_convert(
             datetime.timezone(zone.utcoffset(start) or datetime.timedelta())

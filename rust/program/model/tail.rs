@@ -5,11 +5,11 @@ use std::mem::take;
 
 use super::Builder;
 use crate::program::sparse::Use;
-use crate::river::ensemble::{BEYOND_THE_TAIL, Ensemble};
+use crate::river::ensemble::BEYOND_THE_TAIL;
 
 impl Builder<'_, '_> {
     pub(super) fn add_tail_cost(&mut self) {
-        let (river, Ensemble { members, tail, .. }) = (self.river, self.river.ensemble);
+        let (river, tail) = (self.river, self.river.ensemble.tail);
         let unit = self.scales.term_sizes[1] * river.periods as f64;
         let variables = self.model.program.variables.iter_mut().enumerate();
         let mut charges: Vec<(usize, f64)> =
@@ -17,7 +17,7 @@ impl Builder<'_, '_> {
 
         // Each member's costs are added as usual, and then moved into a row of its own.
         let mut rows = Vec::new();
-        for member in 0..members {
+        for (member, &chance) in river.ensemble.chances.iter().enumerate() {
             let first = self.model.program.uses.len();
             let own = river.costs().filter(|cost| river.member_of(cost.term) == member);
             own.for_each(|cost| self.add_cost(cost));
@@ -40,19 +40,25 @@ impl Builder<'_, '_> {
                     program.uses[k].factor *= BEYOND_THE_TAIL;
                 }
             }
-            rows.push((row, start));
+            rows.push((row, start / chance, chance));
         }
 
         let program = &mut self.model.program;
         charges.into_iter().for_each(|(j, cost)| program.variables[j].cost += cost);
         rows.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let (level, weight) = (rows[tail].1, 1.0 - BEYOND_THE_TAIL);
+        let mut counted = 0.0;
+        let beyond = rows.iter().find(|&&(.., chance)| {
+            counted += chance;
+            counted > tail
+        });
+        let (level, weight) = (beyond.map_or(0.0, |row| row.1), 1.0 - BEYOND_THE_TAIL);
         let threshold = program.variable([f64::NEG_INFINITY, f64::INFINITY], level, unit);
-        program.charge(threshold, weight * tail as f64);
-        for (row, start) in rows {
-            let excess = program.variable([0.0, f64::INFINITY], start - level, unit);
+        program.charge(threshold, weight * tail);
+        for (row, start, chance) in rows {
+            let excess = program.variable([0.0, f64::INFINITY], chance * (start - level), unit);
             program.charge(excess, weight);
-            [threshold, excess].into_iter().for_each(|column| program.add(row, column, -1.0));
+            program.add(row, threshold, -chance);
+            program.add(row, excess, -1.0);
         }
     }
 }

@@ -40,14 +40,16 @@ impl<'a> Builder<'a, '_> {
     /// The variable for a release or spill. Members that must agree on it share that of the first.
     fn flow(&mut self, quantity: Quantity, t: usize) -> usize {
         let (river, site) = (self.river, self.river.site_of(quantity));
-        let (made, index, count) = match quantity {
-            Quantity::Release(o) => (&self.model.releases, o, river.outlets.len()),
-            _ => (&self.model.spill, site, river.reservoirs.len()),
+        let (made, flow, place): (_, fn(usize) -> Quantity, _) = match quantity {
+            Quantity::Release(o) => {
+                (&self.model.releases, Quantity::Release, [o, river.outlets.len()])
+            }
+            _ => (&self.model.spill, Quantity::Spill, [site, river.reservoirs.len()]),
         };
-        let shared =
-            made.get(index % (count / river.ensemble.members) * river.periods + t).copied();
-        shared
-            .filter(|_| river.is_committed(quantity, t))
+        let first = river.is_committed(quantity, t).then(|| river.sharing(flow, place, t).next());
+        first
+            .flatten()
+            .and_then(|index| made.get(index * river.periods + t).copied())
             .unwrap_or_else(|| self.decision(quantity, t))
     }
 

@@ -6,7 +6,7 @@ use crate::program::interior::InteriorPoint;
 use crate::program::optimise::optimise;
 use crate::program::prepared::{Prepared, Solvers};
 use crate::river::cost::{Cost, Form};
-use crate::river::ensemble::Ensemble;
+use crate::river::ensemble::{Commitment, Ensemble};
 use crate::river::limit::Baseline;
 use crate::river::quantity::Quantity;
 use crate::river::system::River;
@@ -132,9 +132,9 @@ impl Planner<'_> {
         };
         let members: Vec<River> =
             self.starts[self.trace.record.seasons[state.t]].iter().map(member).collect();
-        let tail =
-            ((self.tail * members.len() as f64 - 1e-9).ceil() as usize).clamp(1, members.len());
-        let ensemble = Ensemble { members: members.len(), committed: 1, commits_spill: true, tail };
+        let (chances, commitment) = (vec![1.0; members.len()], Commitment::Everything);
+        let tail = (self.tail * members.len() as f64 - 1e-9).ceil().max(1.0);
+        let ensemble = Ensemble { chances, committed: 1, commitment, tail };
         let mut river = River::side_by_side(&members.iter().collect::<Vec<_>>(), ensemble);
         // Sizes and tolerances that came from the whole record would tell of its later inflows.
         let (reachable, _) = river.measure();
