@@ -5,10 +5,13 @@ Each folder of tables/ has a made-up table, a system that reads it, and expected
 
 import gzip
 import json
+import re
+import tomllib
 import tracemalloc
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -26,6 +29,12 @@ CAUSES = {
     "code-minus-9998": "holds -9998, a code",
     "code-minus-one": r"missing = \[-1\]",
     "code-usgs-999999": "holds -999999, a code",
+    "curve-in-rows": "Set rows = true",
+    "curve-two-units-after-following-the-hint": 'is in feet, but the key unit says "m"',
+    "curve-two-units-hint": r'unit = \["acre-feet", "feet"\]',
+    "gap-at-the-edge": r"row 2, column 'flow' is empty \(2021-01-01\)$",
+    "unit-after-hyphen": 'unit = "mcm"',
+    "where-hint-names-a-measurement": 'where = { "Station" = "Alder" }',
     "entsoe-range-other-year": "outside the horizon",
     "evap-mm-per-day-monthly": 'unit = "mm/day"',
     "local-clock-spring": "timezone = ",
@@ -44,8 +53,37 @@ CAUSES = {
     "unit-mm-per-day": "factor to the catchment in km2",
     "unit-spelled-out": 'unit = "cubic feet per second"',
     "unit-usgs-00060": 'unit = "cfs"',
-    "usgs-daily-statistics": "its rows are days of a year, and it has none for 1 Oct",
+    "usgs-daily-statistics": "its rows are days of a year, and it has none for 1 Oct$",
     "water-year-headed-year": 'year_label = "end"',
+}
+CFS, DAY = 0.3048**3, 86400
+# For each table that gets a hint: a period, and its inflow once the hints are followed.
+AFTER_THE_HINT = {
+    "camels-first-value-as-name": (0, 41.3),
+    "camels-no-header": (0, 41.3),
+    "code-777-declared": (0, (1206.68 + (59.99 + 41.49) / 2) / 31),
+    "code-hydromet-998877": (5, (54.4 + 49.6) / 2),
+    "code-minus-99": (5, (82.8 + 37.9) / 2),
+    "code-minus-9998": (5, (75.6 + 48.6) / 2),
+    "code-minus-one": (5, (2 * 79.8 + 10.1) / 3),
+    "code-usgs-999999": (5, (49.4 + 87.2) / 2),
+    "local-clock-spring": (8, 87.1),
+    "long-station-column": (1, 38.5),
+    "long-wateroffice-param": (1, 38.5),
+    "matrix-after-following-the-hint": (1, 89.5),
+    "matrix-months-down": (12, 19.5),
+    "monthly-volume-in-daily-rate": (1, 67.1 / 28),
+    "unit-1000-m3": (0, 41.3e3 / DAY),
+    "unit-Q_m3s": (0, 41.3 / CFS),
+    "unit-TMC": (0, 41.3e9 * CFS / DAY),
+    "unit-after-hyphen": (0, 35.9e6 / DAY),
+    "unit-bare-ML-per-d": (0, 41.3e3 / DAY),
+    "unit-column-ignored": (0, 41.3 * CFS),
+    "unit-in-preamble": (0, 41.3 * DAY / 1000),
+    "unit-mm-per-day": (0, 41.3e-3 * 1e6 / DAY),  # On 1 km2.
+    "unit-spelled-out": (0, 41.3 * CFS),
+    "unit-usgs-00060": (0, 41.3 * CFS),
+    "water-year-headed-year": (3, 63.1),
 }
 MONTHS = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
 DAYS = {"start": "2020-01-01", "step": "day", "periods": 3}
@@ -76,12 +114,61 @@ def daily(*values, header="date,flow"):
     return "\n".join([header, *(f"2020-01-{k:02},{v}" for k, v in enumerate(values, 1))])
 
 
+def level_curve(system):
+    return np.array(system.to_dict()["reservoirs"]["Lake"]["level_curve"]["points"])
+
+
+def following_the_hints(name, series="inflow"):
+    """The system of a folder, with the keys that its errors ask for, as a user would add them."""
+    content = tomllib.loads((FOLDERS / name / "system.toml").read_text())
+    keys = content["reservoirs"]["Lake"][series]
+    keys["file"] = FOLDERS / name / keys["file"]
+    for _ in range(3):
+        try:
+            return fb.System(content)
+        except (fb.InputError, fb.InputWarning) as error:
+            advice = re.split(r"[,;] (?:or|if it is) |\. If its columns", str(error))[0]
+        hints = re.findall(r'(\w+) = (\[.*?\]|\{.*?\}|".*?"|\w+)', advice)
+        keys |= tomllib.loads("\n".join(f"{key} = {value}" for key, value in hints))
+        for key in re.findall(r"(?:Remove|Leave) (\w+)", advice):
+            del keys[key]
+        if "whole grid" in advice:
+            del keys["column"]
+    return fb.System(content)
+
+
+@pytest.mark.parametrize("name", AFTER_THE_HINT)
+def test_a_hint_when_followed_gives_the_right_numbers(name):
+    period, right = AFTER_THE_HINT[name]
+    assert following_the_hints(name).inflows["Lake"].iloc[period] == approx(right)
+
+
+def test_a_hint_on_a_curve_when_followed_gives_the_right_points():
+    assert level_curve(following_the_hints("curve-in-rows", "level_curve"))[1].tolist() == [
+        100,
+        112,
+    ]
+    first = level_curve(following_the_hints("curve-two-units-hint", "level_curve"))[0]
+    assert first == approx([1000 * 43560 * CFS / 1e6, 1510 * 0.3048])
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("where-hint-names-a-measurement", "2021-01-05"), ("long-param-spliced", "2021-01-08")],
+)
+def test_a_hint_when_followed_shows_the_fault_that_remains(name, words):
+    with pytest.raises(fb.InputError, match=words):
+        following_the_hints(name)
+
+
 @pytest.mark.parametrize("name", sorted(path.name for path in FOLDERS.iterdir()))
 def test_a_published_layout_is_read_rightly_or_the_cause_is_named(name):
     expected = json.loads((FOLDERS / name / "expected.json").read_text())
     if "inflow" in expected:
-        inflow = fb.load(FOLDERS / name / "system.toml").inflows["Lake"].tolist()
-        assert inflow == approx(expected["inflow"])
+        system = fb.load(FOLDERS / name / "system.toml")
+        assert system.inflows["Lake"].tolist() == approx(expected["inflow"])
+        if "level_curve" in expected:
+            assert level_curve(system) == approx(np.array(expected["level_curve"]))
     else:
         with pytest.raises((fb.InputError, fb.InputWarning), match=CAUSES[name]):
             fb.load(FOLDERS / name / "system.toml")

@@ -1,12 +1,14 @@
 """Plans over an ensemble of inflows."""
 
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from scipy.optimize import minimize_scalar
+from scipy.optimize import linprog, minimize_scalar
 
 import forebay as fb
 from examples import dam, pond, random_cascade
@@ -78,10 +80,114 @@ def test_members_share_the_committed_releases_and_none_beats_its_own_foresight(s
     if alone.feasible:
         assert twins.objective == approx(alone.objective, rel=1e-5, abs=1e-5)
     plan = fb.plan(system, [factor * system.inflows for factor in (0.8, 1, 1.3)], commit, tail)
+    decided = ~np.array(system.compiled.river.outlets_that_flow_on())
     for result in plan.results:
-        assert result.releases[:commit].equals(plan.releases)
+        assert result.releases[:commit].loc[:, decided].equals(plan.releases.loc[:, decided])
     if plan.results[1].feasible:
         assert plan.results[1].objective <= alone.objective + 1e-5 * (1 + abs(alone.objective))
+
+
+def test_a_pipe_carries_what_comes_to_its_junction_in_each_member():
+    lake = {"storage": {"initial": 10, "max": 10}, "outlets": {"gate": {"to": "J", "max": 3}}}
+    pipe = {"pipe": {"to": "outside", "benefit": 1}}
+    system = fb.System(
+        time={"periods": 2},
+        objective={"maximize": "benefit"},
+        reservoirs={"Lake": lake, "J": {"inflow": 1, "spillway": False, "outlets": pipe}},
+    )
+    plan = fb.plan(system, [{"J": [1, 1]}, {"J": [2, 2]}])
+    assert plan.feasible
+    assert [own.releases.iloc[0].tolist() for own in plan.results] == [[3, 4], [3, 5]]
+    assert plan.objective == approx(9)
+
+
+@pytest.mark.parametrize("outlets", [{"gate": {"max": 20}}, {"gate": {"max": 2}}, {}])
+def test_deliberate_spill_is_committed_too(outlets):
+    """An outflow of x costs (1 - x/10)² now, and (x/10)² later in the dry member."""
+    short = {"term": "shortfall", "of": "outflow", "site": "A", "target": 10, "scale": 10}
+    keys = {"storage": {"initial": 10, "max": 20}, "outlets": outlets}
+    plan = fb.plan(pond(2, {"minimize": short | {"exponent": 2}}, **keys), [DRY, WET])
+    assert plan.objective == approx(1 / 3, rel=1e-6)
+    assert plan.releases.iloc[0].sum() + plan.spill.iloc[0, 0] == approx(20 / 3, rel=1e-5)
+    assert [own.storage["A"].iloc[1] for own in plan.results] == approx([10 / 3] * 2, rel=1e-5)
+
+
+def test_only_a_full_lake_spills_more_than_is_committed():
+    short = {"term": "shortfall", "of": "outflow", "site": "A", "target": 10, "scale": 10}
+    system = pond(2, {"minimize": short | {"exponent": 2}}, storage={"initial": 10, "max": 20})
+    plan = fb.plan(system, [DRY, WET, {"A": [50, 0]}])
+    assert [own.storage["A"].iloc[1] for own in plan.results] == approx([10 / 3] * 2 + [20], 1e-5)
+
+
+def two_stage_optimum(storage, capacity, benefit, inflows, weights, commit, tail):
+    """A cascade as one linear program, with the tail in the form of Rockafellar and Uryasev."""
+    members = len(inflows)
+    release, spill, stored = np.arange(3 * inflows.size).reshape(3, *inflows.shape)
+    threshold, beyond = 3 * inflows.size, 3 * inflows.size + 1 + np.arange(members)
+    count = beyond[-1] + 1
+    balances, sides, tails = [], [], np.zeros((members, count))
+    for m, r, t in np.ndindex(inflows.shape):
+        row = np.zeros(count)
+        row[[release[m, r, t], spill[m, r, t], stored[m, r, t]]] = 1
+        if t > 0:
+            row[stored[m, r, t - 1]] = -1
+        if r > 0:
+            row[[release[m, r - 1, t], spill[m, r - 1, t]]] = -1
+        balances.append(row)
+        sides.append(inflows[m, r, t] + (storage[r] / 2 if t == 0 else 0))
+        for flow in (release, spill) if m > 0 and t < commit else ():
+            row = np.zeros(count)
+            row[[flow[m, r, t], flow[0, r, t]]] = 1, -1
+            balances.append(row)
+            sides.append(0)
+        tails[m, [release[m, r, t], threshold, beyond[m]]] = -benefit[r, t], -1, -1
+    bounds = np.array([[0, np.inf]] * count)
+    bounds[release, 1], bounds[stored, 1] = capacity[:, None], storage[:, None]
+    bounds[threshold, 0] = -np.inf
+    cost = np.zeros(count)
+    cost[threshold], cost[beyond] = 1, weights / tail
+    return -linprog(cost, tails, np.zeros(members), balances, sides, bounds).fun
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("FOREBAY_PLANS", 24))))
+def test_a_weighted_plan_agrees_with_a_two_stage_linear_program(seed):
+    """The lakes are too large to overflow in the committed periods."""
+    random = np.random.default_rng(seed)
+    members, sites, periods = random.integers((2, 1, 4), (7, 4, 9))
+    commit, tail = int(random.integers(1, 3)), random.choice([1, 1, 0.5, 0.15])
+    storage, capacity = (
+        random.uniform(10, 40, sites) * 4.0 ** np.arange(sites),
+        random.uniform(3, 20, sites),
+    )
+    benefit, weights = random.uniform(1, 5, (sites, periods)), random.dirichlet([1] * members)
+    inflows = random.uniform(0, 12, (members, sites, periods)) * random.random((members, 1, 1))
+    inflows[..., :commit] /= 6
+    names = [f"R{r}" for r in range(sites)]
+    reservoirs = {
+        name: {
+            "storage": {"initial": storage[r] / 2, "max": storage[r]},
+            "outlets": {"out": {"max": capacity[r], "benefit": benefit[r]}},
+        }
+        | ({"downstream": names[r + 1]} if r + 1 < sites else {})
+        for r, name in enumerate(names)
+    }
+    system = fb.System(
+        time={"periods": int(periods)}, objective={"maximize": "benefit"}, reservoirs=reservoirs
+    )
+    traces = [dict(zip(names, own, strict=True)) for own in inflows]
+    plan = fb.plan(system, traces, commit, tail, probabilities=weights)
+    best = two_stage_optimum(storage, capacity, benefit, inflows, weights, commit, tail)
+    assert plan.feasible
+    assert plan.objective == approx(best, rel=1e-4)
+
+
+def test_probabilities_weight_the_chances_of_shortage_and_the_tail():
+    plan = fb.plan(two_periods(), {"dry": DRY, "wet": WET}, probabilities={"wet": 75, "dry": 25})
+    # The mean cost is (5 - x)² + (x - 1)² / 4.
+    assert plan.releases.iloc[0, 0] == approx(4.2, rel=1e-6)
+    assert plan.shortage_chances["A"].tolist() == approx([1, 0.25])
+    worst_half = fb.plan(two_periods(), [DRY, WET], tail=0.5, probabilities=[0.25, 0.75])
+    assert worst_half.objective == approx(16 / 3, rel=1e-4)
 
 
 def test_a_cascade_with_varying_heads_loses_little_to_foresight():
@@ -138,8 +244,7 @@ def test_a_trace_reaches_a_site_that_has_no_inflow_in_the_system(tmp_path):
         0
     ] == approx(5)
     long_table().rename(columns={"A": "flow"}).to_csv(tmp_path / "t.csv", index=False)
-    with pytest.raises(fb.InputError, match=r"t\.csv: has no column 'A'"):
-        fb.plan(dam(inflow=0), tmp_path / "t.csv")
+    assert fb.plan(dam(inflow=0), tmp_path / "t.csv").results[1].system.inflows["A"].min() == 90
 
 
 def test_members_come_from_the_same_season_of_past_years(tmp_path, cli):

@@ -1,6 +1,7 @@
 """Finding the members and the sites in a forecast's table. Each series is read as any other."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -232,7 +233,8 @@ class _Table:
 
     def _in_rows(self, place: int, keys: _Keys) -> Iterator[tuple[str, _Keys, float | None]]:
         # Rows are chosen whatever their case, so names that differ only in that are one member.
-        labels = {caseless(text): text for text in map(text_of, self.sheet.column(place))}
+        texts = (unicodedata.normalize("NFC", text_of(cell)) for cell in self.sheet.column(place))
+        labels = {caseless(text): text for text in texts}
         for label in labels.values():
             chosen = {self._key(place): label}
             own_keys = {site: own | {"where": own["where"] | chosen} for site, own in keys.items()}

@@ -67,6 +67,9 @@ class _Reading:
 
     def _in_frame(self, frame: Any) -> Iterator[Member]:
         system, member = self.system, self.member
+        across = folded(str(frame.columns.name)) if frame.ndim > 1 else ""
+        if member is None and re.fullmatch(forecasts.MEMBER_HEADER, across):
+            member = list(map(str, frame.columns))
         names_sites = frame.ndim > 1 and bool(set(system.reservoirs) & set(frame.columns))
         if isinstance(member, list) or self.keys or not names_sites:
             sheet, is_dated = sheet_of(frame)

@@ -225,6 +225,10 @@ def _without_a_name(grids: list[Grid], origin: str, header: int | bool | None) -
         if width(grid.head[k]) and not _is_unit_row(grid.head[k])
     )
     place = next(above, None)
+    if place is None or width(grid.head[place]) < len(kinds):
+        # A header such as date,Q(l/s) looks like a row of units.
+        below = range(0 if place is None else place + 1, start)
+        place = next((k for k in below if width(grid.head[k]) == len(kinds)), place)
     if place is None or len(grid.head[place]) < len(kinds):
         return _assemble(grid, None, start)
     # Under a row of names there may be one of further labels, with none for the time.

@@ -97,6 +97,9 @@ def by_days(record: Record, days: Days, horizon: Horizon, how: Aggregation) -> A
     try:
         rows = rows_by_day(days, horizon)
     except InputError as error:
+        # Days that follow one another and then stop are a table cut short, and no break points.
+        if len(days) + _longest_gap(days) >= 365 and _longest_gap(days) > 31:
+            raise
         raise InputError(
             f"{error}. For straight lines between them, round the year, "
             f"set interpolate = {_longest_gap(days)}"

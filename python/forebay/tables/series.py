@@ -242,7 +242,8 @@ class _Reader:
                 # A measurement can happen to differ between the series too.
                 is_label = any(has_role(sheet, place, role) for role in ("station", "parameter"))
                 is_measured = not is_label and numbers.holds_numbers(sheet, place)
-                found.append((is_measured, repeats, len(set(labels)), place))
+                if not is_measured or len(set(timing.cells)) <= 0.75 * len(labels):
+                    found.append((is_measured, repeats, len(set(labels)), place))
         if found:
             raise InputError(
                 f"its dates repeat, since it holds several series. {self.choice(min(found)[-1])}"

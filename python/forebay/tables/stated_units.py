@@ -38,8 +38,10 @@ _BASES = {
 }
 _SHORT_FORMS = {
     "cms|cumecs?|m3s": "m3/s",
-    "cfs|cusecs?": "ft3/s",
+    "cfs|cusecs?|ft3s": "ft3/s",
     "kcfs": "1000 ft3/s",
+    "m3d": "m3/d",
+    "m3h": "m3/h",
     "lps": "l/s",
     "mld": "ml/d",
     "mgd": "million gal/d",
@@ -133,6 +135,12 @@ def _in_header(title: str) -> list[str]:
     return bracketed or coded or last or joined[:1]
 
 
+def _is_bare_rate(title: str) -> bool:
+    """Whether a header is only a unit, such as l/s. A volume's could be a site's name."""
+    size = size_of(title)
+    return size is not None and size.is_rate and title.lower() not in _ALSO_WORDS
+
+
 def stated_unit(
     sheet: Sheet, place: int, of_curve: str | None = None
 ) -> tuple[str, str, bool] | None:
@@ -142,7 +150,8 @@ def stated_unit(
     if of_curve and (size := size_of(title)) and size.kind == of_curve:
         return title, f"{sheet.name(place)} is in", True
     cells = [text_of(cell) for row in sheet.unit_rows for cell in row[place : place + 1]]
-    if own := _in_header(text_of(sheet.header[place])) or list(filter(size_of, cells)):
+    below = [label for cell in cells for label in ([cell] if size_of(cell) else _in_header(cell))]
+    if own := _in_header(title) or ([title] if _is_bare_rate(title) else below):
         return own[0].strip("[]()"), f"{sheet.name(place)} is in", True
     # A column of units is for the one before it, or for the only series of a long table.
     column = place_of(sheet, "unit", range(place + 1))
