@@ -19,8 +19,9 @@ def assert_no_worse(result, other):
     assert result.objective >= other.objective - 1e-3 * abs(other.objective)
 
 
-# On river 1148 an exact program fails next to the optimum, and repair must save that.
-@pytest.mark.parametrize("seed", [*range(RIVERS), 1148])
+# On river 1148 an exact program fails next to the optimum, and repair must save that. On 1568 the
+# optimum is too far from the first program's for a warm start.
+@pytest.mark.parametrize("seed", [*range(RIVERS), 1148, 1568])
 def test_neither_a_restriction_nor_the_parts_beat_the_whole(seed):
     document = long_river(seed)
     whole = fb.solve(fb.System(document))

@@ -198,13 +198,22 @@ impl<'a> Descent<'a> {
     fn solve(&mut self, mut model: Model<'a>, mut request: Request) -> Option<Candidate<'a>> {
         let Descender { river, structure, solver, interior, .. } = self.descender;
         let approximation = model.approximation;
-        if let Some(last) = self.last.as_ref().filter(|last| last.solution.status == Status::Solved)
-        {
+        let solved_before =
+            self.last.as_ref().filter(|last| last.solution.status == Status::Solved);
+        if let Some(last) = solved_before {
             model.start_from(&last.model, &last.solution);
             request.initial_barrier = DescentSettings::NEAR.initial_barrier;
         }
         interior.say(|| format!("{}: {approximation}", self.goal));
-        let solution = solver.solve(&model.program, request)?;
+        let mut solution = solver.solve(&model.program, request)?;
+        let has_crawled = matches!(solution.status, Status::Stalled | Status::IterationLimit);
+        if has_crawled && solved_before.is_some() && request.is_rough() && self.settings.persists {
+            // From near the bounds of the last optimum, the steps to a distant one are tiny.
+            interior.say(|| format!("{}: {approximation}, from a cold start", self.goal));
+            model = self.model(approximation);
+            request.initial_barrier = DescentSettings::WIDE.initial_barrier;
+            solution = solver.solve(&model.program, request)?;
+        }
         let mut trial = self.descender.candidate(settle(river, &model, &solution));
         interior.say(|| {
             let Trajectory { cost, worst_breach, .. } = trial.schedule;
