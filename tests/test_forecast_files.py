@@ -151,3 +151,18 @@ def test_a_published_forecast_reads_as_it_is():
     path = OUTSIDE / "irons" / "I_fore_day.csv"
     days = pd.read_csv(path, index_col=0).to_numpy()[: 26 * 7]
     assert inflows(fb.plan(system, path), "S") == approx(days.reshape(26, 7, -1).sum(axis=1).T)
+
+
+@pytest.mark.parametrize("cell", ["n/a", "#DIV/0!", ""])
+def test_a_bad_cell_in_the_first_row_is_named(file, cell):
+    text = long("member,date,Lake", "{member},{date},{flow}").replace("01,1", f"01,{cell}", 1)
+    with pytest.raises(fb.InputError, match="row 2, column 'Lake'"):
+        fb.plan(lake(), file(text))
+
+
+def test_names_in_an_old_code_page_are_doubted_until_it_is_stated(tmp_path):
+    names, path = ["сухой", "средний", "влажный"], tmp_path / "forecast.csv"
+    path.write_text(long("member,date,Lake", "{member},{date},{flow}", names), encoding="cp1251")
+    with pytest.warns(fb.InputWarning, match="set the encoding"):
+        fb.plan(lake(), path)
+    assert fb.plan(lake(), path, encoding="cp1251").members == names

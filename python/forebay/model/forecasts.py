@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from pydantic import ValidationError
 
 from forebay.arguments import one_of
 from forebay.arrays import Floats
-from forebay.errors import InputError
+from forebay.errors import InputError, InputWarning
 from forebay.model.resolver import Resolver
 from forebay.model.system import System
 from forebay.tables import numbers
@@ -292,6 +293,14 @@ def members_in(
         members = list(_Table(system, spec, whole, site).members(member))
     except InputError as error:
         raise InputError(error.problems, error.source or whole.origin) from None
+    doubtful = [name for name, _, _ in members if not name.isascii()]
+    if whole.is_encoding_guessed and doubtful and doubtful != [Path(spec.file).stem]:
+        warnings.warn(
+            f"{whole.origin} is not in Unicode, and a member's name was read as '{doubtful[0]}'. "
+            'If that is wrong, set the encoding, such as encoding = "cp1251".',
+            InputWarning,
+            stacklevel=2,
+        )
     for name, by_site, probability in members:
         resolver = Resolver(system._horizon, system._units, Path(), lambda *_: whole)
         series = {

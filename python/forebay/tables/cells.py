@@ -213,6 +213,10 @@ class File:
     def has_several_sheets(self) -> bool:
         return sum(grid.title is not None for grid in self._grids or []) > 1
 
+    @property
+    def is_encoding_guessed(self) -> bool:
+        return self._grids is None and not self._encoding
+
     def decodings(self, name: str) -> Iterator[list[Grid]]:
         """Its grids in each code page worth trying. Numbers and dates are the same in all of them,
         so the right one is any that spells the column's `name`."""

@@ -63,9 +63,13 @@ def _data_start(head: Sequence[Row]) -> tuple[int, str]:
     for place, own in enumerate(kinds[first:], first):
         # A cell of data may be empty or hold a flag, but its first cell is of the usual kind.
         same = sum(a == b != "t" for a, b in zip(own, usual, strict=False))
+        is_dated_alike = (
+            "d" in usual and own.find("d") == usual.find("d") and len(own) <= len(usual)
+        )
+        has_data_below = kinds[place + 1 : place + 2] == [usual]
         if own == usual or (
             own[:1] == usual[:1]
-            and ((own[:1] == "d" and len(own) <= len(usual)) or 2 * same > len(usual))
+            and ((is_dated_alike and (own[:1] == "d" or has_data_below)) or 2 * same > len(usual))
         ):
             labels = _counts_up(head[place]) and not any(
                 map(_counts_up, head[place + 1 : place + 2])
@@ -318,6 +322,7 @@ def opener() -> Callable[..., Sheet]:
         known = sheets.get((key, header))
         if not (known and name in known.header and (sheet or not file.has_several_sheets)):
             known = sheets[key, header] = _find(file, name, header)
+            known.is_encoding_guessed = file.is_encoding_guessed
         return known
 
     return open_sheet

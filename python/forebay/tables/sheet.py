@@ -24,6 +24,7 @@ class Sheet:
     header_number: int | None = None
     preamble: list[str] = field(default_factory=list)
     unit_rows: list[Row] = field(default_factory=list)
+    is_encoding_guessed: bool = False
     memory: dict[object, Any] = field(default_factory=dict)
     """What has been worked out for the whole sheet, since many series can share one."""
 
