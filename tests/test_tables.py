@@ -271,3 +271,11 @@ def test_seasons_counted_from_one_are_not_taken_to_start_with_the_horizon(read):
             table(range(1, 37), range(36), "dekad,flow"),
             {"start": "2020-07-01", "step": "dekad", "periods": 3},
         )
+
+
+def test_the_months_names_are_a_yearly_pattern_even_under_the_header_date(tmp_path):
+    rows = [f"{name.upper()},{k}" for k, name in enumerate(calendar.month_abbr) if k]
+    (tmp_path / "max.csv").write_text("\n".join(["date,flow", *rows]))
+    time = {"start": "2019-11-01", "step": "month", "periods": 15}
+    system = dam(time, inflow={"file": tmp_path / "max.csv"})
+    assert system.inflows["A"].tolist() == approx([11, 12, *range(1, 13), 1])

@@ -143,7 +143,9 @@ def _found(
     if (place is None or is_constant) and (parts := calendars.date_parts(sheet, taken)):
         return parts, calendars.joined_dates(sheet, parts, spec.year_label)
     empty = [k for k in others if not any(map(text_of, sheet.column(k, 400)))]
-    place = place_of(sheet, "date", [*taken, *empty]) if place is None else place
+    # The months' bare names are a yearly pattern, whatever their column is headed.
+    undated = [k for k in others if calendars.holds_month_names(sheet.column(k, 400))]
+    place = place_of(sheet, "date", [*taken, *empty, *undated]) if place is None else place
     month = place_of(sheet, "month", taken)
     for k in sorted(others, key=lambda k: k != month) if place is None else []:
         cells = sheet.column(k, 400)
