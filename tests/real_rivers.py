@@ -71,6 +71,29 @@ def _goal(random, reservoirs, periods, linear):
     }
 
 
+def _add_loops_and_efficiencies(random, document):
+    """Also groups of terms, and a value for the water in transit."""
+    reservoirs, terms = document["reservoirs"], document["objective"]["maximize"]
+    for name, keys in reservoirs.items():
+        for plant in (own["plant"] for own in keys["outlets"].values() if "plant" in own):
+            if random.random() < 0.6:
+                heads = np.cumsum(random.uniform(10, 45, random.integers(2, 6)))
+                shares = random.uniform(random.choice([0.2, 0.75]), 0.95, len(heads))
+                plant["efficiency"] = {"points": np.c_[heads, shares].tolist()}
+        if (above := [other for other in reservoirs if other < name]) and random.random() < 0.4:
+            keys["outlets"]["reuse"] = {
+                "to": str(random.choice(above)),
+                "max": random.uniform(2, 20),
+                "loss": float(random.choice([0, 0.4])),
+                "benefit": random.uniform(-0.1, 0.02),
+            }
+    if random.random() < 0.6:
+        terms.append({"term": "final_storage", "weight": 0.1, "in_transit": True})
+    for term in terms:
+        if random.random() < 0.5:
+            term["group"] = str(random.choice(["power", "supply"]))
+
+
 def random_real_river(seed, linear=False):
     """A random network with any of the other keys of the format. It may be infeasible."""
     document, random = random_network(seed, linear), np.random.default_rng([seed, 2])
@@ -123,6 +146,8 @@ def random_real_river(seed, linear=False):
         terms[-1] |= (
             {"site": "R0", "curve": _curve(random, 200, 200, linear, -1)} if chance(0.5) else {}
         )
+    if (further := np.random.default_rng([seed, 21])).random() < 0.6:
+        _add_loops_and_efficiencies(further, document)
     return document
 
 

@@ -37,13 +37,10 @@ def _curve(curve, x):
 
 
 def _upstream_first(reservoirs):
-    """Pumps do not count: what they deliver is known beforehand."""
+    """Outlets with `to` do not count: what they deliver is known beforehand."""
 
     def depth(name):
-        keys = reservoirs[name]
-        outlets = [o for o in keys.get("outlets", {}).values() if "pump" not in o]
-        fed = [keys.get("downstream"), *(o.get("to") for o in outlets)]
-        return 1 + max((depth(other) for other in fed if other in reservoirs), default=0)
+        return 1 + depth(reservoirs[name].get("downstream")) if name else 0
 
     return sorted(reservoirs, key=depth, reverse=True)
 
@@ -76,7 +73,9 @@ class _Run:
         )
         self.hm3 = [seconds / 1e6 if in_cumecs else 1 for seconds in self.seconds]
         units = {"evaporation": "mm", "area": "km2", "volume": "hm3"} | document.get("units", {})
-        self.per_depth_and_area = DEPTH_TIMES_AREA["{evaporation} {area} {volume}".format(**units)]
+        self.per_depth_and_area = DEPTH_TIMES_AREA.get(
+            "{evaporation} {area} {volume}".format(**units)
+        )
         self.outlets = {
             (name, key): own
             for name, keys in self.sites.items()
@@ -117,8 +116,9 @@ class _Run:
             )
             net = at(keys, "inflow", t) + self.delivered(name, name, t) - released - spilled
             end = storage[-1] + self.arrivals[name][t] + net * self.hm3[t]
-            area = _curve(keys.get("area_curve", 0), storage[-1])
-            end -= at(keys, "evaporation", t) * area * self.per_depth_and_area
+            if "evaporation" in keys:
+                area = _curve(keys["area_curve"], storage[-1])
+                end -= at(keys, "evaporation", t) * area * self.per_depth_and_area
             if keys.get("spillway", True) and end > at(limits, "max", t):
                 spilled, end = (
                     spilled + (end - at(limits, "max", t)) / self.hm3[t],
@@ -160,7 +160,11 @@ class _Run:
         least, most = plant.get("min_head", 0), plant.get("max_head", INF)
         if not least * (1 - HEAD_TOLERANCE) <= head <= most * (1 + HEAD_TOLERANCE):
             return 0
-        coefficient = plant.get("coefficient") or 9.81 * plant["efficiency"]
+        efficiency = plant.get("efficiency")
+        if isinstance(efficiency, dict):
+            (lowest, _), *_, (highest, _) = efficiency["points"]
+            efficiency = _curve(efficiency, min(max(head, lowest), highest))
+        coefficient = plant.get("coefficient") or 9.81 * efficiency
         return min(
             plant["capacity"], coefficient * cumecs * head / 1000 / plant.get("plant_factor", 1)
         )
@@ -208,11 +212,22 @@ class _Run:
                 )
         return 0
 
+    def on_its_way(self, to):
+        """What has been sent to a reservoir within the horizon, and arrives after it."""
+        return sum(
+            share * self.outflow[name][t] * self.hm3[t]
+            for name, keys in self.sites.items()
+            if keys.get("downstream") == to and keys.get("in_transit") != "cyclic"
+            for lag, share in enumerate(shares(keys))
+            for t in self.periods
+            if t + lag >= len(self.periods)
+        )
+
     def value(self, term):
         kind = term["term"]
         if kind == "final_storage":
             lasts = [
-                course[-1]
+                course[-1] + (self.on_its_way(name) if term.get("in_transit") else 0)
                 for name, course in self.storage.items()
                 if term.get("site", name) == name
             ]

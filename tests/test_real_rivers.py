@@ -224,23 +224,19 @@ def test_dp_and_rules_keep_a_curve_and_serve_a_goal():
 
 
 @pytest.mark.parametrize(
-    ("system", "by_dp", "by_rule"),
+    ("system", "words"),
     [
-        (pumped(), "pump at pumps", "a pump at Lower"),
-        (pond(**outlet(max_fall=1)), "outlets.out.max_fall at A", "outlets.out.max_fall at A"),
-        (pond(**outlet(loss=0.5)), "loss at out", None),
-        (two_sites(routing=[0.9]), "routing", None),
-        (pond(3, {"minimize": {"term": "highest", "of": "spill", "site": "A"}}), "highest", None),
+        (pumped(), "pump at pumps"),
+        (pond(**outlet(max_fall=1)), "outlets.out.max_fall at A"),
+        (pond(**outlet(loss=0.5)), "loss at out"),
+        (two_sites(routing=[0.9]), "routing"),
+        (pond(3, {"minimize": {"term": "highest", "of": "spill", "site": "A"}}), "highest"),
     ],
 )
-def test_dp_and_rules_refuse_the_rest_by_name(system, by_dp, by_rule):
-    with pytest.raises(fb.InputError, match=by_dp):
+def test_dp_refuses_the_rest_by_name_and_a_rule_keeps_it(system, words):
+    with pytest.raises(fb.InputError, match=words):
         fb.solve(system, "dp")
-    if by_rule:
-        with pytest.raises(fb.InputError, match=by_rule):
-            fb.Rule("standard").apply(system)
-    else:
-        assert fb.Rule("standard").apply(system).feasible
+    assert fb.Rule("standard").apply(system).feasible
 
 
 EXCESS = 'objective.minimize = { term = "excess", of = "outflow", site = "A", '

@@ -59,6 +59,7 @@ def test_a_page_needs_no_network(tmp_path):
         "report.html",
         "result.json",
         "schedule.csv",
+        "terms.csv",
         "indices.csv",
         "violations.csv",
     }

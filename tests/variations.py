@@ -54,6 +54,7 @@ def in_other_units(document, random):
             _scale(limits, "benefit", 1 / volume)
             _scale(limits.get("plant", {}), "head head_loss min_head max_head", level)
             _scale_curve(limits.get("plant", {}), "tailwater", flow, level)
+            _scale_curve(limits.get("plant", {}), "efficiency", level, 1)
     for term in document["objective"]["maximize"]:
         of = term.get("of", "storage" if term["term"] == "final_storage" else "release")
         unit = {"storage": volume, "level": level, "power": 1}.get(of, flow)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from forebay.studies.pareto import Front, load_front, pareto
     from forebay.studies.plan import Plan, plan
     from forebay.studies.reproduce import Reproduction, reproduce
+    from forebay.studies.scenarios import Scenarios, scenarios
     from forebay.studies.study import Study, load_study
 
 # Each name's module is imported when the name is first used, which keeps `import forebay` quick.
@@ -45,6 +46,7 @@ _HOMES = {
     "studies.pareto": "Front load_front pareto",
     "studies.plan": "Plan plan",
     "studies.reproduce": "Reproduction reproduce",
+    "studies.scenarios": "Scenarios scenarios",
     "studies.study": "Study load_study",
 }
 
@@ -65,6 +67,7 @@ __all__ = [
     "Review",
     "Rule",
     "RuleFit",
+    "Scenarios",
     "Scores",
     "Study",
     "System",
@@ -85,6 +88,7 @@ __all__ = [
     "pareto",
     "plan",
     "reproduce",
+    "scenarios",
     "simulate",
     "solve",
     "sweep",

@@ -18,6 +18,7 @@ __all__ = [
     "__version__",
     "follow_policy",
     "follow_rule",
+    "follow_storages",
     "functions",
     "least_cost",
     "methods",
@@ -161,6 +162,7 @@ def least_cost(
 def follow_rule(
     trace: Trace, family: str, arrays: Mapping[str, _Floats], progress: Callable[[int], None] | None
 ) -> dict[str, Any]: ...
+def follow_storages(trace: Trace) -> dict[str, Any]: ...
 def follow_policy(trace: Trace, policy: Callable[..., list[float | None]]) -> dict[str, Any]: ...
 def stochastic_programme(
     traces: Sequence[Trace],

@@ -23,7 +23,16 @@ PathLike = str | os.PathLike[str]
 MOST_FILE_BYTES = 500 * 2**20
 STORED_FORMAT = 1
 
-_FOLDER_KINDS = ("result", "study", "front", "rule-fit", "plan", "reproduction", "review")
+_FOLDER_KINDS = (
+    "result",
+    "study",
+    "front",
+    "rule-fit",
+    "plan",
+    "reproduction",
+    "review",
+    "scenarios",
+)
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -21,6 +21,7 @@ _VIEWS = {
     "Result": "result_view",
     "Review": "review_view",
     "RuleFit": "rule_view",
+    "Scenarios": "scenario_view",
     "Study": "study_view",
 }
 _PLOTS = {
@@ -28,6 +29,7 @@ _PLOTS = {
     "Plan": "plan_plots.plot_plan",
     "Result": "result_plots.plot_result",
     "Rule": "rule_plots.plot_rule",
+    "Scenarios": "scenario_plots.plot_scenarios",
     "Study": "study_plots.plot_study",
     "System": "network_plot.plot_network",
 }

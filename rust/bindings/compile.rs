@@ -59,6 +59,7 @@ impl<'py> Source<'py> {
         Ok(Plant {
             capacity: self.get("capacity")?,
             coefficient: self.get("coefficient")?,
+            efficiency: self.optional("efficiency", Self::curve)?,
             fall,
             head_loss: self.get("head_loss")?,
             head_range: [low * (1.0 - TOLERANCE), high * (1.0 + TOLERANCE)],
@@ -212,6 +213,7 @@ pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
         order,
         groups: Vec::new(),
         weights: source.list("terms", |term| term.get("signed_weight"))?,
+        criteria: source.list("criteria", |criterion| criterion.get("as_cost"))?,
         volume_per_flow: source.part("volume_per_flow")?.series()?,
         flow_per_volume: source.part("flow_per_volume")?.series()?,
         cumecs_per_volume: source.part("cumecs_per_volume")?.series()?,

@@ -35,6 +35,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(rules::follow_rule, module)?)?;
     module.add_function(wrap_pyfunction!(rules::stochastic_programme, module)?)?;
     module.add_function(wrap_pyfunction!(rules::follow_policy, module)?)?;
+    module.add_function(wrap_pyfunction!(rules::follow_storages, module)?)?;
     module.add_function(wrap_pyfunction!(search::search_with, module)?)?;
     module.add_function(wrap_pyfunction!(search::search, module)?)
 }

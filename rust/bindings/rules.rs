@@ -16,7 +16,7 @@ use crate::rules::families::sdp::table::Programme;
 use crate::rules::families::{self, Checked, Tables};
 use crate::rules::state::{State, Wishes};
 use crate::rules::trace::Record;
-use crate::rules::{operator, trace};
+use crate::rules::{observed, operator, trace};
 use crate::search::run::Monitor;
 
 #[pyclass(frozen, module = "forebay._core")]
@@ -132,6 +132,14 @@ pub fn follow_policy<'py>(
             .ok()
     });
     failure.map_or_else(|| trajectory_record(py, done.unwrap_or_default(), trace.record.steps), Err)
+}
+
+/// See [`observed::follow_storages`].
+#[pyfunction]
+pub fn follow_storages<'py>(py: Python<'py>, trace: &Trace) -> PyResult<Bound<'py, PyDict>> {
+    let trace = &*trace.0;
+    let done = py.detach(|| observed::follow_storages(trace));
+    trajectory_record(py, done.unwrap_or_default(), trace.record.steps)
 }
 
 /// The water values and the releases of [`Programme`]. `shape` is the seasons and the classes.

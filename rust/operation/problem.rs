@@ -187,15 +187,14 @@ impl LaneProblem for Repairing {
     }
 }
 
-/// Gives each member the `terms` of its lane as objectives, signed so that lower is better.
+/// Gives each member the river's criteria as objectives, from the `terms` of its lane.
 #[inline(always)]
 pub fn assign_terms<R: Real>(members: &mut [Member], terms: &[R], river: &River) {
     for (lane, member) in members.iter_mut().enumerate() {
-        let signed = terms
-            .iter()
-            .zip(&river.weights)
-            .map(|(total, weight)| total.lane(lane) * weight.signum());
+        let part = |&(term, multiplier): &(usize, f64)| terms[term].lane(lane) * multiplier;
         member.objectives.clear();
-        member.objectives.extend(signed);
+        member
+            .objectives
+            .extend(river.criteria.iter().map(|parts| parts.iter().map(part).sum::<f64>()));
     }
 }

@@ -65,7 +65,7 @@ impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
 /// are given: the last into the river, or else the last that is no pump.
 pub fn balancing_outlet(outlets: &[Outlet]) -> Option<usize> {
     let into_river = outlets.iter().rposition(Outlet::to_river);
-    into_river.or(outlets.iter().rposition(|outlet| outlet.pump.is_none()))
+    into_river.or(outlets.iter().rposition(|outlet| !outlet.is_pumped()))
 }
 
 /// As [`Given`], but the row of each balancing outlet holds the storage at the end of each period.

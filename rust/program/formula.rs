@@ -23,6 +23,8 @@ pub enum Formula<'a> {
     Lift(&'a Pump, [&'a Reservoir; 2]),
     /// Of the head and the release, given the m3/s in a unit of volume.
     Pumping(&'a Pump, f64),
+    /// The same for a plant, which stands in for `Power` where the efficiency follows the head.
+    Generating(&'a Plant, f64),
 }
 
 /// A plant in one period.
@@ -54,7 +56,7 @@ impl Formula<'_> {
     pub fn arity(&self) -> usize {
         match self {
             Formula::Curve(_) | Formula::Shape(_) => 1,
-            Formula::Pumping(..) => 2,
+            Formula::Pumping(..) | Formula::Generating(..) => 2,
             Formula::Head(_) => 3,
             Formula::Power(_) | Formula::Lift(..) => 4,
         }
@@ -62,7 +64,8 @@ impl Formula<'_> {
 
     /// Whether the second derivative in arguments `i <= j` can be other than 0.
     pub fn couples(&self, i: usize, j: usize) -> bool {
-        let is_product = matches!(self, Formula::Power(_) | Formula::Pumping(..));
+        let is_product =
+            matches!(self, Formula::Power(_) | Formula::Pumping(..) | Formula::Generating(..));
         i == j || (is_product && j + 1 == self.arity())
     }
 
@@ -80,6 +83,7 @@ impl Formula<'_> {
                 [to.level_at(x[2]), to.level_at(x[3])],
             ),
             Formula::Pumping(pump, cumecs) => pump.raw_power(x[1] * *cumecs, x[0]),
+            Formula::Generating(plant, cumecs) => plant.raw_power(x[1] * *cumecs, x[0]),
         }
     }
 

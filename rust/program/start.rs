@@ -30,8 +30,8 @@ fn useful_range(river: &River, scales: &Scales, o: usize, t: usize) -> [f64; 2] 
     let (outlet, release) = (&river.outlets[o], Quantity::Release(o));
     let ([least, most], usual) = (scales.reachable.range(river, release, t), scales.unit(release));
     let full_flow = outlet.plant.as_ref().map(|plant| {
-        let head = scales.reachable.head(river, o, t)[1].max(0.0);
-        plant.capacity / plant.raw_power(river.cumecs_per_volume[t], head)
+        let heads = scales.reachable.head(river, o, t);
+        plant.capacity / plant.raw_powers(river.cumecs_per_volume[t], heads)[1]
     });
     let wanted = full_flow.or(outlet.demand.as_ref().map(|demand| demand[t]));
     [least, most.min(wanted.unwrap_or(f64::INFINITY)).min(4.0 * usual).max(least)]
@@ -79,7 +79,7 @@ impl Policy<f64> for Central<'_> {
             let mut room = 0.0;
             for (k, release) in releases.iter_mut().enumerate() {
                 let place = (first + k) * periods + t;
-                let is_pump = outlets[k].pump.is_some();
+                let is_pump = outlets[k].is_pumped();
                 *release = if is_pump { self.pumped[place] } else { self.ranges[place][0] };
                 room += if is_pump { 0.0 } else { self.ranges[place][1] - *release };
                 left -= *release;
@@ -88,7 +88,7 @@ impl Policy<f64> for Central<'_> {
             let share = if room > 0.0 { (left / room).max(0.0) } else { 0.0 };
             let share = if spills { MOST_USED * share.min(1.0) } else { share };
             for (k, release) in
-                releases.iter_mut().enumerate().filter(|&(k, _)| outlets[k].pump.is_none())
+                releases.iter_mut().enumerate().filter(|&(k, _)| !outlets[k].is_pumped())
             {
                 *release += share * (self.ranges[(first + k) * periods + t][1] - *release);
             }

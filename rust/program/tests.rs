@@ -56,13 +56,15 @@ proptest! {
             groups: Vec::new(),
             records: Vec::new(),
             weights: Vec::new(),
+            criteria: Vec::new(),
             volume_per_flow: vec![1.25],
             flow_per_volume: vec![0.8],
             cumecs_per_volume: vec![0.7],
             ensemble: Ensemble::single(),
         };
         let fall = Fall::ToTailwater(curves[2].clone());
-        let plant = &Plant { capacity: 1.0, coefficient: 1.3, fall, head_loss: 0.1, head_range: [0.0; 2] };
+        let plant = &Plant { capacity: 1.0, coefficient: 1.3, efficiency: None, fall, head_loss: 0.1, head_range: [0.0; 2] };
+        let with_curve = &Plant { efficiency: Some(curves[1].clone()), ..plant.clone() };
         let pump = &Pump { capacity: 1.0, coefficient: 1.1, lift: None, head_loss: 0.1 };
         let station = Station { river, reservoir: &river.reservoirs[0], plant, t: 0 };
         let (shape, units, step) = (Shape::Power(exponent), [1.0, 0.5, 2.0, 1.0], 1e-6);
@@ -73,6 +75,7 @@ proptest! {
             Formula::Power(station),
             Formula::Lift(pump, [&river.reservoirs[0], &river.reservoirs[1]]),
             Formula::Pumping(pump, 0.7),
+            Formula::Generating(with_curve, 0.7),
         ] {
             let here = formula.derivatives(&x, &units, rounding);
             let close = |a: f64, b: f64| (a - b).abs() <= 1e-5 * (1.0 + a.abs() + here.value.abs());

@@ -9,6 +9,8 @@ pub struct Plant {
     pub capacity: f64,
     /// Megawatts from one m3/s under one unit of head, the plant factor included.
     pub coefficient: f64,
+    /// A table of the head that the coefficient is multiplied by. It is level beyond its ends.
+    pub efficiency: Option<Curve>,
     pub fall: Fall,
     pub head_loss: f64,
     /// The heads between which it runs. The lower is at least 0.
@@ -33,10 +35,43 @@ impl Plant {
         }
     }
 
+    /// The head times the efficiency at it. Power is in proportion to this.
+    #[inline(always)]
+    pub fn useful_head<N: Number>(&self, head: N) -> N {
+        match &self.efficiency {
+            Some(curve) => head * head.on(curve),
+            None => head,
+        }
+    }
+
+    /// The least and the greatest useful head, and its least slope, for heads from `low` to `high`.
+    pub fn useful_heads(&self, [low, high]: [f64; 2]) -> ([f64; 2], f64) {
+        let Some(curve) = &self.efficiency else { return ([low, high], 1.0) };
+        let (mut range, mut least_slope) = ([self.useful_head(low); 2], f64::INFINITY);
+        let corners = || curve.turns(low, high, 0.0);
+        for (from, to) in corners().zip(corners().skip(1)) {
+            // Along one piece of the table, the useful head is a parabola.
+            let tilt = curve.slope(0.5 * (from + to));
+            let [first, last] = [from, to].map(|head| curve.value(head) + tilt * head);
+            let turn = if first * last < 0.0 { from - 0.5 * first / tilt } else { to };
+            for useful in [turn, to].map(|head| self.useful_head(head)) {
+                range = [range[0].min(useful), range[1].max(useful)];
+            }
+            least_slope = least_slope.min(first).min(last);
+        }
+        (range, least_slope)
+    }
+
     /// The power before the capacity and the head range are applied.
     #[inline(always)]
     pub fn raw_power<N: Number>(&self, cumecs: N, head: N) -> N {
-        cumecs * self.coefficient * head
+        cumecs * self.coefficient * self.useful_head(head)
+    }
+
+    /// The least and the greatest of that, and at least 0, for a head within `heads`.
+    pub fn raw_powers(&self, cumecs: f64, heads: [f64; 2]) -> [f64; 2] {
+        let power = |head: f64| if head > 0.0 { cumecs * self.coefficient * head } else { 0.0 };
+        self.useful_heads(heads).0.map(power)
     }
 
     #[inline(always)]
@@ -89,5 +124,32 @@ impl Pump {
     #[inline(always)]
     pub fn power<R: Real>(&self, cumecs: R, head: R) -> R {
         self.raw_power(cumecs, head.at_least(0.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn the_useful_heads_hold_every_sample_and_are_tight(
+            shares in prop::collection::vec(0.0..1.0, 2..8), low in -1.0..6.0, span in 0.1..4.0
+        ) {
+            let points: Vec<_> = shares.iter().enumerate().map(|(k, &y)| [k as f64, y]).collect();
+            let efficiency = Some(Curve::through(&points));
+            let (fall, head_range) = (Fall::Fixed(1.0), [0.0; 2]);
+            let plant = Plant { capacity: 1.0, coefficient: 1.0, efficiency, fall, head_loss: 0.0, head_range };
+            let (([least, most], slope), step) = (plant.useful_heads([low, low + span]), span / 4e3);
+            let samples: Vec<f64> = (0..=4000).map(|k| plant.useful_head(low + step * f64::from(k))).collect();
+            prop_assert!((-1e-9..1e-2).contains(&(samples.iter().fold(f64::MAX, |a, &y| a.min(y)) - least)));
+            prop_assert!((-1e-9..1e-2).contains(&(most - samples.iter().fold(f64::MIN, |a, &y| a.max(y)))));
+            prop_assert!(samples.windows(2).all(|pair| pair[1] - pair[0] >= slope * step - 1e-9));
+        }
     }
 }

@@ -249,11 +249,11 @@ impl ReachableRanges {
 
     /// The power of the plant or pump at outlet `o`.
     pub fn power(&self, river: &River, o: usize, t: usize) -> Interval {
-        let (outlet, head) = (&river.outlets[o], self.head(river, o, t)[1].max(0.0));
+        let (outlet, heads) = (&river.outlets[o], self.head(river, o, t));
         let cumecs = self.release[o * self.periods + t][1] * river.cumecs_per_volume[t];
         match (&outlet.plant, &outlet.pump) {
-            (Some(plant), _) => [0.0, plant.raw_power(cumecs, head).min(plant.capacity)],
-            (_, Some(pump)) => [pump.power(cumecs, head), 0.0],
+            (Some(plant), _) => [0.0, plant.raw_powers(cumecs, heads)[1].min(plant.capacity)],
+            (_, Some(pump)) => [pump.power(cumecs, heads[1]), 0.0],
             _ => [0.0; 2],
         }
     }

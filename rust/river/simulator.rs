@@ -103,7 +103,7 @@ impl<R: Real> Simulator<R> {
         let row = |length: usize| vec![zero; length];
         let (periods, count) = (river.periods, river.reservoirs.len());
         let outlets = river.reservoirs.iter().map(|r| r.outlets.len()).max().unwrap_or(0);
-        let pumps = (0..river.outlets.len()).filter(|&o| river.outlets[o].pump.is_some());
+        let pumps = (0..river.outlets.len()).filter(|&o| river.outlets[o].is_pumped());
         let pumping = |outlet| Pumping {
             outlet,
             releases: row(periods),

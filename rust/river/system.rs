@@ -14,6 +14,8 @@ use crate::lanes::Real;
 
 /// An area is held within this size, so that a curve read far outside its range cannot overflow.
 const LARGEST_AREA: f64 = 1e12;
+/// An operator aims at this share of a limit on power, since the head is not known exactly.
+const SURE_POWER: f64 = 0.98;
 
 #[derive(Clone)]
 pub struct River {
@@ -21,7 +23,7 @@ pub struct River {
     pub reservoirs: Vec<Reservoir>,
     /// Grouped by reservoir.
     pub outlets: Vec<Outlet>,
-    /// The reservoirs, each before any that it feeds, but for pumps that close a loop.
+    /// The reservoirs, each before any that it feeds, but for outlets that close a loop.
     pub order: Vec<usize>,
     /// The sets of outlets whose net power has a limit or a cost.
     pub groups: Vec<Vec<usize>>,
@@ -29,6 +31,8 @@ pub struct River {
     pub records: Vec<Records>,
     /// Each term's weight, signed so that the weighted sum is to be minimised.
     pub weights: Vec<f64>,
+    /// What a front trades off: sums of terms, each with its multiplier. Lower is better.
+    pub criteria: Vec<Vec<(usize, f64)>>,
     /// The volume that one unit of flow passes in each period, and its inverse.
     pub volume_per_flow: Vec<f64>,
     pub flow_per_volume: Vec<f64>,
@@ -94,7 +98,7 @@ pub struct Outlet {
     pub to: Destination,
     /// The share of the release that reaches its destination.
     pub returned: f64,
-    /// Whether it feeds a reservoir that is simulated before its own, as only a pump may.
+    /// Whether it feeds a reservoir that is simulated before its own. It then has a pump or a max.
     pub closes_loop: bool,
     /// What operating rules serve, whether or not the objective counts it.
     pub benefit: Option<Vec<f64>>,
@@ -109,6 +113,12 @@ impl Outlet {
     #[inline(always)]
     pub fn to_river(&self) -> bool {
         self.to == Destination::River
+    }
+
+    /// Whether its water is sent uphill: by a pump, or back round a loop.
+    #[inline(always)]
+    pub fn is_pumped(&self) -> bool {
+        self.pump.is_some() || self.closes_loop
     }
 
     /// The share of the release that counts in its reservoir's river outflow.
@@ -299,6 +309,24 @@ impl River {
     pub fn cost_is_nonincreasing(&self, o: usize, t: usize) -> bool {
         let pumps = self.outlets[o].pump.is_some();
         !(pumps || self.is_costly(Quantity::Release(o), t) || self.power_is_unwanted(o, t))
+    }
+
+    /// The power that the plant at outlet `o` should make in period `t` if water is to spare: its
+    /// capacity, or its share of a target or a limit that is lower.
+    pub fn wanted_power(&self, o: usize, t: usize) -> f64 {
+        let capacity =
+            |&k: &usize| self.outlets[k].plant.as_ref().map_or(0.0, |plant| plant.capacity);
+        let own_part = |power| {
+            let targets = self.costs_on(power).map(|cost| cost.turning_points(t)[1]);
+            let most = targets.fold(SURE_POWER * self.allowed(power, t)[1], f64::min);
+            match power {
+                Quantity::NetPower(g) => {
+                    most * capacity(&o) / self.groups[g].iter().map(capacity).sum::<f64>()
+                }
+                _ => most,
+            }
+        };
+        self.powers_of(o).map(own_part).fold(capacity(&o), f64::min).max(0.0)
     }
 
     /// Whether the head of the plant at outlet `o` depends on the schedule.

@@ -68,6 +68,7 @@ impl River {
             groups: self.groups.clone(),
             records: self.records.iter().map(records).collect(),
             weights: self.weights.clone(),
+            criteria: self.criteria.clone(),
             volume_per_flow: cut(&self.volume_per_flow),
             flow_per_volume: cut(&self.flow_per_volume),
             cumecs_per_volume: cut(&self.cumecs_per_volume),

@@ -32,11 +32,9 @@ pub fn highest_water_values(river: &River) -> Vec<f64> {
         values[r] = in_river;
         for (o, outlet) in reservoir.outlets.clone().zip(river.outlets_of(reservoir)) {
             let here = greatest(&|t| {
-                let (cumecs, head) = (river.cumecs_per_volume[t], reachable.head(river, o, t)[1]);
-                let power = outlet
-                    .plant
-                    .as_ref()
-                    .map_or(0.0, |plant| plant.raw_power(cumecs, head.max(0.0)));
+                let (cumecs, heads) = (river.cumecs_per_volume[t], reachable.head(river, o, t));
+                let power =
+                    outlet.plant.as_ref().map_or(0.0, |plant| plant.raw_powers(cumecs, heads)[1]);
                 worth(Quantity::Release(o), t)
                     + power * river.powers_of(o).map(|p| worth(p, t)).sum::<f64>()
             });

@@ -5,6 +5,7 @@ mod calls;
 pub mod families;
 pub mod fitting;
 pub mod neutral;
+pub mod observed;
 pub mod operator;
 mod ranges;
 mod sharing;

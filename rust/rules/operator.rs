@@ -107,7 +107,10 @@ impl<R: Real> Allocator<R> {
         let water = start + self.inflow[r] - reservoir.loss(t, start);
         let (mut lowest, mut highest) =
             (zero + reservoir.floor[t], zero + trace.highest[r * river.periods + t]);
-        if site.varies {
+        if wishes.is_observed && matches!(wishes.sites[r].release, Release::DownToKeep) {
+            highest = wishes.sites[r].keep.at_most(reservoir.capacity[t]);
+            lowest = highest;
+        } else if site.varies {
             let [fallen, risen] = within_ramps(river, r, t, [start; 2], false);
             (lowest, highest) = (fallen.min(highest).max(lowest), risen.max(lowest).min(highest));
         }

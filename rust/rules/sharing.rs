@@ -46,6 +46,12 @@ impl<R: Real> Sharing<'_, R> {
         self.trace.harmless[(self.reservoir.outlets.start + k) * self.trace.river.periods + self.t]
     }
 
+    #[inline(always)]
+    fn wanted_power(&self, k: usize) -> f64 {
+        self.trace.wanted_power
+            [(self.reservoir.outlets.start + k) * self.trace.river.periods + self.t]
+    }
+
     /// Opens outlet `k` towards `wanted`, while the storage stays above `floor` and the river's
     /// outflow under `most`.
     #[inline(always)]
@@ -152,9 +158,10 @@ impl<R: Real> Sharing<'_, R> {
         let must_leave = matches!(release, Release::DownToKeep);
         for (k, outlet) in outlets.iter().enumerate() {
             // The last outlet into the river takes what must leave in any case.
-            let takes_the_rest =
-                must_leave && k + 1 == outlets.len() && outlet.river_share() == 1.0;
-            if takes_the_rest || !self.is_harmless(k) {
+            let is_last = k + 1 == outlets.len() && outlet.river_share() == 1.0;
+            let is_harmless = self.is_harmless(k);
+            let takes_the_rest = must_leave && is_last && is_harmless;
+            if takes_the_rest || !(is_harmless || self.wanted_power(k) > 0.0) {
                 continue;
             }
             // An outlet with a demand takes more only of what cannot be stored.
@@ -165,7 +172,7 @@ impl<R: Real> Sharing<'_, R> {
             let pays = outlet.benefit.as_ref().is_some_and(|benefit| benefit[self.t] != 0.0);
             let passes_on = matches!(release, Release::PassingOn) && outlet.demand.is_none();
             let wanted = match &outlet.plant {
-                Some(plant) if !pays => self.full_flow(k, plant, floor),
+                Some(plant) if !(pays && is_harmless) => self.full_flow(k, plant, floor),
                 _ if pays || passes_on => (self.releases[k] + self.left - floor).at_least(0.0),
                 _ => continue,
             };
@@ -237,13 +244,13 @@ impl<R: Real> Sharing<'_, R> {
         self.force_spill(any, self.highest);
     }
 
-    /// The release that runs `plant` at capacity, from the head that this release itself leaves.
+    /// The release that gives the power wanted of `plant`, from the head that this release itself leaves.
     #[inline(always)]
     fn full_flow(&self, k: usize, plant: &Plant, floor: R) -> R {
         let Sharing { reservoir, outlets, t, start, ranges, .. } = *self;
         let (river, stores) = (&*self.trace.river, self.site.stores);
         let (release, zero) = (self.releases[k], start.splat(0.0));
-        let need = zero + plant.capacity / plant.raw_power(river.cumecs_per_volume[t], 1.0);
+        let need = zero + self.wanted_power(k) / (river.cumecs_per_volume[t] * plant.coefficient);
         let varies = plant.tailwater().is_some_and(|curve| stores || curve.order() > 0);
         let (start_level, spare) = (reservoir.level_at(start), (self.left - floor).at_least(0.0));
         let (mut wanted, mut head) = (release + self.left - start, zero);
@@ -253,7 +260,7 @@ impl<R: Real> Sharing<'_, R> {
             let outflow = self.outflow + self.left - end - more * (1.0 - outlets[k].river_share());
             let flow = outflow * river.flow_per_volume[t];
             head = plant.head(start_level, reservoir.level_at(end), flow);
-            wanted = need / head.at_least(1e-9);
+            wanted = need / plant.useful_head(head).at_least(1e-9);
         }
         plant.if_running(head, wanted)
     }

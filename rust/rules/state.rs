@@ -98,6 +98,8 @@ pub struct Wishes<R> {
     /// Whether those are a plan for the whole river, which has heeded the sites below each dam
     /// and the periods to come. The operator then takes no precautions of its own.
     pub is_planned: bool,
+    /// Whether a storage that is wished for is a matter of record, which comes before every limit.
+    pub is_observed: bool,
 }
 
 impl<R: Real> Wishes<R> {
@@ -107,6 +109,7 @@ impl<R: Real> Wishes<R> {
             releases: vec![None; river.outlets.len()],
             spill: vec![None; river.reservoirs.len()],
             is_planned: false,
+            is_observed: false,
         }
     }
 }

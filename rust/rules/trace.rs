@@ -37,6 +37,8 @@ pub struct Trace {
     pub(super) highest: Vec<f64>,
     /// By outlet and period: whether more water there can do no harm.
     pub(super) harmless: Vec<bool>,
+    /// By outlet and period: the power to run its plant at. It is 0 where the release itself costs.
+    pub(super) wanted_power: Vec<f64>,
 }
 
 /// What holds for a site in every period.
@@ -133,7 +135,12 @@ impl Trace {
         let (sites, outlets) = (each(river.reservoirs.len()), each(river.outlets.len()));
         let below = Downstream::of_each_site(&river).into_iter().enumerate();
         let loops = (0..river.outlets.len()).filter(|&o| river.outlets[o].closes_loop);
+        let wanted_power = |(o, t)| match river.is_costly(Quantity::Release(o), t) {
+            false if river.outlets[o].plant.is_some() => river.wanted_power(o, t),
+            _ => 0.0,
+        };
         Trace {
+            wanted_power: outlets.clone().map(wanted_power).collect(),
             sites: below.map(|(r, downstream)| Site::of(&river, r, downstream)).collect(),
             loops: loops.map(|o| (o, Downstream::of_loop(&river, o))).collect(),
             highest: sites.clone().map(|(r, t)| river.storage_band(r, t)[1]).collect(),

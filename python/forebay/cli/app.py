@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from forebay import __version__
-from forebay.cli import information, planning, rules, solving, studies
+from forebay.cli import information, planning, rules, scenarios, solving, studies
 from forebay.cli.output import BAD_INPUT, say
 from forebay.errors import ForebayError
 
@@ -40,7 +40,7 @@ def _program(
 
 
 for _command in (
-    *(solving.solve, solving.simulate),
+    *(solving.solve, solving.simulate, scenarios.scenarios),
     *(studies.compare, studies.sweep, studies.pareto),
     *(planning.plan, rules.rule, studies.reproduce),
     *(information.cases, information.methods, information.check, information.new),

@@ -1,6 +1,9 @@
 """The options that several commands share."""
 
 import tomllib
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -56,6 +59,19 @@ Train = Annotated[
     int | None, Option(help="Fit on this many periods, by default half, and test on the rest.")
 ]
 Cycle = Annotated[int | None, Option(help="Periods in a year, for a system without a calendar.")]
+RecordKeys = Annotated[
+    list[str] | None,
+    Option(
+        "--observed-key",
+        metavar="KEY=VALUE",
+        help="A key of the record's table, as an error shows it, such as unit=af. Repeatable.",
+    ),
+]
+Observed = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A table of observed storage, with a column for each reservoir."),
+]
+ObservedLevel = Annotated[Path | None, Option(metavar="FILE", help="The same, of levels.")]
 Tail = Annotated[float | None, Option(help="Aim at the mean of this worst share of the traces.")]
 
 _HAVE_FLAGS = {
@@ -112,14 +128,17 @@ def toml_keys(items: list[str] | None) -> dict[str, Any]:
     for item in items or []:
         name, equals, value = (part.strip() for part in item.partition("="))
         if not (name and equals) or name in keys or name in _HAVE_FLAGS | {"traces", "commit"}:
-            raise InputError(
-                f"--set takes KEY=VALUE for a key of a table, each key once, not '{item}'"
-            )
+            raise InputError(f"give KEY=VALUE for a key of a table, each key once, not '{item}'")
         try:
             keys[name] = tomllib.loads(f"value = {value}")["value"]
         except tomllib.TOMLDecodeError:
             keys[name] = value
     return keys
+
+
+def record(path: Path | None, items: list[str] | None) -> dict[str, Any] | None:
+    """An observed record's table, with the keys that `items` give."""
+    return None if path is None else {"file": path, **toml_keys(items)}
 
 
 def traces(files: list[Path] | None, ensemble: int | None) -> list[Path] | int | None:
@@ -138,3 +157,24 @@ def keywords(items: list[str] | None, **flags: Any) -> dict[str, Any]:
     if flags.get("window") is not None:
         flags["window"] = parsed(flags["window"])
     return given | {name: value for name, value in flags.items() if value is not None}
+
+
+@contextmanager
+def executor_at(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask: install forebay with its extra, as in pip install ".[dask]"'
+        ) from None
+    try:
+        client: Any = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler: cannot reach a Dask scheduler at {address}: {error}"
+        ) from None
+    with client:
+        yield client

@@ -1,5 +1,6 @@
 """The commands that give one schedule."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +25,18 @@ def with_bound(result: "fb.Result") -> "fb.Result":
     return result
 
 
+def _as_observed(
+    river: "fb.System", storage: Path | None, level: Path | None, keys: list[str] | None
+) -> "fb.Result | None":
+    if storage is None and level is None:
+        if keys:
+            raise fb.InputError("--observed-key needs --observed or --observed-level")
+        return None
+    return fb.simulate(
+        river, storage=options.record(storage, keys), level=options.record(level, keys)
+    )
+
+
 def solve(
     system: options.System,
     method: options.Method = "auto",
@@ -34,12 +47,15 @@ def solve(
     penalty: options.Penalty = None,
     window: options.Window = None,
     settings: options.Settings = None,
+    observed: options.Observed = None,
+    observed_level: options.ObservedLevel = None,
+    observed_keys: options.RecordKeys = None,
     threads: options.Threads = None,
     out: options.Out = None,
     as_json: options.Json = False,
     verbose: options.Verbose = False,
 ) -> None:
-    """Find the best schedule."""
+    """Find the best schedule. With --observed, show it beside what was really done."""
     given = options.keywords(
         settings,
         evaluations=evaluations,
@@ -51,25 +67,46 @@ def solve(
         threads=threads,
     )
     river = loaded(system)
-    deliver(
-        lambda: with_bound(fb.solve(river, method, progress=not verbose, verbose=verbose, **given)),
-        lambda result: result.feasible,
-        "result",
-        as_json,
-        out,
-    )
+    done = _as_observed(river, observed, observed_level, observed_keys)
+
+    def best() -> "fb.Result":
+        return with_bound(fb.solve(river, method, progress=not verbose, verbose=verbose, **given))
+
+    def beside(done: "fb.Result") -> "fb.Scenarios":
+        found = best()
+        runs = fb.scenarios(river, {"observed": done, "optimum": found})
+        return replace(runs, settings=found.settings, seconds=found.seconds)
+
+    if done is None:
+        deliver(best, lambda result: result.feasible, "result", as_json, out)
+    else:
+        deliver(
+            lambda: beside(done),
+            lambda runs: runs.results["optimum"].feasible,
+            "scenarios",
+            as_json,
+            out,
+        )
 
 
 def simulate(
     system: options.System,
-    schedule: Annotated[Path, Argument(help="A schedule.csv, edited or not, or a result's JSON.")],
+    schedule: Annotated[
+        Path | None, Argument(help="A schedule.csv, edited or not, or a result's JSON.")
+    ] = None,
+    observed: options.Observed = None,
+    observed_level: options.ObservedLevel = None,
+    observed_keys: options.RecordKeys = None,
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run a given schedule and report the limits that it breaks."""
+    """Run a given schedule or an observed record, and report the limits that it breaks."""
+    if (schedule is None) == (observed is None and observed_level is None):
+        raise fb.InputError("give either a schedule, or a record by --observed or --observed-level")
     river = loaded(system)
+    done = _as_observed(river, observed, observed_level, observed_keys)
     deliver(
-        lambda: with_bound(fb.simulate(river, schedule)),
+        lambda: with_bound(done or fb.simulate(river, schedule)),
         lambda result: result.feasible,
         "result",
         as_json,

@@ -1,8 +1,6 @@
 """The commands that solve many times."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,27 +10,6 @@ from typer import Argument, Option
 import forebay as fb
 from forebay.cli import options
 from forebay.cli.output import deliver, loaded
-
-
-@contextmanager
-def _executor(address: str | None) -> Iterator[Executor | None]:
-    if address is None:
-        yield None
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise fb.InputError(
-            '--scheduler needs Dask: install forebay with its extra, as in pip install ".[dask]"'
-        ) from None
-    try:
-        client: Any = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise fb.InputError(
-            f"--scheduler: cannot reach a Dask scheduler at {address}: {error}"
-        ) from None
-    with client:
-        yield client
 
 
 def _study(
@@ -47,7 +24,7 @@ def _study(
     target = subject if subject in built_in_functions() else loaded(subject)
 
     def work() -> "fb.Study":
-        with _executor(scheduler) as executor:
+        with options.executor_at(scheduler) as executor:
             return run(target, executor=executor, out=out, progress=True)
 
     deliver(work, lambda study: study.best, "study", as_json, out)

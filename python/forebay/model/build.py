@@ -17,7 +17,8 @@ from forebay.model.resolver import Resolver
 from forebay.model.schema import Document, Place
 from forebay.model.terms import compile_terms
 from forebay.model.topology import upstream_first
-from forebay.model.values import SeriesValue
+from forebay.model.values import Points, SeriesValue
+from forebay.tables.sources import CurveFile
 
 _GRAVITY = 9.81
 
@@ -74,6 +75,23 @@ class _Builder:
         to_volume = self.resolver.volume_per_flow
         return Range(low * to_volume, high * to_volume)
 
+    def efficiency(self, place: Place, table: Points | CurveFile) -> _core.Curve | None:
+        """The table, made level beyond its ends."""
+        points = self.resolver.points(place, table, (self.resolver.units.level, ""))
+        if points is None:
+            return None
+        heads, shares = np.array(points).T
+        if not 0 <= shares.min() <= shares.max() <= 1:
+            self.complain(
+                place,
+                f"must give shares from 0 to 1, not {shares.min():g} to {shares.max():g}. "
+                "Each point is [head, share]; a table in percent takes factor = 0.01",
+            )
+        step = np.ptp(heads) / (len(heads) - 1)
+        return _core.Curve.through(
+            [[heads[0] - step, shares[0]], *points, [heads[-1] + step, shares[-1]]]
+        )
+
     def plant(self, place: Place, plant: schema.Plant, reservoir: schema.Reservoir) -> Plant:
         if not self.resolver.units.level:
             self.complain(place, "a plant needs time.step and units")
@@ -81,12 +99,16 @@ class _Builder:
             self.complain(
                 (*place, "tailwater"), "needs the reservoir's level_curve; or give a fixed head"
             )
-        kilowatts = plant.coefficient or _GRAVITY * (plant.efficiency or 0)
+        if isinstance(plant.efficiency, Points | CurveFile):
+            kilowatts, by_head = _GRAVITY, self.efficiency((*place, "efficiency"), plant.efficiency)
+        else:
+            kilowatts, by_head = plant.coefficient or _GRAVITY * plant.efficiency, None
         stated = self.resolver.units
         metres = units.LEVELS.get(stated.level, 1.0)
         return Plant(
             capacity=plant.capacity,
             coefficient=kilowatts * metres / 1000 / plant.plant_factor,
+            efficiency=by_head,
             head=plant.head,
             tailwater=self.resolver.curve(
                 (*place, "tailwater"), plant.tailwater, (stated.flow, stated.level)
@@ -255,7 +277,7 @@ class _Builder:
             self.complain(
                 ("reservoirs", names[0], *key),
                 f"the river runs in a loop: {' -> '.join(names)}. "
-                "Only an outlet with a pump may close one",
+                "Only an outlet with a pump or a max may close one",
             )
             return ()
 

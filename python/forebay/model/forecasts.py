@@ -4,7 +4,7 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -260,9 +260,9 @@ class _Table:
         return one_probability(numbers.read_numbers(rows, self.chances, self.spec.decimal), name)
 
 
-def _opened(system: System, spec: SeriesFile, open_sheet: Callable[..., Sheet]) -> Sheet:
+def opened_by_site(system: System, spec: SeriesFile) -> Sheet:
     """By the column's name, or that of a reservoir, or else by the table's contents alone."""
-    place, rest = Path(spec.file), (spec.sheet, spec.encoding, spec.header)
+    open_sheet, place, rest = opener(), Path(spec.file), (spec.sheet, spec.encoding, spec.header)
     if isinstance(spec.column, str):
         return open_sheet(place, spec.column, *rest)
     try:
@@ -288,7 +288,7 @@ def members_in(
 ) -> Iterator[Member]:
     """Those of the table with these `keys`, or of a `sheet` that is open already."""
     spec = checked_keys(keys)
-    whole = sheet or _opened(system, spec, opener())
+    whole = sheet or opened_by_site(system, spec)
     try:
         members = list(_Table(system, spec, whole, site).members(member))
     except InputError as error:

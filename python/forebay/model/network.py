@@ -11,7 +11,7 @@ import numpy as np
 
 from forebay import _core
 from forebay.arrays import Floats
-from forebay.model.records import Limit, Quantity, Term
+from forebay.model.records import Criterion, Limit, Quantity, Term, criteria_of
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Plant:
     capacity: float
     coefficient: float
     """Megawatts from one m3/s under one unit of head, the plant factor included."""
+    efficiency: _core.Curve | None
+    """A table of the head that the coefficient is multiplied by."""
     head: float | None
     tailwater: _core.Curve | None
     head_loss: float
@@ -106,7 +108,7 @@ class Sites:
     reservoirs: tuple[Reservoir, ...]
     outlets: tuple[Outlet, ...]
     order: tuple[int, ...]
-    """The reservoirs, each before any that it feeds, but for pumps that close a loop."""
+    """The reservoirs, each before any that it feeds, but for outlets that close a loop."""
     volume_per_flow: Floats
     cumecs_per_volume: Floats
     hours: Floats
@@ -124,6 +126,14 @@ class Sites:
         return not (
             reservoir.storage.max.any() or any(self.outlets[k].plant for k in reservoir.outlets)
         )
+
+    def destination(self, outlet: Outlet) -> int | None:
+        """The reservoir that its water comes to next."""
+        return self.reservoirs[outlet.reservoir].downstream if outlet.to_river else outlet.to
+
+    def closes_loop(self, outlet: Outlet) -> bool:
+        place = self.order.index
+        return outlet.to is not None and place(outlet.to) < place(outlet.reservoir)
 
     def label(self, outlet: Outlet) -> str:
         """A short name for an outlet: its reservoir's, if it is the only one there."""
@@ -153,6 +163,10 @@ class Network(Sites):
     @cached_property
     def river(self) -> _core.River:
         return _core.River(self)
+
+    @cached_property
+    def criteria(self) -> tuple[Criterion, ...]:
+        return criteria_of(self.terms, self.sign)
 
     def name_of(self, limit: Limit) -> str:
         """The key of a limit's maximum if it has one, else of its minimum, with its reservoir."""

@@ -4,9 +4,13 @@ The simulator, repair, dynamic programming, the default solver, the bound and th
 only these. Flows are volumes per period here. Rust reads the classes by attribute name.
 """
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal
+
+import numpy as np
 
 from forebay import _core
 from forebay.arrays import Floats
@@ -99,3 +103,42 @@ class Term:
     signed_weight: float
     """The weight, signed so that the weighted sum of the terms is to be minimised."""
     costs: tuple[Cost, ...]
+    group: str | None = None
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """What counts as one in a front or a summary: a term, or the weighted sum of a group."""
+
+    name: str
+    """No other criterion has it."""
+    weight: float
+    """In the objective: the term's, or 1 for a group."""
+    direction: float
+    """1 if lower is better, -1 if higher is, and 0 if it has no weight."""
+    parts: dict[int, float]
+    """By the place of each of its terms, what that is multiplied by."""
+
+    def value(self, terms: Sequence[float]) -> float:
+        return sum(terms[place] * multiplier for place, multiplier in self.parts.items())
+
+    @property
+    def as_cost(self) -> list[tuple[int, float]]:
+        return [(place, self.direction * multiplier) for place, multiplier in self.parts.items()]
+
+
+def criteria_of(terms: Sequence[Term], sign: float) -> tuple[Criterion, ...]:
+    """`sign` is 1 if the objective is minimised, and otherwise -1."""
+    members: dict[str | int, list[int]] = {}
+    for place, term in enumerate(terms):
+        members.setdefault(term.group or place, []).append(place)
+    names = [key if isinstance(key, str) else terms[key].name for key in members]
+    counts, criteria = Counter(names), []
+    for number, (name, (key, places)) in enumerate(zip(names, members.items(), strict=True), 1):
+        if isinstance(key, str):
+            weight, parts = 1.0, {place: terms[place].weight for place in places}
+        else:
+            weight, parts = terms[key].weight, {key: 1.0}
+        distinct = name if counts[name] == 1 else f"{name}_{number}"
+        criteria.append(Criterion(distinct, weight, sign * float(np.sign(weight)), parts))
+    return tuple(criteria)

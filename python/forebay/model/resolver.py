@@ -166,7 +166,7 @@ class Resolver:
                 f"{self.when(wrong)}",
             )
 
-    def _points(
+    def _read_points(
         self, spec: sources.CurveFile, units: tuple[str, str]
     ) -> tuple[list[list[float]], str]:
         def read(in_rows: bool) -> tuple[list[list[float]], str]:
@@ -196,22 +196,28 @@ class Resolver:
             refuse_if_longer_in_rows(len(points))
         return points, account
 
+    def points(
+        self, place: Place, value: values.Points | sources.CurveFile, units: tuple[str, str]
+    ) -> list[list[float]] | None:
+        """Those of a curve that is a table. None after a mistake."""
+        if isinstance(value, values.Points):
+            return value.points
+        try:
+            points, account = self._read_points(value, units)
+        except ValueError as error:
+            self.complain(
+                place, error if isinstance(error, InputError) else f"{value.file}: {error}"
+            )
+            return None
+        self.inlined[place], self.accounts[key_path(place)] = {"points": points}, account
+        return points
+
     def curve(
         self, place: Place, value: values.CurveValue | None, units: tuple[str, str]
     ) -> _core.Curve | None:
-        if isinstance(value, sources.CurveFile):
-            try:
-                points, account = self._points(value, units)
-            except ValueError as error:
-                self.complain(
-                    place, error if isinstance(error, InputError) else f"{value.file}: {error}"
-                )
-                return _core.Curve.polynomial([np.nan])
-            self.inlined[place] = {"points": points}
-            self.accounts[key_path(place)] = account
-            return _core.Curve.through(points)
-        if isinstance(value, values.Points):
-            return _core.Curve.through(value.points)
+        if isinstance(value, values.Points | sources.CurveFile):
+            points = self.points(place, value, units)
+            return _core.Curve.through(points) if points else _core.Curve.polynomial([np.nan])
         if isinstance(value, values.Polynomial):
             return _core.Curve.polynomial(value.polynomial)
         return None if value is None else _core.Curve.polynomial([value])

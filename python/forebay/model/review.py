@@ -11,6 +11,7 @@ from forebay.formatting import amount, number
 from forebay.model.network import Network, Outlet, Reservoir
 from forebay.model.records import Quantity
 from forebay.model.system import System, SystemLike, load
+from forebay.model.topology import leads_to
 from forebay.reportable import Reportable
 
 _MISSING_VALUE_CODES = [-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999]
@@ -133,6 +134,23 @@ def _of_the_ends(system: System) -> Iterator[str]:
             )
 
 
+def _of_loops(network: Network) -> Iterator[str]:
+    """A loop without a pump lifts water for nothing, which a plant on it turns into power."""
+    if not any(network.closes_loop(outlet) and not outlet.pump for outlet in network.outlets):
+        return
+    feeds = [[] if r.downstream is None else [r.downstream] for r in network.reservoirs]
+    for outlet in network.outlets:
+        if outlet.to is not None and not outlet.pump:
+            feeds[outlet.reservoir].append(outlet.to)
+    for outlet in (outlet for outlet in network.outlets if outlet.plant):
+        below = network.destination(outlet)
+        if below is not None and leads_to(feeds, below, outlet.reservoir):
+            yield (
+                f"{network.label(outlet)}: its water can come back round a loop that has no pump, "
+                "and so make power again at no cost. If it must be lifted, give that outlet a pump."
+            )
+
+
 def _of_curves(system: System) -> Iterator[str]:
     network, volume = system.compiled, system._units.volume
     for place, start, end in network.findings.overruns:
@@ -155,7 +173,7 @@ def implausibilities(system: System) -> list[str]:
     capacity = sum(outlet.plant.capacity for outlet in network.outlets if outlet.plant)
     if network.firm_power is not None and network.firm_power.max() > capacity:
         found.append(f"firm_power is above the plants' total capacity of {amount(capacity, 'MW')}.")
-    return [*found, *_of_curves(system), *_of_the_ends(system)]
+    return [*found, *_of_loops(network), *_of_curves(system), *_of_the_ends(system)]
 
 
 @dataclass(frozen=True)

@@ -108,10 +108,21 @@ class Constraints(Section):
     max_power: UpperSeries = None
 
 
+_SHARE: TypeAdapter[float] = TypeAdapter(Annotated[Positive, Field(le=1)])
+
+
+def _efficiency(value: object) -> values.CurveValue:
+    if not isinstance(value, Mapping | list):
+        return _SHARE.validate_python(value)
+    if isinstance(value, list) or "polynomial" in value:
+        raise ValueError("must be a share, or a table such as { points = [[head, share], ..] }")
+    return values.checked_curve(value)
+
+
 class Plant(Section):
     capacity: Annotated[Number, Field(ge=1e-9)]
     coefficient: Positive | None = None
-    efficiency: Annotated[Positive, Field(le=1)] | None = None
+    efficiency: Annotated[Any, PlainValidator(_efficiency)] = None
     head: Positive | None = None
     tailwater: Curve = None
     head_loss: NotNegative = 0.0
@@ -245,6 +256,7 @@ _SECTIONS: dict[str, list[type[Section]]] = {
     "outflow": [Range],
     "plant": [Plant],
     "pump": [Pump],
+    "efficiency": [values.Points, sources.CurveFile],
     **{
         key: [values.Polynomial, values.Points, sources.CurveFile]
         for key in ("level_curve", "area_curve", "tailwater", "curve", "min_curve", "max_curve")

@@ -4,9 +4,8 @@ import datetime
 import hashlib
 import json
 import os
-import tomllib
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,56 +17,16 @@ from forebay.errors import InputError, InputWarning, choices
 from forebay.horizon import Horizon
 from forebay.model import schema
 from forebay.model.build import build, frame
+from forebay.model.changes import changed, place_of, private, with_changes
 from forebay.model.network import Network
 from forebay.model.resolver import Resolver
 from forebay.reportable import plot_of
 from forebay.tables import sources
-from forebay.tables.foreign import as_series
 from forebay.units import Units
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-
-def _private(value: Any, depth: int = 0) -> Any:
-    """A copy that shares nothing changeable with the caller's objects. None leaves a key out."""
-    if depth > 10:
-        return "(nested too deeply)"
-    value = as_series(value)
-    if isinstance(value, Mapping):
-        return {key: _private(item, depth + 1) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple | range):
-        flat = set(map(type, value)) <= {int, float}
-        return list(value) if flat else [_private(item, depth + 1) for item in value]
-    if isinstance(value, np.datetime64):
-        return str(value)
-    if isinstance(value, np.ma.MaskedArray):
-        return np.ma.filled(value.astype(np.float64), np.nan)
-    if isinstance(value, np.ndarray | np.generic):
-        return value.copy() if value.ndim else value.item()
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    is_pandas_series = hasattr(value, "to_numpy") and hasattr(value, "index") and value.ndim == 1
-    return sources.from_pandas(value) if is_pandas_series else value
-
-
-def _changed(document: Any, place: Sequence[str | int], value: Any) -> Any:
-    if not place:
-        return value
-    key, rest = place[0], place[1:]
-    if isinstance(key, int):
-        # A lone term need not be in a list.
-        if not isinstance(document, list):
-            return _changed(document, rest, value)
-        return [
-            _changed(item, rest, value) if k == key else item for k, item in enumerate(document)
-        ]
-    copy = dict(document) if isinstance(document, Mapping) else {}
-    copy[key] = _changed(copy.get(key), rest, value)
-    if copy[key] is None:
-        del copy[key]
-    return copy
 
 
 def _exported(value: Any) -> Any:
@@ -107,21 +66,6 @@ def _shared_lists(old: Mapping[str, Any], new: Mapping[str, Any], path: str = ""
     return found
 
 
-def _place(key: object) -> tuple[str, ...]:
-    if isinstance(key, tuple) and key and all(isinstance(part, str) for part in key):
-        return key
-    if not isinstance(key, str):
-        raise InputError(f"a key to replace must be text or a tuple of names, not {key!r}")
-    try:
-        nested, place = tomllib.loads(f"{key} = 0"), []
-    except tomllib.TOMLDecodeError:
-        return tuple(key.split("."))
-    while isinstance(nested, dict):
-        place.append(next(iter(nested)))
-        nested = nested[place[-1]]
-    return tuple(place)
-
-
 class System:
     """A river system and what to optimise.
 
@@ -132,7 +76,7 @@ class System:
     def __init__(self, document: Mapping[str, Any] | None = None, /, **keys: Any) -> None:
         if not isinstance(document, Mapping | None):
             raise InputError("System takes the keys of a system file. To read one, use load")
-        self._compile(_private({"format": schema.FORMAT, **(document or {}), **keys}), Path(), None)
+        self._compile(private({"format": schema.FORMAT, **(document or {}), **keys}), Path(), None)
 
     def _compile(self, source: dict[str, Any], folder: Path, origin: str | None) -> None:
         document, problems = schema.validate(source)
@@ -148,10 +92,10 @@ class System:
             raise InputError([*problems, *resolver.problems], origin)
         inlined = source
         for place, value in resolver.inlined.items():
-            inlined = _changed(inlined, place, value)
+            inlined = changed(inlined, place, value)
         if horizon.start:
             midnight = horizon.start.time() == datetime.time()
-            inlined = _changed(
+            inlined = changed(
                 inlined, ("time", "start"), horizon.start.date() if midnight else horizon.start
             )
         self._source, self._folder, self._inlined = source, folder.absolute(), inlined
@@ -220,41 +164,27 @@ class System:
         """The system's keys, with every table written out, so that it needs no other file."""
         return dict(_exported(self._inlined))
 
-    def _document_with(
-        self, document: dict[str, Any], changes: Mapping[Any, Any]
-    ) -> dict[str, Any]:
-        for key, value in changes.items():
-            place = _place(key)
-            if (
-                place[0] == "reservoirs"
-                and place[2:]
-                and place[1] not in document.get(place[0], {})
-            ):
-                hint = choices(place[1], self.reservoirs, "Reservoirs")
-                raise InputError(f"there is no reservoir '{place[1]}'. {hint}")
-            document = _changed(document, place, _private(value))
-        return document
-
     def replace(self, changes: Mapping[Any, Any]) -> "System":
         """A changed copy. Keys are dotted as in a file, such as "reservoirs.Dez.storage.min", or
-        are tuples of names; None removes a key. After a change of time, tables are read again."""
-        source, inlined = (
-            self._document_with(own, changes) for own in (self._source, self._inlined)
-        )
+        are tuples of names. `*` stands for every name, and a term goes by its name or its number.
+
+        None removes a key, and `{"times": 0.8}` scales a number, a series or a curve. After a
+        change of time, tables are read again."""
+        source, inlined = (with_changes(own, changes) for own in (self._source, self._inlined))
         afresh = any(
             place[0] in ("time", "units") or place[-1] in sources.SeriesFile.model_fields
-            for place in map(_place, changes)
+            for place in map(place_of, changes)
         )
-        changed = System._made(source if afresh else inlined, self._folder)
-        changed._source = source
-        moved = changed._horizon.start != self._horizon.start
+        copy = System._made(source if afresh else inlined, self._folder)
+        copy._source = source
+        moved = copy._horizon.start != self._horizon.start
         if moved and (kept := _shared_lists(self._source, source)):
             warnings.warn(
                 f"{kept[0]} is a list without dates, so it is not moved with time.start",
                 InputWarning,
                 stacklevel=2,
             )
-        return changed
+        return copy
 
     def save(self, path: files.PathLike) -> Path:
         """Writes one system file that loads back equal."""

@@ -147,13 +147,28 @@ def _extreme(form: Literal["highest", "lowest"]) -> Callable[[_Stated], list[Cos
     return costs
 
 
+def _water_in_transit(stated: _Stated) -> list[Cost]:
+    """The river outflows that would reach the term's reservoirs after the horizon."""
+    periods, valued, costs = stated.sites.periods, set(stated.reservoirs()), []
+    for index, site in enumerate(stated.sites.reservoirs):
+        late = np.zeros(periods)
+        if site.downstream in valued and not site.cyclic:
+            for lag, share in site.routing:
+                late[max(periods - lag, 0) :] += share
+        if late.any():
+            first = int(np.argmax(late > 0))
+            costs.append(Cost(Quantity("outflow", (index,)), "linear", late, first=first))
+    return costs
+
+
 def _final_storage(stated: _Stated) -> list[Cost]:
     ones, curve = stated.ones, stated.curve(stated.resolver.units.volume)
     form: Literal["signed", "linear"] = "signed" if curve else "linear"
-    return [
+    stored = [
         Cost(Quantity("storage", (index,)), form, ones, 0 * ones, ones, 1, curve, len(ones) - 1)
         for index in stated.reservoirs()
     ]
+    return stored + _water_in_transit(stated) if stated.term.in_transit else stored
 
 
 _TERMS: dict[str, tuple[Callable[[_Stated], list[Cost]], int, str]] = {
@@ -192,7 +207,6 @@ def compile_terms(
                 f"{term.term} with weight {term.weight:g} would {harm}. "
                 "Change the sign of its weight",
             )
-        terms.append(
-            Term(term.term, term.name or term.term, term.weight, sign * term.weight, tuple(costs))
-        )
+        name, signed_weight = term.name or term.term, sign * term.weight
+        terms.append(Term(term.term, name, term.weight, signed_weight, tuple(costs), term.group))
     return tuple(terms)

@@ -3,10 +3,12 @@
 import graphlib
 from collections.abc import Sequence
 
+import numpy as np
+
 from forebay.model.network import Outlet, Reservoir
 
 
-def _leads_to(feeds: Sequence[Sequence[int]], start: int, goal: int) -> bool:
+def leads_to(feeds: Sequence[Sequence[int]], start: int, goal: int) -> bool:
     seen, waiting = {start}, [start]
     while waiting:
         new = set(feeds[waiting.pop()]) - seen
@@ -15,13 +17,24 @@ def _leads_to(feeds: Sequence[Sequence[int]], start: int, goal: int) -> bool:
     return goal in seen
 
 
+def _may_close_a_loop(outlet: Outlet) -> bool:
+    is_limited = not np.isinf(outlet.release.max).any() and outlet.to != outlet.reservoir
+    return outlet.pump is not None or is_limited
+
+
 def upstream_first(reservoirs: Sequence[Reservoir], outlets: Sequence[Outlet]) -> tuple[int, ...]:
-    """Each reservoir before any that it feeds, but for pumps that close a loop. Raises
-    `graphlib.CycleError` for a loop without a pump."""
+    """Each reservoir before any that it feeds, but for outlets that close a loop. Raises
+    `graphlib.CycleError` for a loop that has no outlet with a pump or a max."""
+
+    def suits_closing(outlet: Outlet) -> tuple[bool, ...]:
+        """Such an outlet is decided before the sites above it, so it had best draw on a store."""
+        stores = reservoirs[outlet.reservoir].stores
+        return _may_close_a_loop(outlet), outlet.pump is not None, outlet.plant is None, stores
+
     feeds = [[] if r.downstream is None else [r.downstream] for r in reservoirs]
-    for outlet in sorted(outlets, key=lambda outlet: outlet.pump is not None):
+    for outlet in sorted(outlets, key=suits_closing):
         if outlet.to is not None and not (
-            outlet.pump and _leads_to(feeds, outlet.to, outlet.reservoir)
+            _may_close_a_loop(outlet) and leads_to(feeds, outlet.to, outlet.reservoir)
         ):
             feeds[outlet.reservoir].append(outlet.to)
     sorter: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()

@@ -94,7 +94,7 @@ class Daily(Section):
 SeriesValue = float | Floats | Monthly | Daily | SeriesFile | Dated
 
 
-def _series(value: object) -> SeriesValue:
+def checked_series(value: object) -> SeriesValue:
     if isinstance(value, Dated):
         return value
     if isinstance(value, Mapping):
@@ -113,7 +113,7 @@ def _series(value: object) -> SeriesValue:
 
 
 def _upper_series(value: object) -> SeriesValue | None:
-    return None if isinstance(value, float) and value == math.inf else _series(value)
+    return None if isinstance(value, float) and value == math.inf else checked_series(value)
 
 
 def rising_points(x: Floats, y: Floats) -> list[list[float]]:
@@ -164,7 +164,7 @@ class Points(Section):
 CurveValue = float | Polynomial | Points | CurveFile
 
 
-def _curve(value: object) -> CurveValue:
+def checked_curve(value: object) -> CurveValue:
     if isinstance(value, list | np.ndarray):
         raise ValueError("must say what the list is: { points = [..] } or { polynomial = [..] }")
     if not isinstance(value, Mapping):
@@ -184,10 +184,10 @@ class StateCurve:
 
 def _state_curve(value: object) -> StateCurve:
     if not isinstance(value, Mapping) or "of" not in value:
-        return StateCurve("storage", _curve(value))
+        return StateCurve("storage", checked_curve(value))
     if not isinstance(value["of"], str) or value["of"] not in ("storage", "level"):
         raise ValueError(f'of must be "storage" or "level", not {value["of"]!r:.60}')
-    rest = _curve({key: item for key, item in value.items() if key != "of"})
+    rest = checked_curve({key: item for key, item in value.items() if key != "of"})
     return StateCurve("level" if value["of"] == "level" else "storage", rest)
 
 
@@ -203,8 +203,8 @@ def _shares(value: object) -> Floats:
 
 
 # Typed loosely for pydantic's sake, which would otherwise build a schema for each alternative.
-Series = Annotated[Any, PlainValidator(_series)]
+Series = Annotated[Any, PlainValidator(checked_series)]
 UpperSeries = Annotated[Any, PlainValidator(_upper_series)]
-Curve = Annotated[Any, PlainValidator(_curve)]
+Curve = Annotated[Any, PlainValidator(checked_curve)]
 FlowCurve = Annotated[Any, PlainValidator(_state_curve)]
 Shares = Annotated[Any, PlainValidator(_shares)]

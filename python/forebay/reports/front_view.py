@@ -41,7 +41,7 @@ def view(front: "Front") -> View:
     if pick:
         terms = ", ".join(
             f"{name} {number(value, 5)}"
-            for name, value in zip(front.terms, pick.terms, strict=True)
+            for name, value in zip(front.terms, pick._criteria, strict=True)
         )
         facts.append(
             ("Pick", f"point {front._pick}: {terms} (the knee, by marginal rate of substitution)")
@@ -55,7 +55,7 @@ def view(front: "Front") -> View:
         rows = [
             [
                 f"{k}{' (pick)' * (k == front._pick)}",
-                *(number(v, 6) for v in (*front.points[k].terms, front.points[k].objective)),
+                *(number(v, 6) for v in (*front.points[k]._criteria, front.points[k].objective)),
             ]
             for k in kept
         ]

@@ -1,5 +1,7 @@
 """The river network, flowing from left to right."""
 
+import math
+
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -18,6 +20,9 @@ from forebay.reports.drawing import (
     literal,
     styled,
 )
+
+_MOST_BULGE = 0.3
+"""In columns of sites, which are about an inch apart."""
 
 
 def _places(network: Network) -> dict[int, tuple[float, float]]:
@@ -81,12 +86,10 @@ def plot_network(system: System) -> Figure:
             rivers.append([(x, y), (below[0] - 0.5, y), (below[0] - 0.5, below[1])])
         for outlet in (outlet for outlet in outlets if not outlet.to_river):
             colour, kind = (GREEN, "pump") if outlet.pump else (ORANGE, "diversion")
-            arrow(
-                (x, y),
-                (x + 0.55, y - 0.4) if outlet.to is None else places[outlet.to],
-                colour,
-                "arc3,rad=0.5" if outlet.pump else "arc3,rad=0.2",
-            )
+            end = (x + 0.55, y - 0.4) if outlet.to is None else places[outlet.to]
+            # However long an arc is, it bulges no further than the margin round the sites.
+            bend = min(0.5 if outlet.pump else 0.2, 2 * _MOST_BULGE / math.dist((x, y), end))
+            arrow((x, y), end, colour, f"arc3,rad={bend}")
             panel.plot([], [], color=colour, label=entry(kind))
         capacity = sum(outlet.plant.capacity for outlet in outlets if outlet.plant)
         facts = [amount(capacity, "MW")] * bool(capacity) + [f"delay {reservoir.delay:.3g}"] * bool(

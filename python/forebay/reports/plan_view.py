@@ -133,8 +133,8 @@ def view(plan: Plan) -> View:
         f"solved in {number(plan.seconds, 2)} s",
     ]
     facts = [
-        ("Objective", f"{objective} ({aim(system)}), {over_traces(settings['tail'])}"),
         ("Limits", limits),
+        ("Objective", f"{objective} ({aim(system)}), {over_traces(settings['tail'])}"),
         ("Ensemble", ", ".join(filter(None, [*solved, STOPS.get(first.stop)]))),
         ("Horizon", f"{system._horizon.describe()}; {settings['commit']} committed"),
     ]

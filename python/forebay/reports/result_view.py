@@ -35,6 +35,9 @@ WIDE_GAP = 0.05
 """Beyond this gap, a reader is told in words that the schedule may be far from the best."""
 LONG_HORIZON = 24
 """Beyond this many periods, a search does better in windows."""
+MOST_TERMS = 8
+"""A longer list of terms is cut to those that matter most."""
+_MOST_TERMS_IN_A_LINE = 5
 _CHARTS = {
     "storage": ("Storage", ""),
     "level": ("Level", ""),
@@ -47,12 +50,29 @@ _CHARTS = {
     ),
     "convergence": ("Convergence", ""),
 }
+_SHARES = {
+    "time_reliability": "Time reliability",
+    "time_reliability_95": "Periods with 95% or more",
+    "time_reliability_80": "Periods with 80% or more",
+    "volumetric_reliability": "Volumetric reliability",
+    "resilience": "Resilience",
+    "vulnerability_worst": "Worst shortfall",
+}
+_SIZES = {
+    "vulnerability_mean": "Mean shortfall",
+    "rmse": "RMSE",
+    "mae": "MAE",
+    "correlation": "Correlation",
+}
 
 
 def aim(system: System) -> str:
     terms = [
-        (f"{number(t.weight)} x " if t.weight != 1 else "") + t.name for t in system.compiled.terms
+        own.name if own.weight == 1 else f"{number(own.weight)} x {own.name}"
+        for own in system.compiled.criteria
     ]
+    if len(terms) > _MOST_TERMS_IN_A_LINE:
+        return f"{system.sense} a weighted sum of {len(terms)} terms"
     return f"{system.sense} {' + '.join(terms).replace('+ -', '- ')}"
 
 
@@ -81,8 +101,8 @@ def _method(result: Result) -> str:
 def _facts(result: Result) -> list[tuple[str, str]]:
     network = result.system.compiled
     facts = [
-        ("Objective", f"{amount(result.objective, result.unit, 8)} ({aim(result.system)})"),
         ("Schedule", _STATUS[result.status]),
+        ("Objective", f"{amount(result.objective, result.unit, 8)} ({aim(result.system)})"),
     ]
     if result.penalized is not None:
         facts.append(
@@ -92,7 +112,7 @@ def _facts(result: Result) -> list[tuple[str, str]]:
             )
         )
         if result.status == "none found":
-            facts[1] = ("Schedule", "INFEASIBLE: under a penalty it pays to break the limits below")
+            facts[0] = ("Schedule", "INFEASIBLE: under a penalty it pays to break the limits below")
     bound = f"no feasible schedule can do better than {amount(result.bound, result.unit, 8)}"
     if result.gap is not None:
         facts.append(("Gap", f"{percent(result.gap)}: {bound}"))
@@ -142,13 +162,27 @@ def _cautions(result: Result) -> list[str]:
     return cautions
 
 
+def _term_sheet(result: Result) -> "pd.DataFrame":
+    import pandas as pd
+
+    terms = zip(result.system.compiled.terms, result.terms, strict=True)
+    rows = [(own.name, own.group, value, own.weight, own.weight * value) for own, value in terms]
+    return pd.DataFrame(rows, columns=["term", "group", "value", "weight", "part"])
+
+
 def _terms(result: Result) -> Table:
-    terms = result.system.compiled.terms
-    parts = [term.weight * value + 0.0 for term, value in zip(terms, result.terms, strict=True)]
-    rows = [
-        [term.name, number(value), number(term.weight), number(part)]
-        for term, value, part in zip(terms, result.terms, parts, strict=True)
-    ]
+    terms = list(zip(result.system.compiled.criteria, result._criteria, strict=True))
+    others = []
+    if len(terms) > MOST_TERMS + 1:
+        terms.sort(key=lambda pair: -abs(pair[0].weight * pair[1]))
+        terms, others = terms[:MOST_TERMS], terms[MOST_TERMS:]
+    rows = []
+    for own, value in terms:
+        name = own.name if len(own.parts) == 1 else f"{own.name} ({len(own.parts)} terms)"
+        rows.append([name, number(value), number(own.weight), number(own.weight * value)])
+    if others:
+        rest = sum(own.weight * value for own, value in others)
+        rows.append([f"{len(others)} smaller terms", "-", "-", number(rest)])
     columns = ["Term", "Value", "Weight", "Part of the objective"]
     return Table("Terms", columns, rows if len(rows) > 1 else [])
 
@@ -249,30 +283,13 @@ def judged(result: Result) -> list[Delivery]:
 def _indices(result: Result) -> Table:
     rows = []
     for site in judged(result):
-        *shares, mean_short, rmse, mae, correlation = site.values.values()
-        sizes = [number(round(value, 6), 3) for value in (mean_short, rmse, mae)]
-        rows.append(
-            [
-                site.name,
-                with_unit(site.kind, site.unit),
-                *(percent(share, 4) for share in shares),
-                *sizes,
-                number(correlation, 3),
-            ]
-        )
-    columns = [
-        "Site",
-        "Target",
-        "Time reliability",
-        "Volumetric reliability",
-        "Resilience",
-        "Worst shortfall",
-        "Mean shortfall",
-        "RMSE",
-        "MAE",
-        "Correlation",
-    ]
-    note = "A period fails when it delivers less than the target. A dash marks an undefined index."
+        values = site.values
+        shares = [percent(values[name], 4) for name in _SHARES]
+        sizes = [number(round(values[name], 6), 3) for name in _SIZES]
+        rows.append([site.name, with_unit(site.kind, site.unit), *shares, *sizes])
+    columns = ["Site", "Target", *_SHARES.values(), *_SIZES.values()]
+    note = "A period fails when it delivers less than the target, by however little."
+    note += " A dash marks an undefined index."
     note += " A plant's target is its capacity." * any(row[1].startswith("plant") for row in rows)
     return Table("Performance indices", columns, rows, note, labels=2, brief=False)
 
@@ -331,6 +348,7 @@ def view(result: Result) -> View:
     parts += [Chart("River network", result.system.plot), settings_table(result.settings)]
     sheets: Sheets = {
         "schedule.csv": lambda: result.schedule,
+        "terms.csv": partial(_term_sheet, result),
         "indices.csv": lambda: result.indices,
         "violations.csv": partial(_violation_sheet, result),
     }

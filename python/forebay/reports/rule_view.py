@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _SHARES = {
     "time_reliability": "Time reliability",
+    "time_reliability_95": "Periods with 95% or more",
+    "time_reliability_80": "Periods with 80% or more",
     "volumetric_reliability": "Volumetric reliability",
     "resilience": "Resilience",
     "vulnerability_worst": "Worst shortfall",

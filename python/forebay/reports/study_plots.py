@@ -167,10 +167,10 @@ def plot_study(study: "Study", kind: str) -> Figure:
 
 @styled
 def plot_front(front: "Front") -> Figure:
-    values, terms = front.objectives.to_numpy(), front.system.compiled.terms
+    values, terms = front.objectives.to_numpy(), front.system.compiled.criteria
     labels = [
-        f"{literal(name)} ({'lower' if term.signed_weight > 0 else 'higher'} is better)"
-        for name, term in zip(front.terms, terms, strict=True)
+        f"{literal(term.name)} ({'lower' if term.direction > 0 else 'higher'} is better)"
+        for term in terms
     ]
     pairs = list(itertools.combinations(range(len(terms)), 2))
     columns = min(len(pairs), 3)

@@ -51,6 +51,8 @@ _AGREEMENT: Columns = {
 }
 _INDICES: Columns = {
     "time_reliability": ("Time reliability", percent),
+    "time_reliability_95": ("Periods with 95% or more", percent),
+    "time_reliability_80": ("Periods with 80% or more", percent),
     "volumetric_reliability": ("Volumetric reliability", percent),
     "resilience": ("Resilience", percent),
     "vulnerability_worst": ("Worst shortfall", percent),

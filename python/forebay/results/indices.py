@@ -24,6 +24,8 @@ NAMES = (
     "rmse",
     "mae",
     "correlation",
+    "time_reliability_95",
+    "time_reliability_80",
 )
 
 
@@ -49,6 +51,8 @@ def indices(delivered: Floats, target: Floats) -> dict[str, float]:
         np.sqrt(np.mean((delivered - target) ** 2)),
         np.abs(delivered - target).mean(),
         np.corrcoef(delivered, target)[0, 1] if varies else math.nan,
+        1 - falls_short(delivered, 0.95 * target).mean(),
+        1 - falls_short(delivered, 0.8 * target).mean(),
     )
     return dict(zip(NAMES, map(float, values), strict=True))
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from forebay.arrays import Floats
 from forebay.formatting import counted, percent
-from forebay.model.network import Network, Outlet
+from forebay.model.network import Network
 from forebay.model.system import System
 from forebay.results.trajectory import Trajectory
 
@@ -29,10 +29,6 @@ def _busy_share(network: Network, run: Trajectory, places: list[int]) -> Floats:
     return np.asarray(np.maximum(np.abs(run.power[places].sum(axis=0)) / capacity, by_flow))
 
 
-def _destination(network: Network, outlet: Outlet) -> int | None:
-    return network.reservoirs[outlet.reservoir].downstream if outlet.to_river else outlet.to
-
-
 def pumping_warnings(system: System, run: Trajectory) -> Iterator[str]:
     network, pumps = system.compiled, dict[tuple[int, int], list[int]]()
     for k, outlet in enumerate(network.outlets):
@@ -50,7 +46,7 @@ def pumping_warnings(system: System, run: Trajectory) -> Iterator[str]:
                 "It is going round for nothing but a price or a limit."
             )
         plants = [k for k in upper.outlets if network.outlets[k].plant]
-        plants = [k for k in plants if _destination(network, network.outlets[k]) == source]
+        plants = [k for k in plants if network.destination(network.outlets[k]) == source]
         if plants:
             generating = _busy_share(network, run, plants)
             both = (np.minimum(pumping, generating) > _TRACE) & (pumping + generating > 1 + _TRACE)

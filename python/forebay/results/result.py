@@ -101,6 +101,12 @@ class Result(Reportable):
         return tuple(self._trajectory.terms)
 
     @property
+    def _criteria(self) -> tuple[float, ...]:
+        """The same with each group of terms as one."""
+        terms = self.terms
+        return tuple(criterion.value(terms) for criterion in self._system.compiled.criteria)
+
+    @property
     def penalized(self) -> float | None:
         """The objective with the penalty, for a search in penalty mode."""
         weight = self._origin.settings.get("penalty")

@@ -48,18 +48,16 @@ class Front(Reportable):
 
     @property
     def terms(self) -> list[str]:
-        names = [term.name for term in self.system.compiled.terms]
-        return [
-            name if names.count(name) == 1 else f"{name}_{k}" for k, name in enumerate(names, 1)
-        ]
+        """The names of what is traded off. A group of terms counts as one."""
+        return [criterion.name for criterion in self.system.compiled.criteria]
 
     @property
     def objectives(self) -> "pd.DataFrame":
-        """Each point's terms, unweighted."""
+        """Each point's terms, unweighted, and the weighted sum of each group."""
         import pandas as pd
 
         index = pd.RangeIndex(len(self.points), name="point")
-        return pd.DataFrame([point.terms for point in self.points], index, self.terms)
+        return pd.DataFrame([point._criteria for point in self.points], index, self.terms)
 
     def hypervolume(self, reference: Sequence[float] | None = None) -> float:
         """Up to `reference`, a value for each term. Without one, each term is scaled from 0 at
@@ -101,7 +99,7 @@ class Front(Reportable):
     def to_dict(self) -> dict[str, Any]:
         """What `forebay pareto --json` prints."""
         points = [
-            {"objectives": p.terms, "objective": p.objective, "feasible": p.feasible}
+            {"objectives": p._criteria, "objective": p.objective, "feasible": p.feasible}
             for p in self.points
         ]
         content = {
@@ -183,7 +181,7 @@ def pareto(
     progress: ProgressOption = False,
     **parameters: float,
 ) -> Front:
-    """The front of a system whose objective has two to four terms.
+    """The front of a system whose objective has two to four terms, or groups of terms.
 
     "auto" solves for one set of weights after another until it has `points` (21). "nsga2" and
     "mopso" search under repair, and their front is reduced to `points` if that is given.
@@ -194,7 +192,8 @@ def pareto(
     system, started, threads = load(system), time.perf_counter(), thread_count(threads)
     if not 2 <= len(signs_of(system)) <= MOST_TERMS or not signs_of(system).all():
         raise InputError(
-            f"a front needs an objective of 2 to {MOST_TERMS} terms, none with weight 0"
+            f"a front needs an objective of 2 to {MOST_TERMS} terms, none with weight 0. "
+            'Terms with the same group, such as group = "power", count as one'
         )
     if family is None and (train, cycle) != (None, None):
         raise InputError("train and cycle are for a front of rules. Name a family")

@@ -25,20 +25,20 @@ _GAPS_AT_ONCE = 4
 
 
 def signs_of(system: System) -> Floats:
-    return np.array([np.sign(term.signed_weight) for term in system.compiled.terms])
+    return np.array([criterion.direction for criterion in system.compiled.criteria])
 
 
 def costs_of(system: System, points: Sequence[Result]) -> Floats:
-    terms = np.array([point.terms for point in points]).reshape(-1, len(signs_of(system)))
+    terms = np.array([point._criteria for point in points]).reshape(-1, len(signs_of(system)))
     return np.asarray(terms * signs_of(system))
 
 
 def _batches(system: System, found: list[Result], count: int) -> Iterator[list[Floats]]:
-    """The system's own weights, each term nearly alone, then whatever fills the front in best.
+    """The system's own weights, each criterion nearly alone, then whatever fills the front in best.
     `found` has a result for each of the weights given so far."""
-    own = np.abs([term.signed_weight for term in system.compiled.terms])
+    own = np.abs([criterion.weight for criterion in system.compiled.criteria])
     yield [own]
-    sizes = np.abs(found[0].terms)
+    sizes = np.abs(found[0]._criteria)
     sizes = np.where(sizes > 0, sizes, 1.0)
     # The others keep a little weight, so that an end of the front is not a dominated point.
     yield list((np.eye(len(own)) + 1e-5) / sizes)
@@ -75,12 +75,12 @@ def trace(
             raise KeyboardInterrupt
 
     def point(weights: Floats) -> Result:
-        started, pairs = time.perf_counter(), zip(network.terms, weights, strict=True)
-        terms = tuple(
-            replace(term, signed_weight=math.copysign(w, term.signed_weight)) for term, w in pairs
-        )
+        started, terms = time.perf_counter(), list(network.terms)
+        for criterion, weight in zip(network.criteria, weights, strict=True):
+            for place, multiplier in criterion.as_cost:
+                terms[place] = replace(terms[place], signed_weight=weight * multiplier)
         best = default.optimise(
-            replace(network, terms=terms).river, **options, threads=1, report=watch
+            replace(network, terms=tuple(terms)).river, **options, threads=1, report=watch
         )
         origin = Origin(best.method, {}, best.steps, time.perf_counter() - started, best.stop)
         return Result._of(system, best.trajectory, origin)

@@ -3,7 +3,7 @@
 import concurrent.futures
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -150,16 +150,22 @@ def _run_alone(target: Target, trial: Trial) -> dict[str, Any]:
     return packed(answers[0])
 
 
+def as_executor(given: Any) -> concurrent.futures.Executor:
+    """A Dask client's own futures are of another kind than `as_completed` takes."""
+    executor = given.get_executor(pure=False) if hasattr(given, "get_executor") else given
+    if not hasattr(executor, "submit"):
+        raise InputError(f"executor must be an Executor or a Dask client, not {given!r:.60}")
+    return cast(concurrent.futures.Executor, executor)
+
+
 def run_on(
     executor: concurrent.futures.Executor,
     target: Target,
     trials: Mapping[int, Trial],
     finished: Callable[[int, Answer], None],
 ) -> None:
-    # A Dask client's own futures are of another kind than `as_completed` takes.
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
-    futures = {executor.submit(_run_alone, target, trial): k for k, trial in trials.items()}
+    pool = as_executor(executor)
+    futures = {pool.submit(_run_alone, target, trial): k for k, trial in trials.items()}
     try:
         for future in concurrent.futures.as_completed(futures):
             finished(futures[future], unpacked(target, future.result()))

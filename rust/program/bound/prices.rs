@@ -52,7 +52,7 @@ fn flow_worth_passing(river: &River, reachable: &ReachableRanges, o: usize) -> f
     };
     let full_flow = |t: usize| {
         let cumecs = river.volume_per_flow[t] * river.cumecs_per_volume[t];
-        plant.capacity / plant.raw_power(cumecs, reachable.head(river, o, t)[0].max(0.0)).abs()
+        plant.capacity / plant.raw_powers(cumecs, reachable.head(river, o, t))[0]
     };
     (0..river.periods).map(full_flow).fold(river.ramped_need(o), f64::max)
 }

@@ -160,7 +160,7 @@ impl<'a> Turbine<'a> {
         {
             // The river carries at least this release, so the tailwater is at least that high.
             let full_flow =
-                plant.capacity / plant.raw_power(cumecs, reachable.head(river, o, t)[1].max(1e-9));
+                plant.capacity / plant.raw_powers(cumecs, reachable.head(river, o, t))[1];
             let first = (low / per_release).clamp(releases[0], releases[1]);
             let last = (1.5 * full_flow).min(high / per_release).min(releases[1]).max(first);
             let edge = |k: u32| first + (last - first) * f64::from(k) / f64::from(TAILWATER_PIECES);
@@ -195,10 +195,12 @@ impl<'a> Turbine<'a> {
         let [min_head, max_head] = plant.head_range;
         let can_run = highest + head_slack >= min_head && lowest - head_slack <= max_head;
         let can_stand = lowest - head_slack < min_head || highest + head_slack > max_head;
+        let ([least_useful, most_useful], least_slope) = plant.useful_heads([lowest, highest]);
+        let (per_volume, per_backwater) = (cumecs * plant.coefficient, least_slope.max(0.0));
         // The most power, as a concave function. It is turned upside down for the hull.
         let most_power =
             Convex::under(self.backwater.corners().iter().map(|&[release, backwater]| {
-                let power = plant.raw_power(cumecs, release * highest - backwater);
+                let power = per_volume * (release * most_useful - per_backwater * backwater);
                 [release, if can_run { -power.max(0.0) } else { 0.0 }]
             }));
         let [best, lowest_cost] = cost.lowest();
@@ -211,7 +213,9 @@ impl<'a> Turbine<'a> {
             return wanted;
         }
         // The least power lies above its chord. Beyond the best power, more of it costs more.
-        let chord = releases.map(|release| [release, plant.power(release * cumecs, lowest)]);
+        let least_power = |release: f64| (release * per_volume * least_useful).min(plant.capacity);
+        let chord =
+            releases.map(|release| [release, plant.if_running(lowest, least_power(release))]);
         let unwanted = |power: f64| {
             (power <= most * (1.0 + 1e-12)).then(|| cost.at(power.max(best)) - lowest_cost)
         };

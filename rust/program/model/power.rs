@@ -70,8 +70,8 @@ impl<'a> Builder<'a, '_> {
             (self.arguments(o, station, varies), self.scales.unit(Quantity::Power(o)));
         let (release, head) =
             (arguments[3], self.model.program.at_start(Formula::Head(station), &arguments));
-        let highest = if varies { self.scales.reachable.head(river, o, t)[1] } else { head };
-        let per_volume = plant.raw_power(river.cumecs_per_volume[t], highest);
+        let heads = if varies { self.scales.reachable.head(river, o, t) } else { [head; 2] };
+        let per_volume = plant.raw_powers(river.cumecs_per_volume[t], heads)[1];
         let ([least, most], full_flow) =
             (self.model.program.bounds(release), plant.capacity / per_volume);
         // Water beyond what makes full power can just as well go over the spillway.
@@ -103,7 +103,7 @@ impl<'a> Builder<'a, '_> {
         }
         let formula = match varies {
             true => {
-                let element = self.model.program.element(Formula::Power(station), &arguments);
+                let element = self.power_element(station, &arguments, head);
                 (Operand::Element(element, [f64::NEG_INFINITY, plant.capacity]), 1.0)
             }
             false => (Operand::Variable(release), per_volume),
@@ -128,6 +128,23 @@ impl<'a> Builder<'a, '_> {
             hold([f64::NEG_INFINITY, plant.capacity]);
         }
         Some(formula)
+    }
+
+    /// The raw power of a plant whose head varies, and starts at `head`. A table of efficiency needs
+    /// the head as a variable, so that it can be held to one piece.
+    fn power_element(&mut self, station: Station<'a>, arguments: &[usize; 4], head: f64) -> usize {
+        let (Station { river, plant, t, .. }, program) = (station, &mut self.model.program);
+        let Some(efficiency) = &plant.efficiency else {
+            return program.element(Formula::Power(station), arguments);
+        };
+        let unit = head.abs().max(1e-3);
+        let column = program.variable([f64::NEG_INFINITY, f64::INFINITY], head, unit);
+        let row = program.row([0.0; 2], unit);
+        program.add_formula(Some(row), 1.0, Formula::Head(station), &arguments[..3]);
+        program.add(row, column, -1.0);
+        self.follow_table(column, efficiency, 1.0);
+        let formula = Formula::Generating(plant, river.cumecs_per_volume[t]);
+        self.model.program.element(formula, &[column, arguments[3]])
     }
 
     /// Whether a plant counts as running. Power drops to nothing at the edge of its head range,

@@ -65,12 +65,12 @@ impl Scales {
             let most = greatest(&|t| reachable.range(river, Quantity::Release(o), t)[1]);
             let unit = positive_or(most, f64::INFINITY).min(flow[outlet.reservoir]);
             let at_most = greatest(&|t| {
-                let ([low, high], head) =
-                    (reachable.power(river, o, t), reachable.head(river, o, t)[1]);
+                let ([low, high], heads) =
+                    (reachable.power(river, o, t), reachable.head(river, o, t));
                 let cumecs = unit * river.cumecs_per_volume[t];
                 let of_unit = match (&outlet.plant, &outlet.pump) {
-                    (Some(plant), _) => plant.raw_power(cumecs, head),
-                    (_, Some(pump)) => -pump.power(cumecs, head),
+                    (Some(plant), _) => plant.raw_powers(cumecs, heads)[1],
+                    (_, Some(pump)) => -pump.power(cumecs, heads[1]),
                     _ => 0.0,
                 };
                 of_unit.min(high - low)

@@ -1,0 +1,170 @@
+"""Changing the keys of a document. Nothing is changed in place."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from forebay.arguments import real
+from forebay.errors import InputError, choices
+from forebay.model.schema import Place, key_path
+from forebay.tables import sources
+from forebay.tables.foreign import as_series
+
+EVERY = "*"
+_WHOLE_VALUES = {"times", "file", "monthly", "daily", "points", "polynomial"}
+"""A table with one of these keys is one value, and not a section of further keys."""
+
+
+def private(value: Any, depth: int = 0) -> Any:
+    """A copy that shares nothing changeable with the caller's objects. None leaves a key out."""
+    if depth > 10:
+        return "(nested too deeply)"
+    value = as_series(value)
+    if isinstance(value, Mapping):
+        return {key: private(item, depth + 1) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        flat = set(map(type, value)) <= {int, float}
+        return list(value) if flat else [private(item, depth + 1) for item in value]
+    if isinstance(value, np.datetime64):
+        return str(value)
+    if isinstance(value, np.ma.MaskedArray):
+        return np.ma.filled(value.astype(np.float64), np.nan)
+    if isinstance(value, np.ndarray | np.generic):
+        return value.copy() if value.ndim else value.item()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    is_pandas_series = hasattr(value, "to_numpy") and hasattr(value, "index") and value.ndim == 1
+    return sources.from_pandas(value) if is_pandas_series else value
+
+
+def changed(document: Any, place: Sequence[str | int], value: Any) -> Any:
+    if not place:
+        return value
+    key, rest = place[0], place[1:]
+    if isinstance(key, int):
+        # A lone term need not be in a list.
+        if not isinstance(document, list):
+            return changed(document, rest, value)
+        return [changed(item, rest, value) if k == key else item for k, item in enumerate(document)]
+    copy = dict(document) if isinstance(document, Mapping) else {}
+    copy[key] = changed(copy.get(key), rest, value)
+    if copy[key] is None:
+        del copy[key]
+    return copy
+
+
+def place_of(key: object) -> tuple[str, ...]:
+    if isinstance(key, tuple) and key and all(isinstance(part, str) for part in key):
+        return key
+    if not isinstance(key, str):
+        raise InputError(f"a key to replace must be text or a tuple of names, not {key!r}")
+    # Errors write the second term as maximize[2].
+    key = re.sub(r"^(objective\.m\w+)\[(\d+)\]", r"\1.\2", key)
+    quoted = re.sub(r"(?<![^.])\*(?![^.])", '"*"', key)
+    try:
+        nested, place = tomllib.loads(f"{quoted} = 0"), []
+    except tomllib.TOMLDecodeError:
+        return tuple(key.split("."))
+    while isinstance(nested, dict):
+        place.append(next(iter(nested)))
+        nested = nested[place[-1]]
+    return tuple(place)
+
+
+def flattened(nested: Mapping[str, Any], above: tuple[str, ...] = ()) -> dict[tuple[str, ...], Any]:
+    """Sections of keys as changes, each of which leaves the rest of its section as it is."""
+    changes: dict[tuple[str, ...], Any] = {}
+    for key, value in nested.items():
+        place = (*above, key) if above else place_of(key)
+        if isinstance(value, Mapping) and value == {"remove": True}:
+            changes[place] = None
+        elif isinstance(value, Mapping) and value and not value.keys() & _WHOLE_VALUES:
+            changes |= flattened(value, place)
+        elif place[-1] == "times":
+            changes[place[:-1]] = {"times": value}
+        else:
+            changes[place] = value
+    return changes
+
+
+def _terms_named(terms: list[Any], key: str) -> list[int]:
+    names = [term.get("name", term.get("term")) for term in terms]
+    found = [k for k, name in enumerate(names) if key in (EVERY, name, str(k + 1))]
+    if not found:
+        raise InputError(f"there is no term '{key}'. {choices(key, map(str, names), 'Terms')}")
+    return found
+
+
+def _matches(section: Any, keys: Sequence[str], above: Place = ()) -> Iterator[tuple[Place, Any]]:
+    """The places that `keys` stand for, each with its present value or None."""
+    if not keys:
+        yield above, section
+        return
+    key, rest = keys[0], keys[1:]
+    if isinstance(section, list) and above[:1] == ("objective",) and len(above) == 2:
+        for k in _terms_named(section, key):
+            yield from _matches(section[k], rest, (*above, k))
+        return
+    section = section if isinstance(section, Mapping) else {}
+    if key == EVERY and key not in section:
+        for name, own in section.items():
+            # A site without a storage or a plant is not given a part of one.
+            if not rest or any(found is not None for _, found in _matches(own, rest[:-1])):
+                yield from _matches(own, rest, (*above, name))
+    elif above == ("reservoirs",) and rest and key not in section:
+        raise InputError(f"there is no reservoir '{key}'. {choices(key, section, 'Reservoirs')}")
+    else:
+        yield from _matches(section.get(key), rest, (*above, key))
+
+
+def _scaled(value: Any, factor: float, place: Place) -> Any:
+    if isinstance(value, sources.Dated):
+        return replace(value, values=value.values * factor)
+    if isinstance(value, Mapping) and "file" in value:
+        return {**value, "factor": value.get("factor", 1.0) * factor}
+    if isinstance(value, Mapping) and "points" in value:
+        return {**value, "points": (np.array(value["points"]) * [1, factor]).tolist()}
+    if isinstance(value, Mapping) and (kinds := value.keys() & _WHOLE_VALUES):
+        return {**value, **{kind: _scaled(value[kind], factor, place) for kind in kinds}}
+    if np.asarray(value).dtype.kind not in "iuf":
+        raise InputError(f"{key_path(place)}: times needs a number, a series or a curve")
+    # No limit stays no limit.
+    return (np.array(value) * np.where(np.isinf(value), 1.0, factor)).tolist()
+
+
+def _with_terms_listed(document: dict[str, Any], place: Sequence[str]) -> dict[str, Any]:
+    """The terms as a list of tables, if `place` names one of them."""
+    terms = document.get("objective", {}).get(place[1]) if place[2:] else None
+    is_own_key = isinstance(terms, Mapping) and not place[3:]
+    if place[0] != "objective" or terms is None or is_own_key:
+        return document
+    listed = terms if isinstance(terms, list) else [terms]
+    tables = [{"term": term} if isinstance(term, str) else term for term in listed]
+    return dict(changed(document, place[:2], tables))
+
+
+def with_changes(document: dict[str, Any], changes: Mapping[Any, Any]) -> dict[str, Any]:
+    """The arguments are those of `System.replace`."""
+    if not isinstance(changes, Mapping):
+        raise InputError(f"changes must map keys to their new values, not {changes!r:.60}")
+    for key, value in changes.items():
+        keys, is_scaled = place_of(key), isinstance(value, Mapping) and "times" in value
+        if is_scaled and len(value) > 1:
+            raise InputError(f"{'.'.join(keys)}: times takes no other key beside it")
+        document = _with_terms_listed(document, keys)
+        found = [
+            (at, old) for at, old in _matches(document, keys) if old is not None or not is_scaled
+        ]
+        if not found:
+            raise InputError(f"{'.'.join(keys)}: the system has no such key")
+        for place, old in found:
+            new = (
+                _scaled(old, real("times", value["times"]), place) if is_scaled else private(value)
+            )
+            document = changed(document, place, new)
+    return document

@@ -1,0 +1,64 @@
+"""Scenarios as the command line states them: in a file, or as values of keys."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from forebay import files
+from forebay.errors import InputError
+from forebay.model.changes import flattened
+from forebay.model.system import System
+from forebay.rules.simulation import simulate
+from forebay.studies.scenarios import MOST_CASES, Case
+
+FORMAT = 1
+_RECORDS = ("storage", "level")
+
+
+def _from_folder(value: Any, folder: Path) -> Any:
+    """With each table's path taken from `folder`, and not from the system's."""
+    if not isinstance(value, Mapping):
+        return value
+    return {
+        key: str(folder / item.replace("\\", "/"))
+        if key == "file" and isinstance(item, str)
+        else _from_folder(item, folder)
+        for key, item in value.items()
+    }
+
+
+def read_cases(path: Path) -> dict[str, dict[str, Any]]:
+    """By label, the keys of each table in a file of scenarios."""
+    document = files.read_toml(path)
+    if (found := document.pop("format", FORMAT)) != FORMAT:
+        raise InputError(f"has format {found!r}, but forebay reads format {FORMAT}", str(path))
+    stray = [key for key, value in document.items() if not isinstance(value, dict)]
+    if stray or not document:
+        fault = f"{stray[0]} stands outside any case" if stray else "has no case"
+        raise InputError(f'{fault}. Begin each with its label, such as ["drier"]', str(path))
+    return {label: _from_folder(keys, path.absolute().parent) for label, keys in document.items()}
+
+
+def varied(
+    cases: Mapping[str, dict[str, Any]], values: Mapping[str, Sequence[Any]]
+) -> dict[str, dict[str, Any]]:
+    """Each of the `cases`, if there are any, with every combination of the keys' `values`."""
+    combined: dict[str, dict[str, Any]] = {}
+    combinations = itertools.product((cases or {"": {}}).items(), *values.values())
+    for (label, keys), *chosen in itertools.islice(combinations, MOST_CASES + 1):
+        own = dict(zip(values, chosen, strict=True))
+        parts = [str(v) if len(own) == 1 and not label else f"{k} = {v}" for k, v in own.items()]
+        combined[", ".join(filter(None, [label, *parts]))] = keys | own
+    return combined
+
+
+def as_case(system: System, keys: Mapping[str, Any]) -> Case:
+    """Keys of the system are changes. With `storage` or `level`, the case is as observed."""
+    changes = flattened({key: value for key, value in keys.items() if key not in _RECORDS})
+    if not (record := {key: keys[key] for key in _RECORDS if key in keys}):
+        return changes
+    try:
+        return simulate(system.replace(changes), **record)
+    except InputError as error:
+        return error
