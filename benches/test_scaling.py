@@ -1,4 +1,4 @@
-"""Start-up, reading and simulating long records, and reports."""
+"""Start-up, reading and simulating long records, reports and scenarios."""
 
 import subprocess
 import sys
@@ -65,3 +65,14 @@ def test_a_report(race, record, name, tmp_path):
     result = fb.solve(hourly_cascade() if name.startswith("57") else case(name))
     assert result.bound is not None
     record("Writing a report", case=name, **race(3, seconds=lambda: result.report(tmp_path)))
+
+
+def test_scenarios_on_two_cores(race, record):
+    system = case("brazil-120")
+    cases = {f"{x:.2f}": {"reservoirs.*.inflow": {"times": x}} for x in np.linspace(0.8, 1.18, 20)}
+    times = race(
+        5,
+        one=lambda: fb.scenarios(system, cases, threads=1).seconds,
+        two=lambda: fb.scenarios(system, cases, threads=2).seconds,
+    )
+    record("Twenty scenarios of brazil-120: seconds", **times, speed_up=times["one"] / times["two"])

@@ -79,7 +79,7 @@ def test_long_random_rivers(benchmark, record):
         behind = loss(whole, narrower.objective) if narrower.feasible else -np.inf
         return whole.seconds, whole.feasible, whole.stop == "converged", behind
 
-    rows = benchmark.pedantic(lambda: [solve_both(seed) for seed in range(1300, 1600)], rounds=1)
+    rows = benchmark.pedantic(lambda: [solve_both(seed) for seed in range(2200, 2500)], rounds=1)
     seconds, feasible, converged, behind = map(np.array, zip(*rows, strict=True))
     record(
         "300 long random rivers",

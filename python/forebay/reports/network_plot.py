@@ -25,6 +25,14 @@ _MOST_BULGE = 0.3
 """In columns of sites, which are about an inch apart."""
 
 
+def _next_site(network: Network, index: int) -> int | None:
+    """Down the river or, without one, by the first outlet that leads on."""
+    site = network.reservoirs[index]
+    outlets = (network.outlets[k] for k in site.outlets)
+    onward = (own.to for own in outlets if own.to is not None and not network.closes_loop(own))
+    return next(onward, None) if site.downstream is None else site.downstream
+
+
 def _places(network: Network) -> dict[int, tuple[float, float]]:
     """Each reservoir stands left of all that it feeds, and in line with its longest tributary."""
     reservoirs = network.reservoirs
@@ -38,7 +46,7 @@ def _places(network: Network) -> dict[int, tuple[float, float]]:
     above: dict[int | None, list[int]] = {}
     reach = dict(depth)
     for index in network.order:
-        below = reservoirs[index].downstream
+        below = _next_site(network, index)
         above.setdefault(below, []).append(index)
         if below is not None:
             reach[below] = max(reach[below], reach[index])
@@ -77,7 +85,9 @@ def plot_network(system: System) -> Figure:
     for index, (x, y) in places.items():
         reservoir = network.reservoirs[index]
         outlets = [network.outlets[k] for k in reservoir.outlets]
-        below = (x + 0.7, y) if reservoir.downstream is None else places[reservoir.downstream]
+        is_last = _next_site(network, index) is None
+        end_of_river = (x + 0.7, y) if is_last else (x + 0.3, y)
+        below = end_of_river if reservoir.downstream is None else places[reservoir.downstream]
         if below[1] == y:
             rivers.append([(x, y), below])
             heads.append((below[0] - 0.2 * (reservoir.downstream is not None), y))

@@ -91,12 +91,13 @@ def _sweep(runs: Scenarios) -> Figure:
     places, feasible = np.array(sorted(values.values())), table["feasible"].to_numpy(bool)
     figure, axes = drawing.panels(list(titles.values()), "")
     for panel, name in zip(axes, titles, strict=False):
-        figures = table[name].to_numpy(float)
+        # Rounding would otherwise fill a panel whose figure is the same in all the cases.
+        figures = np.array([float(f"{value:.6g}") for value in table[name]])
         panel.plot(places, np.where(feasible, figures, np.nan), "o-", color=BLUE, markersize=4)
-        if not feasible.all():
+        if np.isfinite(figures[~feasible]).any():
             broken = places[~feasible], figures[~feasible]
             panel.plot(*broken, "x", color=RED, label=entry("infeasible"))
-        if name.endswith("reliability"):
+        if "reliability" in name:
             panel.yaxis.set_major_formatter(lambda share, _: f"{drawing.value_label(100 * share)}%")
     drawing.legend(figure)
     figure.supxlabel(literal(runs._sweep.key, 100), fontsize=9)

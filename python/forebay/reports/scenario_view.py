@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from forebay import files
@@ -15,8 +16,10 @@ from forebay.results.result import Result
 from forebay.studies.scenarios import Scenarios
 
 MOST_OVERLAID = 8
+_MOST_COLUMNS = 6
 _SHARES = {
     "time_reliability": "Periods with all demands met",
+    "time_reliability_95": "Periods with 95% or more",
     "volumetric_reliability": "Demand met",
 }
 _CHARTS = {
@@ -38,8 +41,12 @@ def measures(runs: Scenarios) -> dict[str, str]:
         weights = {f"term_{own.name}": own.weight for own in runs.system.compiled.criteria}
         spread = {n: abs(weights.get(n, 1)) * (table[n].max() - table[n].min()) for n in terms}
         terms = sorted(terms, key=spread.__getitem__, reverse=True)[:MOST_TERMS]
+    # A lone term is the objective, and one of plain energy has a row already.
+    terms = terms if len(terms) > 1 else []
+    if "energy" in table.columns:
+        terms = [n for n in terms if not np.allclose(table[n], table["energy"], equal_nan=True)]
     titles = {"objective": "Objective"}
-    titles |= {name: f"Term {name.removeprefix('term_')}" for name in terms if len(terms) > 1}
+    titles |= {name: f"Term {name.removeprefix('term_')}" for name in terms}
     titles |= {"energy": "Net energy (GWh)", "shortage": with_unit("Shortage", volume), **_SHARES}
     titles |= {
         "spill": with_unit("Spill", volume),
@@ -97,28 +104,36 @@ def _status(result: Result | None) -> str:
     return "feasible" if result.feasible else "INFEASIBLE"
 
 
+def _laid_out(
+    runs: Scenarios, title: str, cells: dict[str, list[str]], cases: list[str], note: str = ""
+) -> Iterator[Table]:
+    """To fit a page, few cases are columns. Many are rows, of a few measures at a time."""
+    corner = "Case" if runs._sweep is None else ".".join(runs._sweep.key.split(".")[-2:])
+    if len(runs.labels) <= _MOST_COLUMNS:
+        rows = [[name, *own] for name, own in cells.items()] if cases else []
+        yield Table(title, [corner, *cases], rows, note)
+        return
+    for first in range(0, len(cells), _MOST_COLUMNS):
+        names = list(cells)[first : first + _MOST_COLUMNS]
+        rows = [list(row) for row in zip(cases, *map(cells.__getitem__, names), strict=True)]
+        yield Table(title, [corner, *names], rows, note)
+        title, note = f"{title.removesuffix(', continued')}, continued", ""
+
+
 def _tables(runs: Scenarios) -> list[Table]:
-    """With few cases each has a column, so that the table fits a page."""
     table, titles, labels = runs.table, measures(runs), runs.labels
     results = [runs.results.get(label) for label in labels]
     figures = {"Schedule": list(map(_status, results))}
-    changes = {}
+    changes, (base, *others) = {}, list(runs.results) or [""]
     for name, title in titles.items():
         values = table[name].astype(float).tolist()
+        by_label = dict(zip(labels, values, strict=True))
         figures[title] = [percent(v, 4) if name in _SHARES else number(v, 6) for v in values]
-        changes[title] = [_change(name, value, values[0]) for value in values[1:]]
+        changes[title] = [_change(name, by_label[own], by_label[base]) for own in others]
     if any(own and _is_optimised(own) for own in results):
         figures["Gap"] = [
             percent(own.gap) if own and _is_optimised(own) else "-" for own in results
         ]
-
-    def laid_out(title: str, cells: dict[str, list[str]], cases: list[str], note: str) -> Table:
-        if len(labels) <= len(figures) / 2:
-            rows = [[name, *own] for name, own in cells.items()] if cases else []
-            return Table(title, ["", *cases], rows, note)
-        corner = runs._sweep.key if runs._sweep else "Case"
-        rows = [list(row) for row in zip(cases, *cells.values(), strict=True)]
-        return Table(title, [corner, *cells], rows, note)
 
     terms = sum(name.startswith("term_") for name in table.columns)
     note = (
@@ -127,8 +142,8 @@ def _tables(runs: Scenarios) -> list[Table]:
         else ""
     )
     return [
-        laid_out("Cases", figures, labels, note),
-        laid_out(f"Change from {labels[0]}", changes, labels[1:], ""),
+        *_laid_out(runs, "Cases", figures, labels, note),
+        *_laid_out(runs, f"Change from {base}", changes, others),
     ]
 
 
@@ -194,6 +209,7 @@ def view(runs: Scenarios) -> View:
     facts = [
         ("Schedules", _verdict(runs)),
         *_comparison(runs),
+        *([("Varied", runs._sweep.key)] if runs._sweep else []),
         ("Objective", aim(runs.system)),
         ("Method", f"{method}, in {number(runs.seconds, 2)} s"),
         ("Horizon", runs.system._horizon.describe()),

@@ -17,6 +17,8 @@ def totals(result: Result) -> dict[str, float]:
         short = np.where(fails, [own.target - own.delivered for own in demands], 0.0)
         found["shortage"] = (short @ network.volume_per_flow).sum()
         found["time_reliability"] = 1 - fails.any(axis=0).mean()
+        far_short = [falls_short(own.delivered, 0.95 * own.target) for own in demands]
+        found["time_reliability_95"] = 1 - np.any(far_short, axis=0).mean()
         found["volumetric_reliability"] = 1 - found["shortage"] / asked
     dams = [not network.only_passes_on(site) for site in network.reservoirs]
     spills = run.spill.sum(axis=1)

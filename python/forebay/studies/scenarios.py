@@ -129,9 +129,9 @@ class Scenarios(Reportable):
 
     @property
     def changes(self) -> "pd.DataFrame":
-        """Each figure of `table`, less that of the first case."""
+        """Each figure of `table`, less that of the first case that has a result."""
         figures = self.table.drop(columns=list(_NOT_MEASURES)).astype(np.float64)
-        return figures - figures.iloc[0]
+        return figures - figures.loc[next(iter(self.results), self.labels[0])]
 
     def plot(self, kind: str = "storage") -> "Figure":
         """One of "storage", "flow", "duration" and, if the cases vary one number, "sweep"."""
