@@ -118,6 +118,11 @@ def test_a_loop_without_a_max_or_to_its_own_site_is_refused(reuse):
         town_with_reuse(**reuse)
 
 
+def test_a_loop_whose_max_stands_for_none_is_doubted():
+    assert not fb.check(town_with_reuse(max=2)).warnings
+    assert "Give its real capacity" in fb.check(town_with_reuse(max=1e9)).warnings[0]
+
+
 def test_a_plant_on_a_loop_without_a_pump_is_doubted():
     system = fb.System(with_every_key(1)).replace({"reservoirs.Dam.outlets.pumps.pump": None})
     doubts = [text for text in fb.check(system).warnings if "loop that has no pump" in text]

@@ -93,12 +93,18 @@ def test_a_record_reads_the_same_in_every_form(tmp_path):
     pd.DataFrame(
         {"Lake": [*values, 7], "af": np.array([*values, 7]) * 810.7131937899}, days
     ).to_csv(path)
+    headed = tmp_path / "headed.csv"
+    headed.write_text(
+        "day,rain,Lake storage (ML)\n2024-01-01,1,58000\n2024-01-02,0,62000\n2024-01-03,0,52000"
+    )
     forms = [
         {"storage": path},
         {"storage": {"Lake": {"file": path, "column": "af", "unit": "af"}}},
         {"storage": pd.Series(values, days[:3])},
         {"storage": pd.DataFrame({"Lake": values}, days[1:])},
         {"storage": {"Lake": [50, *values]}},
+        {"storage": pd.read_csv(path)[["date", "Lake"]]},
+        {"storage": {"file": headed, "unit": "ML"}},
         {"level": {"Lake": [205.8, 206.2, 205.2]}},
     ]
     for form in forms:
@@ -111,6 +117,34 @@ def test_a_table_that_may_be_dated_at_the_start_of_its_periods_is_doubted(tmp_pa
     assert 'stamps = "end"' in fb.simulate(lake(), storage=path).warnings[0]
     stated = fb.simulate(lake(), storage={"file": path, "stamps": "end"})
     assert (leaving(stated), stated.warnings) == (approx([2, 6, 20]), [])
+
+
+def test_levels_that_could_pass_for_storages_are_doubted():
+    system = lake(storage={"initial": 400, "max": 700}, level_curve={"polynomial": [200, 0.05]})
+    assert "If it holds levels" in fb.simulate(system, storage=[220, 220.2, 220.1]).warnings[0]
+
+
+def test_a_storage_under_zero_by_rounding_is_empty():
+    result = fb.simulate(lake(storage={"initial": 5, "max": 9}), storage=[-1e-12, 0, 1])
+    assert result.storage["Lake"].tolist() == approx([5, 0, 0, 1])
+
+
+@pytest.mark.parametrize("delay", [0, 1])
+def test_a_town_on_a_loop_is_served_from_water_that_arrives_in_the_same_period(delay):
+    """The lower lake has no water of its own, and reuse gives the last 1.5 that the town needs."""
+    town = {"to": "Works", "demand": 5, "max": 6, "loss": 0.4}
+    system = fb.System(
+        time={"periods": 3},
+        objective={"minimize": "supply_deficit"},
+        reservoirs={
+            "High": {"inflow": 3.5, "downstream": "Low", "delay": delay, "in_transit": 3.5 * delay},
+            "Low": {"storage": {"initial": 4, "max": 9}, "outlets": {"town": town}},
+            "Works": {"outlets": {"reuse": {"to": "Low", "max": 1.5}}},
+        },
+    )
+    result = fb.simulate(system, storage=[4, 4, 4])
+    assert result.releases.to_numpy() == approx(np.array([[5, 1.5]] * 3))
+    assert (result.feasible, result.warnings) == (True, [])
 
 
 def test_a_plant_with_a_target_is_run_up_to_it_before_water_is_spilled():
@@ -130,8 +164,9 @@ def test_a_plant_with_a_target_is_run_up_to_it_before_water_is_spilled():
         ({"storage": {"Lakes": [1, 2, 3]}}, "Did you mean 'Lake'"),
         ({"storage": [1, 2]}, "storage.Lake: has 2 values"),
         ({"storage": [1, np.nan, 3]}, "value 2 is NaN"),
-        ({"storage": [1, -2, 3]}, "must not be negative"),
-        ({"level": [205, 150, 205]}, "does not rise through 150 in 2024-01-02"),
+        ({"storage": [1, -2, 3]}, "cannot be at -2 in 2024-01-02"),
+        ({"level": [205, 150, 205]}, "cannot be at 150 in 2024-01-02"),
+        ({"storage": [205, 206, 205]}, "always far above.*as level"),
         ({"storage": [1, 2, 3], "level": [205] * 3}, "both storage and level"),
         ({"storage": {}}, "the record is empty"),
         ({"storage": [1, 2, 3], "releases": {}}, "takes either"),

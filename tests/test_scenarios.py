@@ -196,9 +196,55 @@ def test_a_term_goes_by_its_name_or_its_number(key):
         ({"name": {"times": 2}}, "times needs a number"),
         ({"reservoirs.*.inflow": {"times": "2"}}, "times must be a number"),
         ({"reservoirs.*.inflow": {"times": 2, "plus": 1}}, "no other key"),
+        ({"reservoirs.*.inflow.times": -1}, r"inflow: times must be a number from 0"),
         ({"objective.maximize.enrgy.weight": 2}, "Did you mean 'energy'"),
     ],
 )
 def test_a_change_that_cannot_be_made_is_refused(changes, words):
     with pytest.raises(fb.InputError, match=words):
         fb.load(ALDER).replace(changes)
+
+
+def test_a_term_can_be_removed_and_its_default_weight_scaled():
+    changes = {"objective.maximize.energy.weight": {"times": 3}, "objective.maximize.2": None}
+    assert [term.weight for term in fb.load(ALDER).replace(changes).compiled.terms] == [3]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"reservoirs.Alder.outlets.cnal.demand": 6}, "Did you mean 'canal'"),
+        ({"reservoirs.Alder.storage.final_mn": None}, "Did you mean 'final_min'"),
+    ],
+)
+def test_a_change_that_looks_mistyped_is_doubted(changes, words):
+    with pytest.warns(fb.InputWarning, match=words):
+        fb.load(ALDER).replace(changes)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "words"),
+    [
+        ("[dry 0.8]", [], "needs quotes"),
+        ("[dry0.8]\nname = 'x'", [], "unknown key '8'"),
+        ('"reservoirs.*.inflow" = { times = 2 }', [], "outside any case"),
+        ("format = 2\n[a]", [], "has format 2"),
+        ("[a]", ["--vary", "reservoirs.Alder.storage.max=500;600"], "parted by commas"),
+        ("[a]", ["--vary", "reservoirs.Alder.storage.mx=500,600"], "Did you mean 'max'"),
+        (
+            '[dry]\n"reservoirs.*.inflow" = { times = 0.8 }',
+            ["--vary", "reservoirs.*.inflow.times=0.5,1"],
+            "both varied and set by the case dry",
+        ),
+    ],
+)
+def test_cases_that_cannot_be_meant_are_bad_input(cli, tmp_path, text, flags, words):
+    (tmp_path / "cases.toml").write_text(text)
+    done = cli("scenarios", ALDER, tmp_path / "cases.toml", *flags)
+    assert done.status == 2
+    assert words in done.err
+
+
+def test_a_wrong_keyword_is_an_error_and_not_a_row():
+    with pytest.raises(fb.InputError, match="metod"):
+        fb.scenarios(ALDER, {"a": {}}, metod="dp")

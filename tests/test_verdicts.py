@@ -107,8 +107,7 @@ def test_a_verdict_is_true_and_survives_other_units_and_looser_limits(seed):
     assert second.status == first.status or first.method == "nlp"
     if first.status == "optimal" and first.method != "nlp":
         assert second.objective == approx(first.objective, rel=1e-6, abs=1e-6 * first.size)
-    # A loop with a huge max lets any flow go round, which multiplies the rounding in the bound.
-    if looser.feasible and looser.method != "nlp" and "reuse" not in str(loosened):
+    if looser.feasible and looser.method != "nlp":
         assert looser.status == "optimal"
 
 

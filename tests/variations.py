@@ -140,7 +140,8 @@ def loosened(document, random):
     # More capacity can break a limit on power.
     capped = "max_power" in document["constraints"]
     for keys in document["reservoirs"].values():
-        outlets = list(keys["outlets"].values())
+        # A loop without a pump cannot do without its max: any flow could then go round.
+        outlets = [own for name, own in keys["outlets"].items() if name != "reuse"]
         places = [(own, "max") for own in [keys.get("outflow", {}), *outlets] if "max" in own]
         places += [(own["plant"], "capacity") for own in outlets if "plant" in own and not capped]
         # A curve would be read far beyond its data.

@@ -192,6 +192,7 @@ impl<'py> Source<'py> {
             periods: self.get("first")?..self.periods,
             factor: self.part("factor")?.series()?,
             form,
+            is_final: self.get("is_final")?,
             elsewhere: None,
         })
     }

@@ -18,6 +18,8 @@ pub struct Cost {
     /// A multiplier for each period of the horizon.
     pub factor: Vec<f64>,
     pub form: Form,
+    /// Whether it is a value of what is left at the end of the horizon.
+    pub is_final: bool,
     /// For an extreme over a part of the horizon: its value over the rest.
     pub elsewhere: Option<f64>,
 }

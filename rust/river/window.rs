@@ -58,7 +58,7 @@ impl River {
         };
         let records = |Records { limits, costs }: &Records| Records {
             limits: limits.iter().filter(|l| with_ending || !l.is_final).map(limit).collect(),
-            costs: costs.iter().filter(|c| with_ending || c.periods.start == 0).map(cost).collect(),
+            costs: costs.iter().filter(|c| with_ending || !c.is_final).map(cost).collect(),
         };
         River {
             periods: periods.len(),

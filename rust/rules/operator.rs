@@ -19,6 +19,10 @@ pub struct Allocator<R> {
     pub today: Flows<R>,
     /// By site: the water known so far to reach it.
     inflow: Vec<R>,
+    /// By site, for the outlets that close a loop: the water from other sites that they count on,
+    /// and the inflow that was known when they were decided.
+    counted_on: Vec<R>,
+    known: Vec<R>,
     calls: Calls<R>,
     /// Of each outlet of the site at hand, and last of its river outflow.
     ranges: Vec<[R; 2]>,
@@ -30,6 +34,8 @@ impl<R: Real> Allocator<R> {
         Allocator {
             today: Flows::new(river, zero),
             inflow: vec![zero; river.reservoirs.len()],
+            counted_on: vec![zero; river.reservoirs.len()],
+            known: vec![zero; river.reservoirs.len()],
             calls: Calls::new(river, zero),
             ranges: vec![[zero; 2]; outlets + 1],
         }
@@ -41,41 +47,89 @@ impl<R: Real> Allocator<R> {
         self.inflow[0].compiled(
             #[inline(always)]
             || {
-                for (inflow, &local) in self.inflow.iter_mut().zip(&state.inflow) {
-                    *inflow = local;
+                let has_loops = !trace.loops.is_empty();
+                let repeats = !wishes.is_planned
+                    && (trace.has_loop_without_pump || (wishes.is_observed && has_loops));
+                if has_loops {
+                    self.counted_on.fill(state.inflow[0].splat(0.0));
                 }
-                for place in 0..trace.loops.len() {
-                    self.close_loop(trace, place, state, wishes);
-                }
-                for &r in &trace.river.order {
-                    self.operate_site(trace, r, state, wishes);
-                    self.send_on(trace, r, state);
+                for pass in 0..3 {
+                    for (inflow, &local) in self.inflow.iter_mut().zip(&state.inflow) {
+                        *inflow = local;
+                    }
+                    for place in 0..trace.loops.len() {
+                        self.close_loop(trace, place, state, wishes);
+                    }
+                    if repeats {
+                        self.known.copy_from_slice(&self.inflow);
+                    }
+                    for &r in &trace.river.order {
+                        self.operate_site(trace, r, state, wishes);
+                        self.send_on(trace, r, state);
+                    }
+                    match pass {
+                        0 if repeats => self.count_on_arrivals(),
+                        1 if self.drop_what_did_not_come(trace, state.t) => (),
+                        _ => break,
+                    }
                 }
             },
         );
     }
 
+    /// A return flow has nothing to send until the sites above it have been operated. So they are
+    /// operated twice, and the second time it counts on what reached it the first.
+    #[inline(always)]
+    fn count_on_arrivals(&mut self) {
+        for (r, counted_on) in self.counted_on.iter_mut().enumerate() {
+            *counted_on = self.inflow[r] - self.known[r];
+        }
+    }
+
+    /// Where a loop was overdrawn since less came than was counted on, nothing is counted on any more.
+    /// Returns whether that was so in any lane.
+    #[inline(always)]
+    fn drop_what_did_not_come(&mut self, trace: &Trace, t: usize) -> bool {
+        let zero = self.inflow[0].splat(0.0);
+        let mut overdrawn = zero;
+        for &(o, _) in &trace.loops {
+            let r = trace.river.outlets[o].reservoir;
+            let lacking = self.counted_on[r] * (1.0 - 1e-12) - (self.inflow[r] - self.known[r]);
+            let under_floor = zero + trace.river.reservoirs[r].floor[t] - self.today.storage[r];
+            overdrawn = overdrawn.max(lacking.min(under_floor));
+        }
+        for counted_on in &mut self.counted_on {
+            *counted_on = zero.if_less(overdrawn, zero, *counted_on);
+        }
+        (0..R::LANES).any(|lane| overdrawn.lane(lane) > 0.0)
+    }
+
     /// An outlet that closes a loop is decided before the sites above it, so it can take only water
-    /// that its own site has already and does not need.
+    /// that its own site has already or counts on, and does not need.
     #[inline(always)]
     fn close_loop(&mut self, trace: &Trace, place: usize, state: &State<R>, wishes: &Wishes<R>) {
         let (river, t, (o, served)) = (&*trace.river, state.t, &trace.loops[place]);
         let (outlet, r) = (&river.outlets[*o], river.outlets[*o].reservoir);
         let (lake, start, zero) =
             (&river.reservoirs[r], state.last.storage[r], self.inflow[r].splat(0.0));
-        self.calls.find(trace, (r, served), state, wishes, &self.inflow);
+        for (site, known) in self.known.iter_mut().enumerate() {
+            *known = self.inflow[site] + self.counted_on[site];
+        }
+        self.calls.find(trace, (r, served), state, wishes, &self.known);
         let called = self.calls.on_dam.get(o - lake.outlets.start).map_or(zero, |call| call[ALL]);
         let demand = outlet.demand.as_ref().map_or(0.0, |demand| demand[t]);
         let (wanted, kept, kind) = match wishes.releases[*o] {
             Some(wanted) => (zero + wanted, zero + lake.floor[t], LEAST),
             None => (called.at_least(demand), wishes.sites[r].keep.at_least(lake.floor[t]), ALL),
         };
-        let mut water = start + state.inflow[r] - lake.loss(t, start);
+        let mut arriving = zero;
         for (above, site) in river.reservoirs.iter().enumerate() {
             if site.downstream == Some(r) {
-                water = water + state.arriving[above];
+                arriving = arriving + state.arriving[above];
             }
         }
+        let mut water =
+            start + state.inflow[r] - lake.loss(t, start) + arriving.max(self.counted_on[r]);
         for &(earlier, _) in
             trace.loops[..place].iter().filter(|(own, _)| lake.outlets.contains(own))
         {

@@ -30,6 +30,7 @@ pub struct Trace {
     pub(super) sites: Vec<Site>,
     /// The outlets that close a loop, each with the sites that it serves.
     pub(super) loops: Vec<(usize, Downstream)>,
+    pub(super) has_loop_without_pump: bool,
     /// The fixed limits by site and period, and by outlet and period.
     pub(super) outflow: Vec<[f64; 2]>,
     pub(super) release: Vec<[f64; 2]>,
@@ -142,6 +143,7 @@ impl Trace {
         Trace {
             wanted_power: outlets.clone().map(wanted_power).collect(),
             sites: below.map(|(r, downstream)| Site::of(&river, r, downstream)).collect(),
+            has_loop_without_pump: loops.clone().any(|o| river.outlets[o].pump.is_none()),
             loops: loops.map(|o| (o, Downstream::of_loop(&river, o))).collect(),
             highest: sites.clone().map(|(r, t)| river.storage_band(r, t)[1]).collect(),
             outflow: sites.map(|(r, t)| river.allowed(Quantity::Outflow(r), t)).collect(),

@@ -1,13 +1,20 @@
 """The command that solves a system under several sets of changes."""
 
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import forebay as fb
 from forebay.cli import options
 from forebay.cli.output import deliver, loaded
+
+
+def _values(key: str, text: str) -> list[Any]:
+    if re.fullmatch(r"[\d.]+([;: ][\d.]+)+", text.strip()):
+        raise fb.InputError(f"--vary {key}: list each value, parted by commas, not '{text}'")
+    return list(map(options.parsed, text.split(",")))
 
 
 def scenarios(
@@ -50,17 +57,18 @@ def scenarios(
         threads=threads,
         rule=None if rule is None else fb.load_rule(rule),
     )
-    values = {
-        key: list(map(options.parsed, text.split(",")))
-        for key, text in options.pairs("--vary", vary).items()
-    }
+    values = {key: _values(key, text) for key, text in options.pairs("--vary", vary).items()}
     stated, river = varied({} if file is None else read_cases(file), values), loaded(system)
     cases = {label: as_case(river, keys) for label, keys in stated.items()}
 
     def work() -> "fb.Scenarios":
         with options.executor_at(scheduler) as executor:
-            return fb.scenarios(
+            runs = fb.scenarios(
                 river, cases, executor=executor, method=method, progress=True, **given
             )
+        if not runs.results:
+            labels = {error: label for label, error in runs.errors.items()}
+            raise fb.InputError(f"{label}: {error}" for error, label in labels.items())
+        return runs
 
     deliver(work, lambda runs: runs.feasible, "scenarios", as_json, out)

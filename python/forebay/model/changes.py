@@ -3,15 +3,18 @@
 import os
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from forebay.arguments import real
-from forebay.errors import InputError, choices
-from forebay.model.schema import Place, key_path
+from forebay.arrays import LARGEST
+from forebay.errors import InputError, InputWarning, choices
+from forebay.model.schema import Place, key_path, keys_at
 from forebay.tables import sources
 from forebay.tables.foreign import as_series
 
@@ -50,7 +53,8 @@ def changed(document: Any, place: Sequence[str | int], value: Any) -> Any:
         # A lone term need not be in a list.
         if not isinstance(document, list):
             return changed(document, rest, value)
-        return [changed(item, rest, value) if k == key else item for k, item in enumerate(document)]
+        items = (changed(own, rest, value) if k == key else own for k, own in enumerate(document))
+        return [item for item in items if item is not None]
     copy = dict(document) if isinstance(document, Mapping) else {}
     copy[key] = changed(copy.get(key), rest, value)
     if copy[key] is None:
@@ -85,8 +89,6 @@ def flattened(nested: Mapping[str, Any], above: tuple[str, ...] = ()) -> dict[tu
             changes[place] = None
         elif isinstance(value, Mapping) and value and not value.keys() & _WHOLE_VALUES:
             changes |= flattened(value, place)
-        elif place[-1] == "times":
-            changes[place[:-1]] = {"times": value}
         else:
             changes[place] = value
     return changes
@@ -148,23 +150,45 @@ def _with_terms_listed(document: dict[str, Any], place: Sequence[str]) -> dict[s
     return dict(changed(document, place[:2], tables))
 
 
+def _doubt(document: dict[str, Any], place: Place, old: Any, value: Any) -> str | None:
+    """A change that is allowed, but more likely a slip of the pen."""
+    if value is None and old is None and place[-1] not in (known := keys_at(place[:-1])):
+        return f"there is no such key to remove. {choices(place[-1], known, 'Keys here')}"
+    if place[:1] == ("reservoirs",) and place[2:3] == ("outlets",) and place[4:]:
+        outlets = document["reservoirs"][place[1]].get("outlets", {})
+        if place[3] not in outlets and (close := get_close_matches(str(place[3]), outlets, 1, 0.7)):
+            return f"this adds a new outlet, '{place[3]}'. Did you mean '{close[0]}'?"
+    return None
+
+
+def _with_change(document: dict[str, Any], keys: tuple[str, ...], value: Any) -> dict[str, Any]:
+    document = _with_terms_listed(document, keys)
+    found = list(_matches(document, keys))
+    factor = None
+    if isinstance(value, Mapping) and "times" in value:
+        if len(value) > 1:
+            raise InputError(f"{'.'.join(keys)}: times takes no other key beside it")
+        factor = real(f"{'.'.join(keys)}: times", value["times"], 0, LARGEST)
+        found = [(at, 1.0 if old is None and at[-1] == "weight" else old) for at, old in found]
+        found = [(at, old) for at, old in found if old is not None]
+    if not found:
+        raise InputError(f"{'.'.join(keys)}: the system has no such key")
+    # From the last on, since removing a term moves those after it.
+    for place, old in reversed(found):
+        if doubt := _doubt(document, place, old, value):
+            warnings.warn(f"{key_path(place)}: {doubt}", InputWarning, stacklevel=5)
+        new = private(value) if factor is None else _scaled(old, factor, place)
+        document = changed(document, place, new)
+    return document
+
+
 def with_changes(document: dict[str, Any], changes: Mapping[Any, Any]) -> dict[str, Any]:
     """The arguments are those of `System.replace`."""
     if not isinstance(changes, Mapping):
         raise InputError(f"changes must map keys to their new values, not {changes!r:.60}")
     for key, value in changes.items():
-        keys, is_scaled = place_of(key), isinstance(value, Mapping) and "times" in value
-        if is_scaled and len(value) > 1:
-            raise InputError(f"{'.'.join(keys)}: times takes no other key beside it")
-        document = _with_terms_listed(document, keys)
-        found = [
-            (at, old) for at, old in _matches(document, keys) if old is not None or not is_scaled
-        ]
-        if not found:
-            raise InputError(f"{'.'.join(keys)}: the system has no such key")
-        for place, old in found:
-            new = (
-                _scaled(old, real("times", value["times"]), place) if is_scaled else private(value)
-            )
-            document = changed(document, place, new)
+        keys = place_of(key)
+        if keys[1:] and keys[-1] == "times" and not isinstance(value, Mapping | None):
+            keys, value = keys[:-1], {"times": value}
+        document = _with_change(document, keys, value)
     return document

@@ -91,6 +91,8 @@ class Cost:
     exponent: float = 1.0
     curve: _core.Curve | None = None
     first: int = 0
+    is_final: bool = False
+    """Whether it values what is left at the end of the horizon, which no rule can know of."""
 
 
 @dataclass(frozen=True)

@@ -136,8 +136,15 @@ def _of_the_ends(system: System) -> Iterator[str]:
 
 def _of_loops(network: Network) -> Iterator[str]:
     """A loop without a pump lifts water for nothing, which a plant on it turns into power."""
-    if not any(network.closes_loop(outlet) and not outlet.pump for outlet in network.outlets):
+    closing = [own for own in network.outlets if not own.pump and network.closes_loop(own)]
+    if not closing:
         return
+    water = sum(abs(r.initial) + np.abs(r.inflow).sum() for r in network.reservoirs)
+    for outlet in (own for own in closing if own.release.max.max() > 1000 * water):
+        yield (
+            f"{network.label(outlet)}: its max is over 1,000 times all the water that there is, "
+            "and that much can go round its loop in one period. Give its real capacity."
+        )
     feeds = [[] if r.downstream is None else [r.downstream] for r in network.reservoirs]
     for outlet in network.outlets:
         if outlet.to is not None and not outlet.pump:

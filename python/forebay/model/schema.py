@@ -284,7 +284,7 @@ def key_path(place: Iterable[str | int]) -> str:
     return "".join(step(key) for key in place if key != "[key]").removeprefix(".")
 
 
-def _keys_at(place: Place) -> list[str]:
+def keys_at(place: Place) -> list[str]:
     sections: list[type[Section]]
     if not place:
         sections = [Document]
@@ -302,7 +302,7 @@ def _keys_at(place: Place) -> list[str]:
 def _explain(error: Mapping[str, Any]) -> str:
     place, kind = error["loc"], error["type"]
     if kind == "extra_forbidden":
-        message = f"unknown key. {choices(place[-1], _keys_at(place[:-1]), 'Keys here')}"
+        message = f"unknown key. {choices(place[-1], keys_at(place[:-1]), 'Keys here')}"
     elif kind == "value_error":
         message = str(error["ctx"]["error"])
     elif kind == "too_long":

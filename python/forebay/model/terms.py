@@ -157,15 +157,20 @@ def _water_in_transit(stated: _Stated) -> list[Cost]:
                 late[max(periods - lag, 0) :] += share
         if late.any():
             first = int(np.argmax(late > 0))
-            costs.append(Cost(Quantity("outflow", (index,)), "linear", late, first=first))
+            costs.append(
+                Cost(Quantity("outflow", (index,)), "linear", late, first=first, is_final=True)
+            )
     return costs
 
 
 def _final_storage(stated: _Stated) -> list[Cost]:
     ones, curve = stated.ones, stated.curve(stated.resolver.units.volume)
     form: Literal["signed", "linear"] = "signed" if curve else "linear"
+    last = len(ones) - 1
     stored = [
-        Cost(Quantity("storage", (index,)), form, ones, 0 * ones, ones, 1, curve, len(ones) - 1)
+        Cost(
+            Quantity("storage", (index,)), form, ones, 0 * ones, ones, 1, curve, last, is_final=True
+        )
         for index in stated.reservoirs()
     ]
     return stored + _water_in_transit(stated) if stated.term.in_transit else stored

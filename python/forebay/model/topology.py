@@ -27,9 +27,10 @@ def upstream_first(reservoirs: Sequence[Reservoir], outlets: Sequence[Outlet]) -
     `graphlib.CycleError` for a loop that has no outlet with a pump or a max."""
 
     def suits_closing(outlet: Outlet) -> tuple[bool, ...]:
-        """Such an outlet is decided before the sites above it, so it had best draw on a store."""
-        stores = reservoirs[outlet.reservoir].stores
-        return _may_close_a_loop(outlet), outlet.pump is not None, outlet.plant is None, stores
+        """A pump suits best, and then a return flow, which only fills a store."""
+        serves = outlet.plant is not None or outlet.demand is not None
+        fills = outlet.to is not None and reservoirs[outlet.to].stores
+        return _may_close_a_loop(outlet), outlet.pump is not None, not serves, fills
 
     feeds = [[] if r.downstream is None else [r.downstream] for r in reservoirs]
     for outlet in sorted(outlets, key=suits_closing):

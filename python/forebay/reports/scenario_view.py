@@ -55,14 +55,14 @@ def measures(runs: Scenarios) -> dict[str, str]:
     return {name: title for name, title in titles.items() if name in table.columns}
 
 
+def _are_alike(one: Result, other: Result) -> bool:
+    return (one.system._horizon, one.system._units) == (other.system._horizon, other.system._units)
+
+
 def overlaid(runs: Scenarios) -> dict[str, Result]:
     """The cases to draw along time: those with the first one's periods, and not too many."""
-    first = next(iter(runs.results.values())).system
-    alike = [
-        (label, result)
-        for label, result in runs.results.items()
-        if (result.system._horizon, result.system._units) == (first._horizon, first._units)
-    ]
+    first = next(iter(runs.results.values()))
+    alike = [(label, own) for label, own in runs.results.items() if _are_alike(own, first)]
     count = min(len(alike), MOST_OVERLAID)
     places = [round(k * (len(alike) - 1) / max(count - 1, 1)) for k in range(count)]
     return dict(alike[place] for place in places)
@@ -165,6 +165,8 @@ def _comparison(runs: Scenarios) -> list[tuple[str, str]]:
     if len(runs.labels) != 2 or runs.errors:
         return []
     (before, first), (after, second) = runs.results.items()
+    if not _are_alike(first, second):
+        return []
     gain = first.system.compiled.sign * (first.objective - second.objective)
     if abs(gain) <= 1e-7 * abs(first.objective):
         return [("Outcome", f"{after} is as good as {before}")]
@@ -184,10 +186,7 @@ def _alerts(runs: Scenarios) -> Iterator[str]:
         yield from (f"{label}: {warning}" for warning in result.warnings)
         if _is_optimised(result) and (result.gap or 0) > WIDE_GAP:
             yield f"{label}: the gap is {percent(result.gap)}, so a much better schedule may exist."
-        if (result.system._horizon, result.system._units) != (
-            first.system._horizon,
-            first.system._units,
-        ):
+        if not _are_alike(result, first):
             yield f"{label}: its totals do not compare, since it has other periods or units."
 
 

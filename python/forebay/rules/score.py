@@ -154,6 +154,7 @@ def with_foresight(trace: System, prices: Floats, threads: int, report: Report) 
             "linear",
             np.full(trace.periods, price),
             first=trace.periods - 1,
+            is_final=True,
         )
         for k, price in enumerate(prices)
         if price

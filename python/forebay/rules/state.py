@@ -221,8 +221,7 @@ def today(
     if start is None and not lookahead:
         count = min(count, system.periods - period)
     periods = periods_from(system, period, count, cycle)
-    # In a system of one period, a term for the end would pass for today's.
-    ahead = window(system, np.resize(periods, max(len(periods), 2)), start).replace(changes)
+    ahead = window(system, periods, start).replace(changes)
     sent = None
     if before:
         sent = before.outflow * system._units.volume_per_flow(before.horizon.seconds)

@@ -1,6 +1,7 @@
 """One system under several sets of changes, side by side."""
 
 import concurrent.futures
+import inspect
 import numbers
 import threading
 import time
@@ -164,9 +165,12 @@ def _checked_settings(rule: Rule | None, method: Any, keywords: dict[str, Any]) 
         if keywords or method != "auto":
             raise InputError(f"{next(iter(keywords), 'method')} is for solving, not for a rule")
         return {}
-    is_search = methods.find(method, "solver", "search").kind == "search"
-    if is_search or keywords.keys() & {"constraints", "penalty", "window"}:
+    chosen = methods.find(method, "solver", "search")
+    if chosen.kind == "search" or keywords.keys() & {"constraints", "penalty", "window"}:
         keywords = keywords | {"seed": seed_or_drawn(keywords.get("seed"))}
+    else:
+        general = inspect.signature(solve).parameters
+        methods.checked_parameters(chosen, {k: v for k, v in keywords.items() if k not in general})
     return {"method": method, **keywords}
 
 

@@ -88,6 +88,7 @@ impl Planner<'_> {
                     periods: periods - 1..periods,
                     factor: vec![past.water_values[next_season]; periods],
                     form: Form::Linear,
+                    is_final: true,
                     elsewhere: None,
                 });
             }
