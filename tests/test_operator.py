@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -45,6 +45,7 @@ def flows(result):
 @pytest.mark.parametrize("family", FAMILIES)
 @settings(max_examples=25)
 @given(st.integers(0, 10**6))
+@example(162)  # For sdp, a range of releases is equally good.
 def test_release_in_a_state_is_what_apply_did_there(family, seed):
     system, rule = drawn(seed, family)
     run = rule.apply(system)

@@ -63,9 +63,11 @@ impl<R: Real> Outcome<R> {
     /// costs, the higher storage is taken.
     #[inline(always)]
     fn if_better(&self, other: &Self, then: R, otherwise: R) -> R {
-        let tied =
-            self.cost.if_equal(other.cost, other.aim.if_less(self.aim, then, otherwise), otherwise);
-        let by_cost = self.cost.if_less(other.cost, then, tied);
+        // Where a release earns just what the water is worth, rounding must not be what decides.
+        let (tied, gain) = (other.aim.if_less(self.aim, then, otherwise), other.cost - self.cost);
+        let rounding = (self.cost.abs() + other.cost.abs()) * (0.1 * ROUNDING);
+        let by_cost =
+            rounding.if_less(gain.abs(), self.cost.if_less(other.cost, then, otherwise), tied);
         let unless_worse =
             (other.excess * (1.0 + 100.0 * ROUNDING)).if_less(self.excess, otherwise, by_cost);
         self.excess.if_less(other.excess * (1.0 - 100.0 * ROUNDING), then, unless_worse)
