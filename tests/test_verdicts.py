@@ -18,6 +18,7 @@ HARD_SEEDS = [
     614,  # A peak flow that is a tiny number in its unit, beside huge volumes.
     1134,  # A plant with ramps, whose power is at times unwanted.
     1627,  # A limit on total power, in other units.
+    3291,  # A plant without a max beside a sea, whose power is at times unwanted.
 ]
 
 

@@ -50,7 +50,7 @@ _CHARTS = {
     ),
     "convergence": ("Convergence", ""),
 }
-_SHARES = {
+SHARE_INDICES = {
     "time_reliability": "Time reliability",
     "time_reliability_95": "Periods with 95% or more",
     "time_reliability_80": "Periods with 80% or more",
@@ -284,10 +284,10 @@ def _indices(result: Result) -> Table:
     rows = []
     for site in judged(result):
         values = site.values
-        shares = [percent(values[name], 4) for name in _SHARES]
+        shares = [percent(values[name], 4) for name in SHARE_INDICES]
         sizes = [number(round(values[name], 6), 3) for name in _SIZES]
         rows.append([site.name, with_unit(site.kind, site.unit), *shares, *sizes])
-    columns = ["Site", "Target", *_SHARES.values(), *_SIZES.values()]
+    columns = ["Site", "Target", *SHARE_INDICES.values(), *_SIZES.values()]
     note = "A period fails when it delivers less than the target, by however little."
     note += " A dash marks an undefined index."
     note += " A plant's target is its capacity." * any(row[1].startswith("plant") for row in rows)

@@ -10,7 +10,14 @@ import pandas as pd
 
 from forebay import files
 from forebay.formatting import counted, number, percent, with_unit
-from forebay.reports.result_view import aim, charts, judged, over_traces, settings_table
+from forebay.reports.result_view import (
+    SHARE_INDICES,
+    aim,
+    charts,
+    judged,
+    over_traces,
+    settings_table,
+)
 from forebay.reports.view import Chart, Table, View
 from forebay.results.indices import Delivery
 from forebay.results.result import Result, objective_unit
@@ -18,15 +25,6 @@ from forebay.rules.registry import BASELINE
 
 if TYPE_CHECKING:
     from forebay.rules.fit import Part, RuleFit
-
-_SHARES = {
-    "time_reliability": "Time reliability",
-    "time_reliability_95": "Periods with 95% or more",
-    "time_reliability_80": "Periods with 80% or more",
-    "volumetric_reliability": "Volumetric reliability",
-    "resilience": "Resilience",
-    "vulnerability_worst": "Worst shortfall",
-}
 
 
 def _scores(fit: "RuleFit", parts: dict[str, "Part"]) -> Table:
@@ -85,17 +83,17 @@ def _indices(sheet: pd.DataFrame, traces: int) -> Table:
     rows = []
     if len(sheet):
         by_trace = sheet.groupby(["part", "target", "policy", "trace"], sort=False)[
-            list(_SHARES)
+            list(SHARE_INDICES)
         ].mean()
         for key, group in by_trace.groupby(["part", "target", "policy"], sort=False):
-            rows.append([*map(str, key), *(cell(group[name]) for name in _SHARES)])
+            rows.append([*map(str, key), *(cell(group[name]) for name in SHARE_INDICES)])
     note = (
         "Means over the sites."
         + " The median trace, and the range from the 5th to the 95th percentile." * (traces > 1)
     )
     return Table(
         "Performance indices",
-        ["Part", "Target", "Policy", *_SHARES.values()],
+        ["Part", "Target", "Policy", *SHARE_INDICES.values()],
         rows,
         note,
         labels=3,

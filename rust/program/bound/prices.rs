@@ -42,14 +42,10 @@ fn is_kept(cost: &Cost) -> bool {
     !matches!(cost.form, Form::Extreme(_)) && !matches!(cost.quantity, Quantity::NetPower(_))
 }
 
-/// For a plant with ramps, the flow beyond which the spillway does as well in every period. The
-/// prices on its ramps would otherwise pay for flows that make no power.
+/// For a plant, the flow beyond which it makes no more power and no ramp needs more, in any period.
+/// Prices would otherwise pay for such flows, which the spillway can pass as well.
 fn flow_worth_passing(river: &River, reachable: &ReachableRanges, o: usize) -> f64 {
-    let is_ramp = |limit: &Limit| matches!(limit.baseline, Baseline::Previous(_));
-    let has_ramps = river.limits_on(Quantity::Release(o)).any(is_ramp);
-    let Some(plant) = river.outlets[o].plant.as_ref().filter(|_| has_ramps) else {
-        return f64::INFINITY;
-    };
+    let Some(plant) = &river.outlets[o].plant else { return f64::INFINITY };
     let full_flow = |t: usize| {
         let cumecs = river.volume_per_flow[t] * river.cumecs_per_volume[t];
         plant.capacity / plant.raw_powers(cumecs, reachable.head(river, o, t))[0]
@@ -163,7 +159,8 @@ impl<'a> Prices<'a> {
     /// The releases of outlet `o` in period `t` that a best schedule need choose among.
     pub fn releases(&self, o: usize, t: usize) -> [f64; 2] {
         let [least, most] = self.reachable.range(self.river, Quantity::Release(o), t);
-        [least, most.min(self.worth_passing[o] * self.river.volume_per_flow[t]).max(least)]
+        let for_power = self.worth_passing[o] * self.river.volume_per_flow[t];
+        [least, most.min(for_power.max(self.river.needed_release(o, t))).max(least)]
     }
 
     /// The outlets whose pumps bring water to reservoir `r`.
