@@ -308,3 +308,18 @@ def test_the_report_has_fans_and_keeps_names_as_text(tmp_path):
 def test_faulty_calls_are_refused(keywords, words):
     with pytest.raises(fb.InputError, match=words):
         fb.plan(two_periods(), **keywords)
+
+
+def test_spill_that_the_dry_member_needs_is_shared_by_a_lake_that_would_be_full():
+    """The weir needs 4. The wet member overflows by 3 and has 4 more there, the dry one nothing."""
+    system = fb.System(
+        time={"periods": 1},
+        objective={"maximize": "final_storage"},
+        reservoirs={
+            "Lake": {"downstream": "Weir", "storage": {"initial": 10, "max": 10}},
+            "Weir": {"outflow": {"min": 4}},
+        },
+    )
+    plan = fb.plan(system, [{"Lake": [0], "Weir": [0]}, {"Lake": [3], "Weir": [4]}])
+    assert (plan.feasible, plan.spill["Lake"].iloc[0]) == (True, approx(4))
+    assert [result.objective for result in plan.results] == approx([6, 9])

@@ -43,7 +43,7 @@ impl Ensemble {
         self.tail < self.members() as f64
     }
 
-    fn overflows(&self, r: usize, t: usize) -> bool {
+    pub fn overflows(&self, r: usize, t: usize) -> bool {
         match &self.commitment {
             Commitment::Outflows { overflowing } => overflowing[r * self.committed + t],
             _ => false,

@@ -1,11 +1,13 @@
 """Solving an ensemble so that every member lets the same water go at each dam.
 
 A full lake overflows, and that alone may differ between members. Which lakes overflow is not known
-beforehand, so the program is solved again for each guess, until a guess agrees with its answer.
+beforehand, so the program is solved again for each guess, until a guess agrees with its answer or
+gains no more.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
@@ -19,6 +21,7 @@ from forebay.solvers import default
 from forebay.solvers.found import Found
 
 _MOST_GUESSES = 12
+_LEAST_GAIN = 1e-5
 _LEAST_CHANCE = 1e-5
 """Even a member that cannot happen is operated sensibly."""
 
@@ -41,6 +44,10 @@ class Ensemble:
             None if overflowing is None else overflowing.ravel().tolist(),
         )
 
+    @cached_property
+    def free_river(self) -> _core.River:
+        return self.river(None)
+
     def _at_lakes(self, schedule: Trajectory) -> tuple[Floats, Flags, Floats]:
         """By member, site and committed period: a lake's spill, whether it ends full, and the
         rounding in both."""
@@ -62,19 +69,42 @@ class Ensemble:
         spill, is_full, rounding = self._at_lakes(schedule)
         return bool((is_full | (spill <= spill.min(axis=0) + rounding)).all())
 
-    def with_least_spill(self, schedule: Trajectory) -> Trajectory:
-        """`schedule` with the least of the members' spills as that of all, and overflow on top."""
-        sites = self.members[0].compiled.reservoirs
-        spill = schedule.spill.reshape(len(self.members), len(sites), -1).copy()
-        spill[..., : self.commit] = spill[..., : self.commit].min(axis=0)
+    def _with_spill(self, schedule: Trajectory, shared: Floats) -> Trajectory:
+        """`schedule` with this spill in all members, and overflow on top. Less may then reach a
+        junction than its outlets took, so there all of it is spilled."""
+        network, count = self.members[0].compiled, len(self.members)
+        sites = network.reservoirs
+        spill = schedule.spill.reshape(count, len(sites), -1).copy()
+        spill[..., : self.commit] = shared
         spill[:, [not site.stores for site in sites]] = 0.0
-        return Trajectory(**self.river(None).simulate(schedule.releases, spill, 2.0))
+        can_spill = [sites[outlet.reservoir].spillway for outlet in network.outlets]
+        releases = schedule.releases.reshape(count, len(network.outlets), -1).copy()
+        releases[:, np.logical_and(network.river.outlets_that_flow_on(), can_spill)] = 0.0
+        return Trajectory(**self.free_river.simulate(releases, spill, 2.0))
+
+    def with_shared_spill(self, schedule: Trajectory) -> Trajectory:
+        """`schedule` with as little shared spill as keeps the limits in the committed periods.
+
+        It is mostly the dry members that spill for a least flow below. So the least spill is tried
+        first, and then the greatest of ever more members, from the driest on."""
+        spill, is_full, _ = self._at_lakes(schedule)
+        water = [
+            sum(site.inflow[: self.commit].sum() for site in member.compiled.reservoirs)
+            for member in self.members
+        ]
+        deliberate = np.where(is_full, spill.min(axis=0), spill)[np.argsort(water)]
+        counts = [2**k for k in range(len(water).bit_length() + 1)]
+        options = [spill.min(axis=0), *(deliberate[:count].max(axis=0) for count in counts)]
+        return min(
+            (self._with_spill(schedule, shared) for shared in options),
+            key=lambda own: sum(abs(excess) for _, t, excess in own.violations if t < self.commit),
+        )
 
     def next_guess(self, schedule: Trajectory, guess: Flags) -> Flags:
-        """A lake that ends full may overflow, unless it only got there by spilling less."""
+        """A lake that has filled may overflow. One that was held full but did not is let go."""
         spill, is_full, rounding = self._at_lakes(schedule)
         decided = np.where(guess, -np.inf, spill).max(axis=0)
-        return np.asarray(is_full & (spill >= decided - rounding))
+        return np.asarray(is_full & (~guess | (spill > decided + rounding)))
 
 
 def _rank(found: Found) -> tuple[float, float]:
@@ -94,7 +124,7 @@ def solve_ensemble(
         )
         steps += found.steps
         # Judged without the guess, which holds some lakes full.
-        judged = ensemble.river(None).simulate(
+        judged = ensemble.free_river.simulate(
             found.trajectory.releases, found.trajectory.spill, 2.0
         )
         return replace(found, trajectory=Trajectory(**judged))
@@ -103,7 +133,7 @@ def solve_ensemble(
     found = solve(None)
     if ensemble.is_kept(found.trajectory):
         return found
-    best = replace(found, trajectory=ensemble.with_least_spill(found.trajectory), stop="stalled")
+    best = replace(found, trajectory=ensemble.with_shared_spill(found.trajectory), stop="stalled")
     guess, tried = ensemble._at_lakes(best.trajectory)[1], set[bytes]()
     while guess.tobytes() not in tried and len(tried) < _MOST_GUESSES:
         if found.stop in ("interrupted", "time_limit"):
@@ -111,7 +141,13 @@ def solve_ensemble(
         tried.add(guess.tobytes())
         found = solve(guess)
         if ensemble.is_kept(found.trajectory):
-            best = min(found, best, key=_rank)
+            before, best = best, min(found, best, key=_rank)
+            gain = before.trajectory.cost - best.trajectory.cost
+            is_settled = before.stop != "stalled" and not before.trajectory.violations
+            if is_settled and gain <= _LEAST_GAIN * abs(best.trajectory.cost):
+                break
         guess = ensemble.next_guess(found.trajectory, guess)
-    stop = found.stop if found.stop in ("interrupted", "time_limit", "stalled") else "converged"
+    stop = "stalled" if best.stop == found.stop == "stalled" else "converged"
+    if found.stop in ("interrupted", "time_limit"):
+        stop = found.stop
     return replace(best, steps=steps, stop=stop)

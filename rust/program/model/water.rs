@@ -120,6 +120,21 @@ impl<'a> Builder<'a, '_> {
         *self.outflows[place].insert(outflow)
     }
 
+    /// In an ensemble, a lake's overflow comes on top of the spill that the other members share.
+    fn add_overflow(&mut self, r: usize, t: usize) {
+        let river = self.river;
+        if t >= river.ensemble.committed || !river.ensemble.overflows(r, t) {
+            return;
+        }
+        if let Some(other) = river.sharing(Quantity::Spill, [r, river.reservoirs.len()], t).next() {
+            let unit = self.scales.unit(Quantity::Spill(r));
+            let row = self.model.program.row([0.0, f64::INFINITY], unit);
+            for (site, factor) in [(r, 1.0), (other, -1.0)] {
+                self.model.program.add(row, self.model.spill[site * river.periods + t], factor);
+            }
+        }
+    }
+
     pub(super) fn add_balances(&mut self) {
         let (river, periods) = (self.river, self.river.periods);
         for (r, reservoir) in river.reservoirs.iter().enumerate() {
@@ -171,6 +186,7 @@ impl<'a> Builder<'a, '_> {
                         self.model.program.add(arrival, release, -outlet.returned);
                     }
                 }
+                self.add_overflow(r, t);
                 self.name_rows(Part::Outflow(r), t);
             }
         }
