@@ -78,7 +78,7 @@ class Ensemble:
         spill[..., : self.commit] = shared
         spill[:, [not site.stores for site in sites]] = 0.0
         can_spill = [sites[outlet.reservoir].spillway for outlet in network.outlets]
-        releases = schedule.releases.reshape(count, len(network.outlets), -1).copy()
+        releases = schedule.releases.reshape(count, len(network.outlets), network.periods).copy()
         releases[:, np.logical_and(network.river.outlets_that_flow_on(), can_spill)] = 0.0
         return Trajectory(**self.free_river.simulate(releases, spill, 2.0))
 
