@@ -279,3 +279,11 @@ def test_the_months_names_are_a_yearly_pattern_even_under_the_header_date(tmp_pa
     time = {"start": "2019-11-01", "step": "month", "periods": 15}
     system = dam(time, inflow={"file": tmp_path / "max.csv"})
     assert system.inflows["A"].tolist() == approx([11, 12, *range(1, 13), 1])
+
+
+@pytest.mark.parametrize(("header", "end"), [("date", ","), ("date", ""), ("when", ",")])
+def test_an_empty_column_does_not_take_its_neighbours_values(tmp_path, header, end):
+    rows = [f"2020-0{month}-01,{month}.5{end}" for month in (1, 2, 3)]
+    (tmp_path / "flows.csv").write_text("\n".join([f"{header},Lake,Pond", *rows]))
+    with pytest.raises(fb.InputError, match="column 'Pond' is empty"):
+        dam(inflow={"file": tmp_path / "flows.csv", "column": "Pond"})

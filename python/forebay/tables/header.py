@@ -281,7 +281,12 @@ def _with_name(grids: list[Grid], origin: str, name: str) -> Sheet | None:
                 f"or header = {place + 1} if it is one",
                 grid.origin,
             )
-        if kinds in ("dn", "dnt") and (width(grid.head[place]) == 1 or column >= len(kinds)):
+        # A header whose last columns are empty is still the header.
+        heads_the_data = names_time(grid.head[place][0]) or (
+            table is grid and place + 1 == start < len(grid.head) and column < len(grid.head[start])
+        )
+        is_aside = width(grid.head[place]) == 1 or (column >= len(kinds) and not heads_the_data)
+        if kinds in ("dn", "dnt") and is_aside:
             # The name stands among notes above a table without a header, of one series.
             sheet = _assemble(table, None, start)
             sheet.header = ["", name, *sheet.header[2:]]
