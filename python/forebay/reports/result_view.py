@@ -280,18 +280,21 @@ def judged(result: Result) -> list[Delivery]:
     return [own for own in result._deliveries if own.kind != "plant" or own.name in plants]
 
 
-def _indices(result: Result) -> Table:
-    rows = []
+def _indices(result: Result) -> list[Table]:
+    shares, sizes = [], []
     for site in judged(result):
-        values = site.values
-        shares = [percent(values[name], 4) for name in SHARE_INDICES]
-        sizes = [number(round(values[name], 6), 3) for name in _SIZES]
-        rows.append([site.name, with_unit(site.kind, site.unit), *shares, *sizes])
-    columns = ["Site", "Target", *SHARE_INDICES.values(), *_SIZES.values()]
+        names, values = [site.name, with_unit(site.kind, site.unit)], site.values
+        shares.append([*names, *(percent(values[name], 4) for name in SHARE_INDICES)])
+        sizes.append([*names, *(number(round(values[name], 6), 3) for name in _SIZES)])
     note = "A period fails when it delivers less than the target, by however little."
     note += " A dash marks an undefined index."
-    note += " A plant's target is its capacity." * any(row[1].startswith("plant") for row in rows)
-    return Table("Performance indices", columns, rows, note, labels=2, brief=False)
+    if any(row[1].startswith("plant") for row in shares):
+        note += " A plant's target is its capacity."
+    table = partial(Table, labels=2, brief=False)
+    return [
+        table("Performance indices", ["Site", "Target", *SHARE_INDICES.values()], shares, note),
+        table("Distance from the targets", ["Site", "Target", *_SIZES.values()], sizes),
+    ]
 
 
 def settings_table(settings: dict[str, object]) -> Table:
@@ -343,7 +346,7 @@ def view(result: Result) -> View:
         _by_site(result),
         *charts(result),
         _schedule(result),
-        _indices(result),
+        *_indices(result),
     ]
     parts += [Chart("River network", result.system.plot), settings_table(result.settings)]
     sheets: Sheets = {

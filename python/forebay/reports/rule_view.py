@@ -76,7 +76,7 @@ def _index_sheet(
 def _indices(sheet: pd.DataFrame, traces: int) -> Table:
     def cell(values: "pd.Series[float]") -> str:
         if traces == 1 or values.isna().all():
-            return percent(values.median())
+            return percent(values.iloc[0])
         low, middle, high = np.nanpercentile(values, [5, 50, 95])
         return f"{percent(middle)} ({percent(low, 2)} to {percent(high, 2)})"
 
@@ -146,7 +146,7 @@ def view(fit: "RuleFit") -> View:
     traces, sheet = len(part.results["rule"]), _index_sheet(parts, judged)
     facts = [("Rule", f"{rule.family}. {rule._HOW}")]
     if standing := _standing(fit, part):
-        facts.append((f"On the {last} part", standing))
+        facts.insert(0, (f"On the {last} part", standing))
     if (trained_on := len(fit.train.results["rule"])) > 1:
         where = "in each part" if traces > 1 else "for training"
         facts.append(

@@ -16,6 +16,8 @@ const FIRST_TRIES: usize = 8;
 const REFINEMENTS: usize = 24;
 /// A breach under this share of its value is rounding, and so is such a difference between two.
 const ROUNDING: f64 = 1e-11;
+/// A cost is level where it changes by less than this share for each share of the storage.
+const FLAT: f64 = 1e-10;
 
 /// A trace as one period sees it. It has no ending and no ramps on flows, and the store's water
 /// arrives at once wherever it goes.
@@ -65,7 +67,9 @@ impl<R: Real> Outcome<R> {
     fn if_better(&self, other: &Self, then: R, otherwise: R) -> R {
         // Where a release earns just what the water is worth, rounding must not be what decides.
         let (tied, gain) = (other.aim.if_less(self.aim, then, otherwise), other.cost - self.cost);
-        let rounding = (self.cost.abs() + other.cost.abs()) * (0.1 * ROUNDING);
+        let apart =
+            (self.aim - other.aim).abs() / (self.aim.abs() + other.aim.abs()).at_least(1e-100);
+        let rounding = (self.cost.abs() + other.cost.abs()) * apart * FLAT;
         let by_cost =
             rounding.if_less(gain.abs(), self.cost.if_less(other.cost, then, otherwise), tied);
         let unless_worse =
