@@ -107,14 +107,10 @@ class _Record:
             self.series.file if isinstance(self.series, SeriesFile) else None,
         )
 
-    def storages(self) -> Floats:
+    def storages(self, resolver: Resolver) -> Floats:
         """At the ends of the periods."""
         system, site = self.system, self.site
-        resolver, unit = (
-            Resolver(system._horizon, system._units, Path()),
-            system._units.of(self.kind),
-        )
-        place = (self.kind, site.name)
+        place, unit = (self.kind, site.name), system._units.of(self.kind)
         record = volumes = resolver.series(place, self.series, how="last", unit=unit, signed=True)
         if resolver.problems:
             # A header in metres is no depth of runoff here.
@@ -176,12 +172,13 @@ def _record(system: System, kind: str, name: str, given: Any) -> _Record:
 def recorded_storages(system: System, storage: Any, level: Any) -> tuple[Floats, list[str]]:
     """By reservoir and period, with NaN for one without a record; and what is doubtful in them."""
     storages, doubts = np.full((len(system.reservoirs), system.periods), np.nan), list[str]()
+    resolver = Resolver(system._horizon, system._units, Path())
     for kind, given in (("storage", storage), ("level", level)):
         for name, series in ({} if given is None else _by_site(system, given)).items():
             k, record = system.reservoirs.index(name), _record(system, kind, name, series)
             if not np.isnan(storages[k, 0]):
                 raise InputError(f"{name} has a record of both storage and level. Give one")
-            storages[k] = record.storages()
+            storages[k] = record.storages(resolver)
             doubts += record.doubts(storages[k])
     if np.isnan(storages).all():
         raise InputError("the record is empty: it needs a series for at least one reservoir")

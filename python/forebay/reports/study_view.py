@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from forebay.formatting import amount, counted, number, percent
 from forebay.model.system import System
-from forebay.reports.result_view import aim
+from forebay.reports.result_view import SHARE_INDICES, aim
 from forebay.reports.view import Chart, Table, View
 from forebay.results.result import Result
 
@@ -49,14 +49,7 @@ _AGREEMENT: Columns = {
         strict=True,
     )
 }
-_INDICES: Columns = {
-    "time_reliability": ("Time reliability", percent),
-    "time_reliability_95": ("Periods with 95% or more", percent),
-    "time_reliability_80": ("Periods with 80% or more", percent),
-    "volumetric_reliability": ("Volumetric reliability", percent),
-    "resilience": ("Resilience", percent),
-    "vulnerability_worst": ("Worst shortfall", percent),
-}
+_INDICES: Columns = {name: (title, percent) for name, title in SHARE_INDICES.items()}
 
 
 def _table(

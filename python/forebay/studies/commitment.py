@@ -119,9 +119,8 @@ def solve_ensemble(
     def solve(guess: Flags | None) -> Found:
         nonlocal steps
         left = time_limit and max(time_limit - (perf_counter() - started), 1e-6)
-        found = default.optimise(
-            ensemble.river(guess), time_limit=left, threads=threads, report=report
-        )
+        river = ensemble.free_river if guess is None else ensemble.river(guess)
+        found = default.optimise(river, time_limit=left, threads=threads, report=report)
         steps += found.steps
         # Judged without the guess, which holds some lakes full.
         judged = ensemble.free_river.simulate(
