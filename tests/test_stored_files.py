@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 
 import pytest
 from pytest import approx
@@ -89,3 +90,59 @@ def test_rules_of_every_family(family):
     assert result.objective == approx(
         EXPECTED["rules"][family], rel=1e-3 if family == "forecast" else 1e-9
     )
+
+
+WITH_MORE_FAMILIES = ROOT / "tests" / "stored" / "format-1-32e34fd"
+AS_RELEASED = json.loads((WITH_MORE_FAMILIES / "expected.json").read_text())
+LAKE = WITH_MORE_KEYS / "lake.toml"
+
+
+@pytest.mark.parametrize("name", AS_RELEASED["results"])
+def test_results_of_every_origin(name):
+    result = fb.load_result(WITH_MORE_FAMILIES / f"result-{name}.json")
+    expected = AS_RELEASED["results"][name]
+    assert {key: getattr(result, key) for key in expected} == approx(expected)
+
+
+@pytest.mark.parametrize("name", ["typed.toml", "system.toml"])
+def test_a_system_with_blanks_groups_and_a_loop_scores_a_schedule_as_it_did(name):
+    stored = fb.load_result(WITH_MORE_FAMILIES / "result-solved.json")
+    again = fb.simulate(WITH_MORE_FAMILIES / name, stored)
+    assert again.feasible
+    assert again.objective == approx(AS_RELEASED["results"]["solved"]["objective"])
+
+
+def test_a_stored_release_serves_as_the_day_before():
+    path = WITH_MORE_FAMILIES / "result-release.json"
+    system = fb.load(WITH_MORE_FAMILIES / "system.toml")
+    storage = fb.load_result(path).storage.iloc[-1].to_dict()
+    inflow = system.inflows.iloc[5].to_dict()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "previous is shorter than the delay")
+        today = fb.Rule("standard").release(system, 6, storage, inflow, previous=path)
+    assert today.releases.iloc[0].tolist() == approx(AS_RELEASED["next_release"])
+
+
+@pytest.mark.parametrize("family", AS_RELEASED["rules"])
+def test_rules_with_the_later_families_and_keys(family):
+    result = fb.load_rule(WITH_MORE_FAMILIES / f"rule-{family}.toml").apply(LAKE)
+    # A forecast rule solves programs, to a tolerance.
+    tolerance = 1e-3 if family == "forecast" else 1e-6
+    assert result.objective == approx(AS_RELEASED["rules"][family], rel=tolerance)
+
+
+@pytest.mark.parametrize("name", AS_RELEASED["studies"])
+def test_studies_in_windows_and_of_ones_own_method(name):
+    study = fb.load_study(WITH_MORE_FAMILIES / name)
+    assert study.runs["objective"].tolist() == approx(AS_RELEASED["studies"][name])
+
+
+def test_a_front_of_rules():
+    points = fb.load_front(WITH_MORE_FAMILIES / "front-of-rules.json").points
+    assert [point.terms for point in points] == list(map(approx, AS_RELEASED["front"]))
+    assert {point.rule.family for point in points} == {"hedging"}
+
+
+def test_a_file_of_scenarios(cli):
+    cases = cli("scenarios", LAKE, WITH_MORE_FAMILIES / "cases.toml", "--json").json["cases"]
+    assert [case["objective"] for case in cases] == approx(AS_RELEASED["cases"], rel=1e-5)
