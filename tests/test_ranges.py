@@ -9,7 +9,7 @@ from pytest import approx
 import forebay as fb
 from examples import dam, pond
 from forebay.model import limits
-from forebay.model.records import Quantity
+from forebay.model.records import Expression
 
 HOURS = {"start": "2024-01-01", "step": "hour", "periods": 24}
 PRICE = [30] * 6 + [60] * 11 + [140] * 4 + [60] * 3
@@ -113,7 +113,7 @@ def add_limit(monkeypatch, kind, low, high):
     before = limits._Site.limits
 
     def with_one_more(site):
-        quantity, band = Quantity(kind, (site.index,)), site.band(low, high)
+        quantity, band = Expression.of(kind, site.index), site.band(low, high)
         return [*before(site), site.limit(quantity, band, ("new", "the new limit is broken"))]
 
     monkeypatch.setattr(limits._Site, "limits", with_one_more)

@@ -120,7 +120,10 @@ def test_a_stored_release_serves_as_the_day_before():
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "previous is shorter than the delay")
         today = fb.Rule("standard").release(system, 6, storage, inflow, previous=path)
-    assert today.releases.iloc[0].tolist() == approx(AS_RELEASED["next_release"])
+    # Of the dam's outflow, 60% reaches the weir at once and 35% a month later.
+    may, june = (run.schedule.set_index("reservoir") for run in (fb.load_result(path), today))
+    sent = [rows.loc["Dam", ["release_turbines", "spill"]].sum() for rows in (may, june)]
+    assert june.loc["Weir", "arrivals"] == approx(0.35 * sent[0] * 31 / 30 + 0.6 * sent[1])
 
 
 @pytest.mark.parametrize("family", AS_RELEASED["rules"])

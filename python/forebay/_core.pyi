@@ -24,10 +24,12 @@ __all__ = [
     "methods",
     "nonlinearities",
     "optimise",
+    "plan",
     "search",
     "search_with",
     "settings",
     "stochastic_programme",
+    "tail_weights",
 ]
 __version__: str
 TOLERANCE: float
@@ -47,14 +49,16 @@ class Curve:
 @final
 class River:
     def __new__(cls, network: object) -> River: ...
-    @staticmethod
-    def ensemble(
-        members: Sequence[River],
-        chances: Sequence[float],
-        committed: int,
-        tail: float,
-        overflowing: Sequence[bool] | None,
-    ) -> River: ...
+    def check_family(self, family: str) -> None: ...
+    def state_after(
+        self,
+        state: object,
+        releases: _Floats,
+        spill: _Floats,
+        first: int,
+        flow_per_volume: Sequence[float],
+    ) -> dict[str, Any]: ...
+    def first_arrivals(self) -> list[float]: ...
     def outlets_that_flow_on(self) -> list[bool]: ...
     @property
     def throughput(self) -> list[float]: ...
@@ -67,6 +71,12 @@ class River:
     def simulate(
         self, releases: _Floats, spill: _Floats, penalty_exponent: float
     ) -> dict[str, Any]: ...
+    def values_of(
+        self, expressions: Sequence[object], releases: _Floats, spill: _Floats
+    ) -> _Floats: ...
+    def limited(
+        self, places: Sequence[int], releases: _Floats, spill: _Floats
+    ) -> list[_Floats]: ...
     def evaluate(
         self,
         releases: _Floats,
@@ -83,12 +93,7 @@ class River:
 @final
 class Trace:
     def __new__(
-        cls,
-        river: River,
-        seasons: Sequence[int],
-        local_inflow: _Floats,
-        on_the_way: _Floats,
-        signals: _Floats,
+        cls, river: River, whole: River, seasons: Sequence[int], signals: _Floats
     ) -> Trace: ...
 
 @final
@@ -109,7 +114,7 @@ class Problem:
         family: str,
         arrays: Mapping[str, _Floats],
         ranges: _Pairs,
-        score: tuple[Sequence[float], int] | None,
+        score: tuple[Sequence[float], float] | None,
     ) -> Problem: ...
     @property
     def dimensions(self) -> int: ...
@@ -152,6 +157,19 @@ def optimise(
     progress: Callable[[int], None] | None,
     log: Callable[[str], None] | None,
 ) -> dict[str, Any]: ...
+def plan(
+    members: Sequence[River],
+    probabilities: Sequence[float],
+    committed: int,
+    share: float,
+    linear_solver: Callable[..., object],
+    seconds: float | None,
+    threads: int,
+    progress: Callable[[int], None],
+) -> dict[str, Any]: ...
+def tail_weights(
+    costs: Sequence[float], probabilities: Sequence[float], share: float
+) -> list[float]: ...
 def least_cost(
     river: River,
     linear_solver: Callable[..., object],
@@ -162,7 +180,7 @@ def least_cost(
 def follow_rule(
     trace: Trace, family: str, arrays: Mapping[str, _Floats], progress: Callable[[int], None] | None
 ) -> dict[str, Any]: ...
-def follow_storages(trace: Trace) -> dict[str, Any]: ...
+def follow_storages(river: River, storages: _Floats) -> dict[str, Any]: ...
 def follow_policy(trace: Trace, policy: Callable[..., list[float | None]]) -> dict[str, Any]: ...
 def stochastic_programme(
     traces: Sequence[Trace],

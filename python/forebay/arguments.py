@@ -1,6 +1,5 @@
 """Checks on the arguments of public functions."""
 
-import math
 import numbers
 import os
 import secrets
@@ -32,11 +31,6 @@ def one_of(name: str, value: object, valid: Collection[str]) -> str:
     if not isinstance(value, str) or value not in valid:
         raise InputError(f"unknown {name} {value!r}. {choices(value, valid)}")
     return value
-
-
-def tail_count(tail: float, members: int) -> int:
-    """How many members the worst `tail` share of them is, rounded up."""
-    return max(math.ceil(tail * members - 1e-9), 1)
 
 
 def thread_count(threads: object) -> int:

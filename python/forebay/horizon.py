@@ -16,6 +16,7 @@ Stamps = NDArray[np.datetime64]
 
 DAY = 86_400
 MONTH_NAMES = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+MOST_PERIODS = 1_000_000
 MOST_SEASONS = 10_000
 NO_CALENDAR = "this system has no calendar, so give the periods in a year as cycle"
 _NAMED = {"hour": 3600, "day": DAY, "week": 7 * DAY}
@@ -63,6 +64,18 @@ def dekad_start(numbers: Indices) -> Stamps:
     return np.asarray(month_start(numbers // 3) + numbers % 3 * np.timedelta64(10 * DAY, "s"))
 
 
+def moment_of(value: object) -> datetime.datetime:
+    """A date or a time as a system file gives it."""
+    try:
+        text = value.isoformat() if isinstance(value, datetime.date) else value
+        moment = datetime.datetime.fromisoformat(text)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        raise ValueError(f"must be a date such as 2020-01-31, not {value!r:.60}") from None
+    if moment.tzinfo is not None:
+        raise ValueError("must have no time zone: give it as the tables' clock shows it")
+    return moment
+
+
 def stamp_of(when: str | datetime.date | np.datetime64) -> np.datetime64:
     """As fine as it is written: "1997-01" is a month."""
     try:
@@ -95,25 +108,39 @@ class Horizon:
         elif self.step == "month" and self.start.day > 28:
             raise InputError("time.start: is the first day of the first month, so day 1 to 28")
 
+    def starts_of(self, periods: Indices) -> Stamps:
+        """When these periods begin, in a horizon with a calendar. They may lie outside it."""
+        first = np.array([self.start], "datetime64[s]")
+        counts = np.append(0, periods)
+        if self.step == "month":
+            starts = month_start(month_number(first) + counts)
+        elif self.step == "dekad":
+            starts = dekad_start(dekad_number(first) + counts)
+        else:
+            starts = (counts * (step_seconds(self.step or "") or 0)).astype("datetime64[s]")
+        return np.asarray(first + (starts[1:] - starts[0]))
+
     @cached_property
     def edges(self) -> Stamps | None:
         """When each period begins, and when the last one ends."""
-        if self.step is None or self.start is None:
-            return None
-        first, counts = np.array([self.start], "datetime64[s]"), np.arange(self.periods + 1)
-        if self.step == "month":
-            edges = month_start(month_number(first) + counts)
-        elif self.step == "dekad":
-            edges = dekad_start(dekad_number(first) + counts)
-        else:
-            edges = (counts * (step_seconds(self.step) or 0)).astype("datetime64[s]")
-        return np.asarray(first + (edges - edges[0]))
+        return None if self.start is None else self.starts_of(np.arange(self.periods + 1))
 
     @cached_property
     def seconds(self) -> Floats:
         if self.edges is not None:
             return np.diff(self.edges).astype(np.float64)
         return np.full(self.periods, float(step_seconds(self.step) or 0) if self.step else 3600.0)
+
+    def seconds_before(self, count: int) -> Floats:
+        """The lengths of so many periods before the first, the oldest first."""
+        if self.start is None:
+            return np.full(count, self.seconds[0])
+        return np.diff(self.starts_of(np.arange(-count, 1))).astype(np.float64)
+
+    def begun_earlier(self, count: int) -> "Horizon":
+        """The same periods, and so many before them."""
+        start = self.start and self.starts_of(np.array([-count]))[0].item()
+        return Horizon(self.periods + count, self.step, start)
 
     @property
     def months(self) -> Indices | None:

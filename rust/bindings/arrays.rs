@@ -5,7 +5,10 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::river::trajectory::Trajectory;
+use crate::river::by_period::ByPeriod;
+use crate::river::features::Takes;
+use crate::river::system::River;
+use crate::river::trajectory::{Schedule, Trajectory};
 use crate::search::problem::untamed;
 use crate::search::run::{Outcome, Stop};
 
@@ -14,6 +17,13 @@ pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
 
 pub fn require(holds: bool, what: &str) -> PyResult<()> {
     if holds { Ok(()) } else { Err(PyValueError::new_err(format!("expected {what}"))) }
+}
+
+pyo3::import_exception!(forebay.errors, InputError);
+
+/// Refuses, by name, what a solver cannot take.
+pub fn require_taken(takes: &Takes, river: &River) -> PyResult<()> {
+    takes.check(river).map_err(InputError::new_err)
 }
 
 /// The values of `array` row by row, which must number `length`.
@@ -28,14 +38,31 @@ pub fn rows(py: Python, values: Vec<f64>, columns: usize) -> PyResult<Bound<PyAr
     values.into_pyarray(py).reshape(shape)
 }
 
-pub fn trajectory_record(
-    py: Python,
-    trajectory: Trajectory,
+pub fn table(py: Python, values: ByPeriod) -> PyResult<Bound<PyArray2<f64>>> {
+    let periods = values.periods();
+    rows(py, values.into_flat(), periods)
+}
+
+/// A schedule for the outlets and sites of `river`, over so many `periods`.
+pub fn schedule(
+    river: &River,
+    releases: &Array,
+    spill: &Array,
     periods: usize,
-) -> PyResult<Bound<PyDict>> {
+) -> PyResult<Schedule> {
+    let by_period = |array: &Array, rows: usize| -> PyResult<ByPeriod> {
+        Ok(ByPeriod::from_flat(flat(array, rows * periods)?, periods))
+    };
+    Ok(Schedule {
+        releases: by_period(releases, river.outlets.len())?,
+        spill: by_period(spill, river.reservoirs.len())?,
+    })
+}
+
+pub fn trajectory_record(py: Python, trajectory: Trajectory) -> PyResult<Bound<PyDict>> {
     let record = PyDict::new(py);
-    record.set_item("storage", rows(py, trajectory.storage, periods + 1)?)?;
     for (name, values) in [
+        ("storage", trajectory.storage.0),
         ("inflow", trajectory.inflow),
         ("evaporation", trajectory.evaporation),
         ("spill", trajectory.spill),
@@ -44,7 +71,7 @@ pub fn trajectory_record(
         ("head", trajectory.head),
         ("power", trajectory.power),
     ] {
-        record.set_item(name, rows(py, values, periods)?)?;
+        record.set_item(name, table(py, values)?)?;
     }
     let violations = trajectory.violations.iter().map(|v| (v.limit, v.period, v.excess));
     record.set_item("violations", violations.collect::<Vec<_>>())?;

@@ -1,17 +1,27 @@
 //! Reads the dataclasses of `forebay.model.network` and `forebay.model.records` into a [`River`].
 
+use std::sync::Arc;
+
+use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use super::arrays::{flat, require};
 use super::curve;
+use super::state::read_state;
+use crate::river::band::{Band, TOLERANCE};
 use crate::river::cost::{Cost, Distance, Form, Shape, Side};
 use crate::river::curve::Curve;
 use crate::river::ensemble::Ensemble;
-use crate::river::limit::{Band, Baseline, Limit, TOLERANCE};
+use crate::river::expression::{Expression, Part};
+use crate::river::interval::Interval;
+use crate::river::limit::{Limit, Rating, Windows};
 use crate::river::plant::{Fall, Plant, Pump};
 use crate::river::quantity::Quantity;
-use crate::river::system::{Destination, Evaporation, Outlet, Records, Reservoir, River, Routing};
+use crate::river::records::Records;
+use crate::river::state::State;
+use crate::river::system::{Destination, Evaporation, Outlet, Reservoir, River, Routing};
+use crate::river::total::{Total, Window};
 
 /// A Python object with series of `periods` values among its attributes.
 struct Source<'py> {
@@ -62,7 +72,7 @@ impl<'py> Source<'py> {
             efficiency: self.optional("efficiency", Self::curve)?,
             fall,
             head_loss: self.get("head_loss")?,
-            head_range: [low * (1.0 - TOLERANCE), high * (1.0 + TOLERANCE)],
+            head_range: Interval::new(low * (1.0 - TOLERANCE), high * (1.0 + TOLERANCE)),
         })
     }
 
@@ -83,6 +93,7 @@ impl<'py> Source<'py> {
             (false, None) => Destination::Outside,
         };
         Ok(Outlet {
+            name: self.get("name")?,
             label: network.object.call_method1("label", (&self.object,))?.extract()?,
             reservoir,
             to,
@@ -92,8 +103,16 @@ impl<'py> Source<'py> {
             demand: self.optional("demand", Self::series)?,
             plant: self.optional("plant", Self::plant)?,
             pump: self.optional("pump", Self::pump)?,
-            groups: Vec::new(),
         })
+    }
+
+    fn routing(&self) -> PyResult<Routing> {
+        let mut routing = Routing { shares: self.get("routing")?, cyclic: self.get("cyclic")? };
+        if routing.cyclic {
+            routing.shares.iter_mut().for_each(|(lag, _)| *lag %= self.periods);
+            routing.shares.sort_by_key(|&(lag, _)| lag);
+        }
+        Ok(routing)
     }
 
     fn reservoir(&self) -> PyResult<Reservoir> {
@@ -101,11 +120,12 @@ impl<'py> Source<'py> {
         let (depth, storage) = (self.optional("evaporation", Self::series)?, self.part("storage")?);
         Ok(Reservoir {
             name: self.get("name")?,
-            inflow: self.part("inflow")?.series()?,
+            local_inflow: self.part("local_inflow")?.series()?,
+            inflow: Vec::new(),
             water: 0.0,
             downstream: self.get("downstream")?,
-            routing: Routing { shares: self.get("routing")?, cyclic: self.get("cyclic")? },
-            initial: self.get("initial")?,
+            routing: self.routing()?,
+            initial: 0.0,
             floor: Vec::new(),
             capacity: storage.part("max")?.series()?,
             level: self.optional("level_curve", Self::curve)?,
@@ -115,54 +135,81 @@ impl<'py> Source<'py> {
         })
     }
 
-    /// The power of several outlets, or of a pump, becomes one of the river's groups.
-    fn quantity(&self, river: &mut River) -> PyResult<Quantity> {
-        let (kind, places): (String, Vec<usize>) = (self.get("kind")?, self.get("places")?);
-        Ok(match (kind.as_str(), &places[..]) {
-            ("storage", &[r]) => Quantity::Storage(r),
-            ("level", &[r]) => Quantity::Level(r),
-            ("spill", &[r]) => Quantity::Spill(r),
-            ("outflow", &[r]) => Quantity::Outflow(r),
-            ("release", &[o]) => Quantity::Release(o),
-            ("power", &[o]) if river.outlets[o].plant.is_some() => Quantity::Power(o),
-            ("power", _) => {
-                let known = river.groups.iter().position(|group| *group == places);
-                if known.is_none() {
-                    places.iter().for_each(|&o| river.outlets[o].groups.push(river.groups.len()));
-                    river.groups.push(places);
-                }
-                Quantity::NetPower(known.unwrap_or(river.groups.len() - 1))
-            }
-            _ => return unknown("quantity", &kind),
+    fn quantity(&self) -> PyResult<Quantity> {
+        let kind: String = self.get("kind")?;
+        let place = self.get("place")?;
+        Ok(match kind.as_str() {
+            "storage" => Quantity::Storage(place),
+            "level" => Quantity::Level(place),
+            "spill" => Quantity::Spill(place),
+            "outflow" => Quantity::Outflow(place),
+            "release" => Quantity::Release(place),
+            "power" => Quantity::Power(place),
+            other => return unknown("quantity", other),
         })
     }
 
-    fn limit(&self, id: usize, river: &mut River) -> PyResult<Limit> {
-        let (quantity, periods) =
-            (self.part("quantity")?.quantity(river)?, self.get("first")?..self.periods);
-        let (site, curve) = (river.site_of(quantity), self.optional("curve", Self::curve)?);
-        let baseline = match (self.get::<String>("baseline")?.as_str(), curve) {
-            ("zero", _) => Baseline::Zero,
-            ("previous", _) => Baseline::Previous(self.get("before")?),
-            ("storage", Some(curve)) => Baseline::of_storage(site, curve),
-            ("level", Some(curve)) => {
-                Baseline::of_level(site, curve, river.reservoirs[site].level.as_ref())
+    fn expression(&self) -> PyResult<Expression> {
+        let parts = self.list("parts", |part| {
+            let quantity = part.part("quantity")?.quantity()?;
+            Ok(Part { quantity, weight: part.get("weight")?, lag: part.get("lag")? })
+        })?;
+        require(!parts.is_empty(), "an expression with a part")?;
+        Ok(Expression::new(parts))
+    }
+
+    fn rating(&self, river: &River) -> PyResult<Rating> {
+        let curve = self.part("curve")?.curve()?;
+        Ok(match self.part("read_at")?.quantity()? {
+            Quantity::Level(site) => {
+                Rating::of_level(site, curve, river.reservoirs[site].level.as_ref())
             }
-            (other, _) => return unknown("baseline", other),
+            other => Rating::of_storage(river.site_of(other), curve),
+        })
+    }
+
+    fn total(&self, place: usize) -> PyResult<Total> {
+        let firsts: PyReadonlyArray1<i64> = self.get("firsts")?;
+        let ends: PyReadonlyArray1<i64> = self.get("ends")?;
+        let window = |(&first, &end): (&i64, &i64)| Window {
+            first: first as isize,
+            end: end as usize,
+            used_before: 0.0,
         };
-        let (min, max) = (self.part("min")?.series()?, self.part("max")?.series()?);
-        let bands: Vec<Band> = periods.clone().map(|t| Band::new(min[t], max[t])).collect();
-        let is_gate = matches!(baseline, Baseline::Zero)
-            && match quantity {
-                Quantity::Release(_) => true,
-                Quantity::Spill(r) => {
-                    let most = if river.reservoirs[r].spillway { f64::INFINITY } else { 0.0 };
-                    bands.iter().all(|band| band.min <= 0.0 && band.max >= most)
-                }
-                _ => false,
-            };
-        let (priority, is_final) = (self.get("priority")?, self.get("is_final")?);
-        Ok(Limit { id, quantity, baseline, periods, bands, priority, is_final, is_gate })
+        let windows: Vec<Window> =
+            firsts.as_array().iter().zip(ends.as_array()).map(window).collect();
+        let is_inside =
+            |window: &Window| !window.periods().is_empty() && window.end <= self.periods;
+        require(windows.iter().all(is_inside), "windows within the horizon")?;
+        Ok(Total { place, rolling: self.get("rolling")?, windows })
+    }
+
+    /// The limit that follows the `earlier` ones, of which so many are `totals`.
+    fn limit(
+        &self,
+        network: &Self,
+        river: &River,
+        earlier: usize,
+        totals: usize,
+    ) -> PyResult<Limit> {
+        let first: usize = self.get("first")?;
+        let total = self.optional("total", |total| total.total(totals))?;
+        let count = total.as_ref().map_or(self.periods, |total| total.windows.len());
+        let min = flat(&self.get("min")?, count)?;
+        let max = flat(&self.get("max")?, count)?;
+        let name: String = network.object.call_method1("name_of", (&self.object,))?.extract()?;
+        Ok(Limit {
+            id: 0,
+            source: earlier,
+            name: name.into(),
+            expression: self.part("expression")?.expression()?,
+            rating: self.optional("rating", |rating| rating.rating(river))?,
+            windows: total.map_or(Windows::EachPeriod(first..self.periods), Windows::Total),
+            bands: (first..count).map(|k| Band::new(min[k], max[k])).collect(),
+            priority: self.get("priority")?,
+            is_final: self.get("is_final")?,
+            is_gate: false,
+        })
     }
 
     fn distance(&self, side: Side) -> PyResult<Form> {
@@ -174,7 +221,7 @@ impl<'py> Source<'py> {
         Ok(Form::Distance(Distance { side, target, per_unit, shape }))
     }
 
-    fn cost(&self, term: usize, river: &mut River) -> PyResult<Cost> {
+    fn cost(&self, term: usize, name: &Arc<str>, river: &River) -> PyResult<Cost> {
         let form = match self.get::<String>("form")?.as_str() {
             "linear" => Form::Linear,
             "under" => self.distance(Side::Under)?,
@@ -186,15 +233,36 @@ impl<'py> Source<'py> {
             other => return unknown("form", other),
         };
         Ok(Cost {
+            id: 0,
+            source: 0,
+            name: name.clone(),
             term,
             weight: river.weights[term],
-            quantity: self.part("quantity")?.quantity(river)?,
+            expression: self.part("expression")?.expression()?,
             periods: self.get("first")?..self.periods,
             factor: self.part("factor")?.series()?,
             form,
             is_final: self.get("is_final")?,
             elsewhere: None,
         })
+    }
+}
+
+pub fn read_expression(object: &Bound<PyAny>) -> PyResult<Expression> {
+    Source { object: object.clone(), periods: 0 }.expression()
+}
+
+/// The only fixed limit on a release or on a spill is a gate. A second one could contradict it.
+fn mark_gates(river: &mut River) {
+    let is_gate = |limit: &Limit| match limit.fixed() {
+        Some(flow @ (Quantity::Release(_) | Quantity::Spill(_))) => {
+            river.fixed_limits_on(flow).count() == 1
+        }
+        _ => false,
+    };
+    let gates: Vec<bool> = river.limits().iter().map(is_gate).collect();
+    for (limit, is_gate) in river.records.limits_mut().iter_mut().zip(gates) {
+        limit.is_gate = is_gate;
     }
 }
 
@@ -210,9 +278,9 @@ pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
         periods,
         reservoirs: source.list("reservoirs", Source::reservoir)?,
         outlets: source.list("outlets", |outlet| outlet.outlet(&source, &places))?,
-        records: vec![Records::default(); order.len() + 1],
+        records: Records::default(),
+        start: State::default(),
         order,
-        groups: Vec::new(),
         weights: source.list("terms", |term| term.get("signed_weight"))?,
         criteria: source.list("criteria", |criterion| criterion.get("as_cost"))?,
         volume_per_flow: source.part("volume_per_flow")?.series()?,
@@ -220,18 +288,26 @@ pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
         cumecs_per_volume: source.part("cumecs_per_volume")?.series()?,
         ensemble: Ensemble::single(),
     };
-    let (mut ids, mut terms) = (0.., 0..);
-    for limit in source.list("limits", |limit| limit.limit(ids.next().unwrap_or(0), &mut river))? {
-        let site = river.site_of(limit.quantity);
-        river.records[site].limits.push(limit);
-    }
-    let costs = source.list("terms", |own| {
-        let term = terms.next().unwrap_or(0);
-        own.list("costs", |cost| cost.cost(term, &mut river))
+    let mut limits = Vec::new();
+    let mut totals = 0;
+    source.list("limits", |stated| {
+        let limit = stated.limit(&source, &river, limits.len(), totals)?;
+        totals += usize::from(limit.total().is_some());
+        limits.push(limit);
+        Ok(())
     })?;
-    for cost in costs.into_iter().flatten() {
-        let site = river.site_of(cost.quantity);
-        river.records[site].costs.push(cost);
-    }
+    let mut term = 0;
+    let costs = source.list("terms", |stated| {
+        let name: Arc<str> = stated.get::<String>("label")?.into();
+        term += 1;
+        stated.list("costs", |cost| cost.cost(term - 1, &name, &river))
+    })?;
+    let costs =
+        costs.into_iter().flatten().enumerate().map(|(source, cost)| Cost { source, ..cost });
+    river.records = Records::new(&river, limits, costs.collect());
+    mark_gates(&mut river);
+    let start = read_state(&network.getattr("start")?)?;
+    require(start.fits(&river, totals), "a state of this river")?;
+    river.start_from(start);
     Ok(river)
 }

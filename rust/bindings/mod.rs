@@ -13,6 +13,7 @@ mod rules;
 mod scorer;
 mod search;
 mod solving;
+mod state;
 mod waiting;
 
 use pyo3::prelude::*;
@@ -20,7 +21,7 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
-    module.add("TOLERANCE", crate::river::limit::TOLERANCE)?;
+    module.add("TOLERANCE", crate::river::band::TOLERANCE)?;
     module.add_class::<curve::Curve>()?;
     module.add_class::<river::River>()?;
     module.add_class::<problem::Problem>()?;
@@ -31,6 +32,8 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(methods::functions, module)?)?;
     module.add_function(wrap_pyfunction!(solving::nonlinearities, module)?)?;
     module.add_function(wrap_pyfunction!(solving::optimise, module)?)?;
+    module.add_function(wrap_pyfunction!(solving::plan, module)?)?;
+    module.add_function(wrap_pyfunction!(solving::tail_weights, module)?)?;
     module.add_function(wrap_pyfunction!(solving::least_cost, module)?)?;
     module.add_function(wrap_pyfunction!(rules::follow_rule, module)?)?;
     module.add_function(wrap_pyfunction!(rules::stochastic_programme, module)?)?;

@@ -9,19 +9,20 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use super::arrays::{Array, flat, require, trajectory_record};
+use super::arrays::{Array, flat, require, require_taken, trajectory_record};
 use super::river::River;
 use super::rules::{Trace, expected, tables};
 use super::waiting::supervise;
 use crate::operation::problem::{Penalised, Repairing};
-use crate::operation::repair::Variables;
-use crate::rules::families::Formula;
+use crate::operation::repair::{self, Variables};
+use crate::river::tail::tail_count;
+use crate::rules::families::{self, Formula};
 use crate::rules::fitting::{Aim, Fitting};
 use crate::rules::neutral::neutralised;
 use crate::search::functions::{FUNCTIONS, Shifted};
 use crate::search::problem::Bounds;
 use crate::search::run::Monitor;
-use crate::windows::Windows;
+use crate::windows::{self, Windows};
 
 pub enum Kind {
     Penalised(Penalised),
@@ -68,15 +69,18 @@ impl Problem {
 #[pymethods]
 impl Problem {
     #[staticmethod]
-    fn penalised(river: &River, storages: bool, weight: f64, exponent: f64) -> Self {
+    fn penalised(river: &River, storages: bool, weight: f64, exponent: f64) -> PyResult<Self> {
         let river = river.with_head_margins.clone();
-        Problem(Kind::Penalised(Penalised::new(river, storages, weight, exponent)))
+        require_taken(&repair::TAKES, &river)?;
+        Ok(Problem(Kind::Penalised(Penalised::new(river, storages, weight, exponent))))
     }
 
     #[staticmethod]
-    fn repairing(river: &River, target_storage: bool, separate_terms: bool) -> Self {
-        let (river, variables) = (river.with_head_margins.clone(), variables(target_storage));
-        Problem(Kind::Repairing(Arc::new(Repairing::new(river, variables, separate_terms))))
+    fn repairing(river: &River, target_storage: bool, separate_terms: bool) -> PyResult<Self> {
+        let river = river.with_head_margins.clone();
+        require_taken(&repair::TAKES, &river)?;
+        let problem = Repairing::new(river, variables(target_storage), separate_terms);
+        Ok(Problem(Kind::Repairing(Arc::new(problem))))
     }
 
     /// Under repair, in windows of `length` periods or of lengths that suit the river.
@@ -84,6 +88,7 @@ impl Problem {
     fn in_windows(river: &River, target_storage: bool, length: Option<usize>) -> PyResult<Self> {
         require(length != Some(0), "a window of some periods")?;
         let (river, variables) = (river.with_head_margins.clone(), variables(target_storage));
+        require_taken(&windows::TAKES, &river)?;
         Ok(Problem(Kind::Windows(Windows::new(river, variables, length))))
     }
 
@@ -102,7 +107,7 @@ impl Problem {
         Ok(Problem(Kind::Callable(function, bounds(ranges)?)))
     }
 
-    /// The search starts from the rule's own numbers. `score` is the prices and the tail of
+    /// The search starts from the rule's own numbers. `score` is the prices and the tail's share of
     /// [`Aim::Score`]; without it each term is an objective.
     #[staticmethod]
     fn fitting(
@@ -110,7 +115,7 @@ impl Problem {
         family: &str,
         arrays: HashMap<String, Array>,
         ranges: Vec<[f64; 2]>,
-        score: Option<(Vec<f64>, usize)>,
+        score: Option<(Vec<f64>, f64)>,
     ) -> PyResult<Self> {
         let (traces, tables): (Vec<_>, _) =
             (traces.iter().map(|own| own.0.clone()).collect(), tables(arrays));
@@ -118,18 +123,19 @@ impl Problem {
         let (first, formula) =
             (&traces[0].river, expected(Formula::new(family, &tables, &traces[0]))?);
         let is_alike = |own: &Arc<crate::rules::trace::Trace>| {
-            own.river.shape() == first.shape()
+            own.river.has_the_shape_of(first)
                 && own.record.steps == first.periods
                 && formula.suits(own)
         };
+        require_taken(families::takes(family), first)?;
         require(traces.iter().all(is_alike), "traces of one shape")?;
         require(ranges.len() == formula.count * formula.sites.len(), "a range for each number")?;
         let start = expected(tables.of_length("numbers", ranges.len()))?.to_vec();
         let aim = match score {
             Some((prices, tail)) => {
                 require(prices.len() == first.reservoirs.len(), "a price for each site")?;
-                require((1..=traces.len()).contains(&tail), "a tail of the traces")?;
-                Aim::Score { prices, tail }
+                require(0.0 < tail && tail <= 1.0, "a tail of the traces")?;
+                Aim::Score { prices, tail: tail_count(tail, traces.len()) }
             }
             None => Aim::EachTerm,
         };
@@ -173,14 +179,12 @@ impl Problem {
 
     fn trajectory<'py>(&self, x: Array<'py>) -> PyResult<Bound<'py, PyDict>> {
         let point = || flat(&x, self.dimensions());
-        let (schedule, river) = match &self.0 {
-            Kind::Penalised(problem) => (problem.trajectory(&point()?), &problem.river),
-            Kind::Repairing(problem) => (problem.trajectory(&point()?), &problem.river),
-            Kind::Windows(windows) => {
-                (windows.trajectory(&flat(&x, windows.point_length())?), &windows.whole.river)
-            }
+        let trajectory = match &self.0 {
+            Kind::Penalised(problem) => problem.trajectory(&point()?),
+            Kind::Repairing(problem) => problem.trajectory(&point()?),
+            Kind::Windows(windows) => windows.trajectory(&flat(&x, windows.point_length())?),
             _ => return Err(PyValueError::new_err("only a schedule has a trajectory")),
         };
-        trajectory_record(x.py(), schedule, river.periods)
+        trajectory_record(x.py(), trajectory)
     }
 }

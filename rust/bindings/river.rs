@@ -4,21 +4,23 @@ use numpy::{PyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use super::arrays::{Array, flat, require, rows, trajectory_record};
-use super::compile::compile;
-use super::waiting::{WORTH_THREADS, pool, supervise};
-use crate::operation::dynamic::Programme;
-use crate::operation::schedule::{Batch, simulate};
+use super::arrays::{Array, require, require_taken, rows, schedule, table, trajectory_record};
+use super::compile::{compile, read_expression};
+use super::state::{read_state, state_record};
+use super::waiting::{WORTH_THREADS, answered, pool, supervise};
+use crate::operation::dynamic::{self, Programme};
+use crate::operation::schedule::{Batch, simulate, simulate_under_penalty};
 use crate::program::bound::Multipliers;
 use crate::program::model::Scales;
-use crate::river::ensemble::{Commitment, Ensemble};
-use crate::river::limit::TOLERANCE;
+use crate::river::band::TOLERANCE;
+use crate::river::by_period::ByPeriod;
+use crate::river::negligible::RuleWeights;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
 use crate::river::review::Findings;
 use crate::river::sizes::Sizes;
 use crate::river::system;
-use crate::rules::fitting;
+use crate::rules::{families, fitting};
 
 #[pyclass(frozen, module = "forebay._core")]
 pub struct River {
@@ -28,22 +30,12 @@ pub struct River {
     sizes: Sizes,
     /// Kept from a solve with the usual settings: see [`crate::program::bound::least_cost`].
     pub multipliers: OnceLock<Multipliers>,
+    rule_weights: OnceLock<Arc<RuleWeights>>,
 }
 
 impl River {
-    fn of(exact: system::River, reachable: &ReachableRanges, sizes: Sizes) -> River {
-        let exact = Arc::new(exact);
-        let with_head_margins =
-            exact.with_head_margins(reachable).map_or_else(|| exact.clone(), Arc::new);
-        River { exact, with_head_margins, sizes, multipliers: OnceLock::new() }
-    }
-
-    fn by_outlet(&self, array: &Array) -> PyResult<Vec<f64>> {
-        flat(array, self.exact.outlets.len() * self.exact.periods)
-    }
-
-    fn by_reservoir(&self, array: &Array) -> PyResult<Vec<f64>> {
-        flat(array, self.exact.reservoirs.len() * self.exact.periods)
+    pub fn rule_weights(&self) -> Arc<RuleWeights> {
+        self.rule_weights.get_or_init(|| Arc::new(RuleWeights::new(&self.exact))).clone()
     }
 }
 
@@ -54,36 +46,44 @@ impl River {
         let mut river = compile(network)?;
         Ok(network.py().detach(|| {
             let (reachable, sizes) = river.measure();
-            River::of(river, &reachable, sizes)
+            let exact = Arc::new(river);
+            let narrower = exact.with_head_margins(&reachable);
+            River {
+                with_head_margins: narrower.map_or_else(|| exact.clone(), Arc::new),
+                exact,
+                sizes,
+                multipliers: OnceLock::new(),
+                rule_weights: OnceLock::new(),
+            }
         }))
     }
 
-    /// The `members` side by side: see [`Ensemble`]. Without `overflowing`, spill is not committed.
-    #[staticmethod]
-    fn ensemble(
-        members: Vec<PyRef<River>>,
-        chances: Vec<f64>,
-        committed: usize,
-        tail: f64,
-        overflowing: Option<Vec<bool>>,
-    ) -> PyResult<Self> {
-        require(!members.is_empty() && chances.len() == members.len(), "a chance for each member")?;
-        let [periods, sites, ..] = members[0].exact.shape();
-        let flags = members.len() * sites * committed;
-        require(
-            committed <= periods && overflowing.iter().all(|own| own.len() == flags),
-            "committed periods",
-        )?;
-        let is_alike = |member: &PyRef<River>| member.exact.shape() == members[0].exact.shape();
-        require(members.iter().all(is_alike), "members of one shape")?;
-        let commitment = overflowing
-            .map_or(Commitment::Releases, |overflowing| Commitment::Outflows { overflowing });
-        let ensemble = Ensemble { chances, committed, commitment, tail };
-        let members: Vec<&system::River> = members.iter().map(|member| &*member.exact).collect();
-        let river = system::River::side_by_side(&members, ensemble);
-        let reachable = ReachableRanges::of(&river);
-        let sizes = Sizes::of(&river, &reachable);
-        Ok(River::of(river, &reachable, sizes))
+    /// Refuses, by name, what rules of this family cannot operate.
+    fn check_family(&self, family: &str) -> PyResult<()> {
+        require_taken(families::takes(family), &self.exact)
+    }
+
+    /// See [`crate::river::state::State::follow_flows`]. The flows are volumes.
+    fn state_after<'py>(
+        &self,
+        state: &Bound<'py, PyAny>,
+        releases: Array<'py>,
+        spill: Array<'py>,
+        first: isize,
+        flow_per_volume: Vec<f64>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let river = &*self.exact;
+        let flows = schedule(river, &releases, &spill, flow_per_volume.len())?;
+        let mut after = read_state(state)?;
+        require(after.fits(river, river.start.totals.len()), "a state of this river")?;
+        after.follow_flows(river, &flows, first, &flow_per_volume);
+        state_record(state.py(), after)
+    }
+
+    /// For each site: the water in transit at the start that arrives downstream in the first period.
+    fn first_arrivals(&self) -> Vec<f64> {
+        let river = &*self.exact;
+        (0..river.reservoirs.len()).map(|site| river.start.arriving(river, site, 0, 0)).collect()
     }
 
     /// For each outlet, whether it only carries on what comes to a junction.
@@ -104,14 +104,14 @@ impl River {
 
     /// For each reservoir, the least breach of its storage limits that is let pass.
     #[getter]
-    fn storage_tolerances(&self) -> Vec<f64> {
+    pub fn storage_tolerances(&self) -> Vec<f64> {
         let usual = |r| self.sizes.usual(&self.exact, Quantity::Storage(r));
         (0..self.exact.reservoirs.len()).map(|r| TOLERANCE * usual(r)).collect()
     }
 
     /// What a usual change of one variable does to the smallest term.
     fn cost_size(&self, py: Python) -> f64 {
-        py.detach(|| Scales::of(&self.exact).term_sizes[0])
+        py.detach(|| Scales::of(&self.exact).smallest_term)
     }
 
     /// See [`Findings`].
@@ -130,13 +130,51 @@ impl River {
         spill: Array<'py>,
         penalty_exponent: f64,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let (py, releases, spill) =
-            (releases.py(), self.by_outlet(&releases)?, self.by_reservoir(&spill)?);
+        let py = releases.py();
+        let river = &*self.exact;
+        let schedule = schedule(river, &releases, &spill, river.periods)?;
         trajectory_record(
             py,
-            py.detach(|| simulate(&self.exact, &releases, &spill, penalty_exponent)),
-            self.exact.periods,
+            py.detach(|| simulate_under_penalty(river, schedule, penalty_exponent)),
         )
+    }
+
+    /// The values of each of the `expressions`, by period, in a simulation of this schedule.
+    fn values_of<'py>(
+        &self,
+        expressions: Vec<Bound<'py, PyAny>>,
+        releases: Array<'py>,
+        spill: Array<'py>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let river = &*self.exact;
+        let expressions: Vec<_> =
+            expressions.iter().map(read_expression).collect::<PyResult<_>>()?;
+        let run = simulate(river, schedule(river, &releases, &spill, river.periods)?);
+        let value = |place: usize, t: usize| run.sum(river, &expressions[place], t);
+        table(releases.py(), ByPeriod::from_fn(expressions.len(), river.periods, value))
+    }
+
+    /// For the limits at these `places`, in a simulation of this schedule: a row for each window,
+    /// with its value and the least and the most that it is allowed.
+    fn limited<'py>(
+        &self,
+        places: Vec<usize>,
+        releases: Array<'py>,
+        spill: Array<'py>,
+    ) -> PyResult<Vec<Bound<'py, PyArray2<f64>>>> {
+        let river = &*self.exact;
+        let run = simulate(river, schedule(river, &releases, &spill, river.periods)?);
+        let of_place = |place: usize| {
+            let limits = river.limits().iter().filter(|limit| limit.source == place);
+            let windows =
+                limits.flat_map(|limit| run.limited(river, limit).into_iter().zip(&limit.bands));
+            rows(
+                releases.py(),
+                windows.flat_map(|(value, band)| [value, band.min, band.max]).collect(),
+                3,
+            )
+        };
+        places.into_iter().map(of_place).collect()
     }
 
     #[pyo3(signature = (releases, spill, penalty_exponent, threads, one_lane = false))]
@@ -186,7 +224,7 @@ impl River {
             grid >= 2 && corridor >= 3 && precision > 0.0,
             "a grid, a corridor and a precision",
         )?;
-        require(river.reservoirs.iter().all(|r| r.outlets.len() <= 1), "at most one outlet each")?;
+        require_taken(&dynamic::TAKES, river)?;
         let interrupted = supervise(
             py,
             1,
@@ -198,6 +236,6 @@ impl River {
             },
             |_, ()| Ok(()),
         )?;
-        Ok((trajectory_record(py, found.unwrap_or_default(), river.periods)?, interrupted))
+        Ok((trajectory_record(py, answered(found)?)?, interrupted))
     }
 }

@@ -6,16 +6,22 @@ use std::time::{Duration, Instant};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use super::arrays::{rows, trajectory_record};
+use super::arrays::{require, require_taken, table, trajectory_record};
 use super::highs::PythonSolver;
 use super::river::River;
-use super::waiting::supervise;
+use super::waiting::{answered, supervise};
 use crate::program::bound;
+use crate::program::commitment::Planner;
 use crate::program::interior::InteriorPoint;
 use crate::program::model::Class;
-use crate::program::optimise::optimise as find_optimum;
+use crate::program::optimise::{TAKES, optimise as find_optimum};
 use crate::program::prepared::{Prepared, Solvers, USUAL_TOLERANCE};
 use crate::program::sparse::Solver;
+use crate::river::ensemble::{Commitment, Ensemble};
+use crate::river::{system, tail};
+
+/// Even a member that cannot happen is operated sensibly. This is a multiple of the mean probability.
+const LEAST_CHANCE: f64 = 1e-5;
 
 /// Runs `work` on `threads` threads. Returns its answer, and whether Ctrl-C was pressed.
 fn with_solvers<T: Send>(
@@ -74,6 +80,7 @@ pub fn optimise<'py>(
     log: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (kept, river, record) = (&river.multipliers, &*river.with_head_margins, PyDict::new(py));
+    require_taken(&TAKES, river)?;
     let (found, interrupted) = with_solvers(
         py,
         linear_solver.as_ref(),
@@ -100,10 +107,59 @@ pub fn optimise<'py>(
     record.set_item("interrupted", interrupted)?;
     record.set_item("converged", optimum.converged)?;
     record.set_item("stopped", stopped)?;
-    record.set_item("trajectory", trajectory_record(py, optimum.schedule, river.periods)?)?;
-    let water_values = optimum.water_values.map(|values| rows(py, values, river.periods));
+    record.set_item("trajectory", trajectory_record(py, optimum.schedule)?)?;
+    let water_values = optimum.water_values.map(|values| table(py, values));
     record.set_item("water_values", water_values.transpose()?)?;
     Ok(record)
+}
+
+/// See [`Planner`]. The aim is the mean cost over the worst `share` of the probability.
+#[pyfunction]
+#[allow(clippy::too_many_arguments)]
+pub fn plan<'py>(
+    py: Python<'py>,
+    members: Vec<PyRef<River>>,
+    probabilities: Vec<f64>,
+    committed: usize,
+    share: f64,
+    linear_solver: Py<PyAny>,
+    seconds: Option<f64>,
+    threads: usize,
+    progress: Py<PyAny>,
+) -> PyResult<Bound<'py, PyDict>> {
+    let rivers: Vec<&system::River> = members.iter().map(|member| &*member.exact).collect();
+    require(!rivers.is_empty() && probabilities.len() == rivers.len(), "a chance for each member")?;
+    require(rivers.iter().all(|river| river.has_the_shape_of(rivers[0])), "members of one shape")?;
+    require((1..=rivers[0].periods).contains(&committed), "committed periods")?;
+    require_taken(&TAKES, rivers[0])?;
+    let count = rivers.len() as f64;
+    let ensemble = Ensemble {
+        chances: probabilities.iter().map(|own| (own * count).max(LEAST_CHANCE)).collect(),
+        committed,
+        commitment: Commitment::Releases,
+        tail: tail::rounded_share(share, &probabilities) * count,
+    };
+    let rounding = members.iter().flat_map(|member| member.storage_tolerances()).collect();
+    let watching = (threads, Some(&progress), None);
+    let (found, interrupted) =
+        with_solvers(py, Some(&linear_solver), seconds, watching, |solvers| {
+            (Planner::new(&rivers, ensemble, rounding).plan(solvers), solvers.interior.must_stop())
+        })?;
+    let (planned, stopped) = answered(found)?;
+    let record = PyDict::new(py);
+    record.set_item("interrupted", interrupted)?;
+    record.set_item("converged", planned.converged)?;
+    record.set_item("is_optimum", planned.is_optimum)?;
+    record.set_item("stopped", stopped)?;
+    record.set_item("trajectory", trajectory_record(py, planned.run)?)?;
+    Ok(record)
+}
+
+/// See [`tail::tail_weights`].
+#[pyfunction]
+pub fn tail_weights(costs: Vec<f64>, probabilities: Vec<f64>, share: f64) -> PyResult<Vec<f64>> {
+    require(!costs.is_empty() && costs.len() == probabilities.len(), "a chance for each cost")?;
+    Ok(tail::tail_weights(&costs, &probabilities, share))
 }
 
 /// See [`bound::least_cost`]. `None` after Ctrl-C or when the `seconds` have passed.
@@ -116,6 +172,7 @@ pub fn least_cost(
     seconds: Option<f64>,
     threads: usize,
 ) -> PyResult<(Option<f64>, bool)> {
+    require_taken(&TAKES, &river.exact)?;
     let (least, interrupted) =
         with_solvers(py, Some(&linear_solver), seconds, (threads, None, None), |solvers| {
             bound::least_cost(

@@ -20,6 +20,11 @@ pub fn pool(threads: usize) -> PyResult<ThreadPool> {
     built.map_err(|error| PyRuntimeError::new_err(format!("cannot start threads: {error}")))
 }
 
+/// The answer that some work has left.
+pub fn answered<T>(answer: Option<T>) -> PyResult<T> {
+    answer.ok_or_else(|| PyRuntimeError::new_err("the work ended without an answer"))
+}
+
 /// Runs `work` on `threads` threads. This thread passes what it sends to `receive`, and calls
 /// `progress` with the monitor's count now and then. Returns whether Ctrl-C was pressed, which
 /// tells the work to wind up; any other exception is raised once it has.

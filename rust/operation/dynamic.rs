@@ -1,23 +1,36 @@
 //! Dynamic programming with a narrowing corridor (DDDP).
 //!
-//! The state is the storage. One pass moves one reservoir, or trades water between a reservoir and
-//! the next that can store it, while the others hold their storages and pass the change on.
+//! The state is the storage. One pass moves one reservoir, or trades water between two, while the
+//! others hold their storages and pass the change on.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::repair::{Repair, Variables};
 use super::schedule::simulate;
-use super::stage::{STEEP_CHARGE, Stage, Stages};
+use super::stage::{STEEP_CHARGE, Stage, StageCosts};
 use crate::lanes::{self, Real, Task};
+use crate::river::by_period::ByPeriod;
+use crate::river::features::{Feature, Takes};
 use crate::river::reachable::ReachableRanges;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 use crate::search::run::Monitor;
 
+/// The storages alone must settle each period's flows, site by site.
+pub const TAKES: Takes = Takes {
+    solver: "dp",
+    instead: "Use auto.",
+    features: &[
+        Feature::SeveralStores,
+        Feature::RatingCurve,
+        Feature::StorageChange,
+        Feature::WantedPower,
+    ],
+};
+
 /// Sweeps at one corridor width before it is narrowed regardless.
 const MOST_SWEEPS: usize = 40;
 
-/// The river must be one that [`Stages`] can take.
 pub struct Programme<'a> {
     pub river: &'a River,
     /// Storages tried in each period on the first, full-range pass.
@@ -29,211 +42,270 @@ pub struct Programme<'a> {
     pub monitor: &'a Monitor,
 }
 
-struct State<'a> {
+/// A change of some storages together.
+struct Move {
+    /// By site: how far its storage moves for a unit of the move.
+    direction: Vec<f64>,
+    /// The site whose range of storage sets the size of the move.
+    leader: usize,
+    /// The sites that move and those below them, from upstream down.
+    affected: Vec<usize>,
+}
+
+impl Move {
+    /// `leader` moves, and `other` moves the other way.
+    fn new(river: &River, leader: usize, other: Option<usize>) -> Move {
+        let mut direction = vec![0.0; river.reservoirs.len()];
+        let mut is_affected = vec![false; river.reservoirs.len()];
+        for (site, own) in [(leader, 1.0)].into_iter().chain(other.map(|site| (site, -1.0))) {
+            direction[site] = own;
+            river.down_from(site).for_each(|below| is_affected[below] = true);
+        }
+        let affected = river.order.iter().copied().filter(|&site| is_affected[site]).collect();
+        Move { direction, leader, affected }
+    }
+
+    /// Each store alone, and each with the next below it.
+    fn all(river: &River) -> Vec<Move> {
+        let stores = |&site: &usize| river.reservoirs[site].has_free_storage();
+        let mut moves = Vec::new();
+        for site in river.order.iter().copied().filter(stores) {
+            moves.push(Move::new(river, site, None));
+            if let Some(next) = river.down_from(site).skip(1).find(stores) {
+                moves.push(Move::new(river, site, Some(next)));
+            }
+        }
+        moves
+    }
+}
+
+/// The sizes of a move that a pass tries at each edge of a period. The first is 0, so that a pass
+/// never loses and ties change nothing.
+#[derive(Clone, Copy)]
+enum Offsets {
+    /// So many more, evenly spread over the leader's range.
+    Grid(usize),
+    /// So many in all, on either side in turn and so far apart.
+    Corridor { count: usize, spacing: f64 },
+}
+
+impl Offsets {
+    fn count(self) -> usize {
+        match self {
+            Offsets::Grid(points) => points + 1,
+            Offsets::Corridor { count, .. } => count,
+        }
+    }
+}
+
+/// The best path so far.
+struct Path<'a> {
     river: &'a River,
     monitor: &'a Monitor,
     reachable: ReachableRanges,
-    model: Stages<'a>,
-    storage: Vec<f64>,
-    /// By reservoir and period, for `storage`.
-    inflow: Vec<f64>,
-    stages: Vec<Stage<f64>>,
-    total_power: Vec<f64>,
+    costs: StageCosts<'a>,
+    /// Its storages, and the flows and power that follow from them.
+    run: Trajectory,
+    /// With the charge for broken limits.
     cost: f64,
 }
 
-impl State<'_> {
+impl Path<'_> {
+    /// Works out the flows and the cost from the storages.
     fn refresh(&mut self) {
-        let (river, periods) = (self.river, self.river.periods);
-        self.inflow = river.reservoirs.iter().flat_map(|r| &r.inflow).copied().collect();
-        self.total_power.fill(0.0);
+        let river = self.river;
+        let run = &mut self.run;
+        let mut stage = Stage::new(river, 0.0);
+        run.inflow = ByPeriod::from_fn(river.reservoirs.len(), river.periods, |site, t| {
+            river.reservoirs[site].inflow[t]
+        });
         self.cost = 0.0;
-        for &r in &river.order {
-            for t in 0..periods {
-                let storage = &self.storage[r * (periods + 1) + t..];
-                let stage =
-                    self.model.at(r, t, storage[0], storage[1], self.inflow[r * periods + t]);
-                if let Some(next) = river.reservoirs[r].downstream {
-                    self.inflow[next * periods + t] += stage.outflow;
+        for t in 0..river.periods {
+            stage.period.load(river, run, t);
+            for &site in &river.order {
+                let end = run.storage.end_of(site, t);
+                self.cost += self.costs.operate(&mut stage, site, end, run.inflow[(site, t)]);
+                if let Some(next) = river.reservoirs[site].downstream {
+                    run.inflow[(next, t)] += stage.period.outflow[site];
                 }
-                self.total_power[t] += stage.power;
-                self.cost += stage.cost;
-                self.stages[r * periods + t] = stage;
+            }
+            self.cost += self.costs.shared(&stage.period);
+            stage.period.store_flows(run);
+        }
+    }
+
+    /// Offset `k` of a move, after so many periods have `passed`.
+    fn offset(&self, of: &Move, offsets: Offsets, passed: usize, k: usize) -> f64 {
+        match offsets {
+            _ if k == 0 => 0.0,
+            Offsets::Corridor { spacing, .. } => {
+                let side = if k.is_multiple_of(2) { 1.0 } else { -1.0 };
+                spacing * k.div_ceil(2) as f64 * side
+            }
+            Offsets::Grid(points) => {
+                let range = self.reachable.storage[(of.leader, passed)];
+                let storage = range.low + range.width() * (k - 1) as f64 / (points - 1) as f64;
+                storage - self.run.storage[(of.leader, passed)]
             }
         }
-        self.cost +=
-            (0..periods).map(|t| self.model.shared_cost(t, self.total_power[t])).sum::<f64>();
     }
 
-    /// Reservoir `r`'s storage after `t` periods, moved by `offset` as far as it can go.
+    /// The storage of `site` after so many periods have `passed`, moved by `offset` as far as it can go.
     #[inline(always)]
-    fn moved<R: Real>(&self, r: usize, t: usize, offset: R) -> R {
-        let place = r * (self.river.periods + 1) + t;
-        let [low, high] = self.reachable.storage(r, t);
-        (offset + self.storage[place]).at_least(low).at_most(high)
+    fn moved<R: Real>(&self, site: usize, passed: usize, offset: R) -> R {
+        let range = self.reachable.storage[(site, passed)];
+        (offset + self.run.storage[(site, passed)]).at_least(range.low).at_most(range.high)
     }
 
-    /// Finds and takes the best path, moving `first` by `offsets(t)` and `second` the other way.
+    /// The cost of the stage's period for the sites that a move affects, if it is of size `from` at
+    /// the period's start and `to` at its end. `changes` is scratch space, by site.
     #[inline(always)]
-    fn pass<R: Real>(
-        &mut self,
-        zero: R,
-        [first, second]: Move,
-        count: usize,
-        offset: impl Fn(&Self, usize, usize) -> f64,
-    ) {
-        let (river, periods) = (self.river, self.river.periods);
-        let direction = |r: usize| f64::from(Some(r) == first) - f64::from(Some(r) == second);
-        let (mut rest, mut here) = (vec![0.0; count], vec![0.0; count]);
-        let mut choices = vec![0_u16; periods * count];
-        for t in (0..periods).rev() {
+    fn cost_of<R: Real>(
+        &self,
+        of: &Move,
+        from: R,
+        to: f64,
+        stage: &mut Stage<R>,
+        changes: &mut [R],
+    ) -> R {
+        let t = stage.period.t;
+        let zero = from.splat(0.0);
+        let mut cost = zero;
+        for &site in &of.affected {
+            stage.period.start[site] = self.moved(site, t, from * of.direction[site]);
+            let end = zero + self.moved(site, t + 1, to * of.direction[site]);
+            let inflow = std::mem::replace(&mut changes[site], zero) + self.run.inflow[(site, t)];
+            cost = cost + self.costs.operate(stage, site, end, inflow);
+            if let Some(next) = self.river.reservoirs[site].downstream {
+                changes[next] =
+                    changes[next] + (stage.period.outflow[site] - self.run.outflow[(site, t)]);
+            }
+        }
+        cost + self.costs.shared(&stage.period)
+    }
+
+    /// By period and offset at its start: the best offset at its end. `None` if told to stop.
+    #[inline(always)]
+    fn best_choices<R: Real>(&self, of: &Move, offsets: Offsets, zero: R) -> Option<ByPeriod<u16>> {
+        let river = self.river;
+        let count = offsets.count();
+        let mut stage = Stage::new(river, zero);
+        let mut changes = vec![zero; river.reservoirs.len()];
+        let mut cost_to_come = vec![0.0; count];
+        let mut cost_from_here = vec![0.0; count];
+        let mut choices = ByPeriod::filled(count, river.periods, 0);
+        for t in (0..river.periods).rev() {
+            stage.period.load(river, &self.run, t);
             for block in (0..count).step_by(R::LANES) {
                 if self.monitor.interrupted.load(Relaxed) {
-                    return;
+                    return None;
                 }
-                let from = zero.gather(|lane| offset(self, t, (block + lane).min(count - 1)));
-                let (mut best, mut choice) = (zero + f64::INFINITY, zero);
+                let from =
+                    zero.gather(|lane| self.offset(of, offsets, t, (block + lane).min(count - 1)));
+                let mut least = zero + f64::INFINITY;
+                let mut choice = zero;
                 for next in 0..count {
-                    let to = offset(self, t + 1, next);
-                    let (mut cost, mut power, mut change) =
-                        (zero + rest[next], zero + self.total_power[t], zero);
-                    let mut place = first;
-                    while let Some(r) = place {
-                        let (start, end) = (
-                            self.moved(r, t, from * direction(r)),
-                            self.moved(r, t + 1, to * direction(r)),
-                        );
-                        let stage = self.model.at(
-                            r,
-                            t,
-                            start,
-                            zero + end,
-                            change + self.inflow[r * periods + t],
-                        );
-                        let before = &self.stages[r * periods + t];
-                        (cost, power) = (cost + stage.cost, power + stage.power - before.power);
-                        change = stage.outflow - before.outflow;
-                        place = river.reservoirs[r].downstream;
-                    }
-                    cost = cost + self.model.shared_cost(t, power);
-                    (choice, best) =
-                        (cost.if_less(best, zero + next as f64, choice), cost.min(best));
+                    let to = self.offset(of, offsets, t + 1, next);
+                    let cost =
+                        self.cost_of(of, from, to, &mut stage, &mut changes) + cost_to_come[next];
+                    choice = cost.if_less(least, zero + next as f64, choice);
+                    least = cost.min(least);
                 }
                 for lane in 0..R::LANES.min(count - block) {
-                    here[block + lane] = best.lane(lane);
-                    choices[t * count + block + lane] = choice.lane(lane) as u16;
+                    cost_from_here[block + lane] = least.lane(lane);
+                    choices[(block + lane, t)] = choice.lane(lane) as u16;
                 }
             }
-            std::mem::swap(&mut rest, &mut here);
+            std::mem::swap(&mut cost_to_come, &mut cost_from_here);
         }
-        let mut state = 0;
-        for t in 1..=periods {
-            state = usize::from(choices[(t - 1) * count + state]);
-            let offset = offset(self, t, state);
-            for r in [first, second].into_iter().flatten() {
-                self.storage[r * (periods + 1) + t] = self.moved(r, t, offset * direction(r));
+        Some(choices)
+    }
+
+    /// Finds and takes the best sizes of a move over the whole horizon.
+    fn pass<R: Real>(&mut self, of: &Move, offsets: Offsets, zero: R) {
+        let choices = zero.compiled(
+            #[inline(always)]
+            || self.best_choices(of, offsets, zero),
+        );
+        let Some(choices) = choices else { return };
+        let mut choice = 0;
+        for t in 0..self.river.periods {
+            choice = usize::from(choices[(choice, t)]);
+            let offset = self.offset(of, offsets, t + 1, choice);
+            for &site in &of.affected {
+                let end = self.moved(site, t + 1, offset * of.direction[site]);
+                self.run.storage.set_end_of(site, t, end);
             }
         }
         self.refresh();
+        self.monitor.evaluations.fetch_add(1, Relaxed);
+    }
+
+    fn widest_range(&self, site: usize) -> f64 {
+        self.reachable.storage.0.row(site).iter().map(|range| range.width()).fold(0.0, f64::max)
+    }
+
+    /// The path's schedule, simulated. Spill that it could not make is left out.
+    fn finished(self) -> Trajectory {
+        let mut schedule = self.run.schedule();
+        for (site, reservoir) in self.river.reservoirs.iter().enumerate() {
+            let most = if reservoir.spillway { f64::INFINITY } else { 0.0 };
+            for spill in schedule.spill.row_mut(site) {
+                *spill = spill.clamp(0.0, most);
+            }
+        }
+        simulate(self.river, schedule)
     }
 }
 
-/// A reservoir to move, and perhaps one below it that moves the other way.
-type Move = [Option<usize>; 2];
-
-fn moves(river: &River) -> Vec<Move> {
-    let stores = |&r: &usize| river.reservoirs[r].has_free_storage();
-    let mut moves = Vec::new();
-    for r in river.order.iter().copied().filter(stores) {
-        let below = std::iter::successors(river.reservoirs[r].downstream, |&r| {
-            river.reservoirs[r].downstream
-        });
-        moves.push([Some(r), None]);
-        moves.extend(below.filter(stores).take(1).map(|next| [Some(r), Some(next)]));
+impl<'a> Programme<'a> {
+    pub fn solve(self) -> Trajectory {
+        lanes::widest(self)
     }
-    moves
+
+    /// The path that keeps the lakes half full, as far as repair can.
+    fn first_path(&self) -> Path<'a> {
+        let river = self.river;
+        let reachable = ReachableRanges::of(river);
+        let repair = Repair::new(river, &reachable, Variables::Storage);
+        let mut run = repair.trajectory(river, &repair.steady_point(river, 0.5));
+        for (storage, range) in run.storage.0.flat_mut().iter_mut().zip(reachable.storage.0.flat())
+        {
+            *storage = f64::max(*storage, range.low).min(range.high);
+        }
+        let costs = StageCosts::new(river, STEEP_CHARGE * reachable.cost_ceiling(river));
+        let mut path = Path { river, monitor: self.monitor, reachable, costs, run, cost: 0.0 };
+        path.refresh();
+        path
+    }
 }
 
 impl Task for Programme<'_> {
     type Output = Trajectory;
 
     fn run<R: Real>(self, zero: R) -> Trajectory {
-        let (river, periods) = (self.river, self.river.periods);
-        let reachable = ReachableRanges::of(river);
-        let repair = Repair::new(river, &reachable, Variables::Storage);
-        let mut storage = repair.trajectory(river, &repair.steady_point(river, 0.5)).storage;
-        for (place, value) in storage.iter_mut().enumerate() {
-            let [low, high] = reachable.storage(place / (periods + 1), place % (periods + 1));
-            *value = f64::max(*value, low).min(high);
-        }
-        let nothing = Stage { release: 0.0, outflow: 0.0, power: 0.0, cost: 0.0 };
-        let mut state = State {
-            river,
-            monitor: self.monitor,
-            model: Stages::new(river, STEEP_CHARGE * reachable.cost_ceiling(river)),
-            storage,
-            reachable,
-            inflow: Vec::new(),
-            stages: vec![nothing; river.reservoirs.len() * periods],
-            total_power: vec![0.0; periods],
-            cost: 0.0,
-        };
-        state.refresh();
-
-        let (moves, mut spacing, mut sweeps) = (moves(river), None, 0);
+        let mut path = self.first_path();
+        let moves = Move::all(self.river);
+        // The corridor's spacing as a share of the storage range. At first there is no corridor.
+        let mut spacing: Option<f64> = None;
+        let mut sweeps = 0;
         while spacing.is_none_or(|spacing| spacing > self.precision) {
-            let before = state.cost;
-            for &pair in moves.iter().take_while(|_| !self.monitor.interrupted.load(Relaxed)) {
-                let r = pair[0].unwrap_or(0);
-                let row = r * (periods + 1);
-                let ranges = (0..=periods).map(|t| state.reachable.storage(r, t));
-                let widest = ranges.map(|[low, high]| high - low).fold(0.0, f64::max);
-                let count = if spacing.is_some() { self.corridor } else { self.grid + 1 };
-                // Choice 0 is to stay, so that a pass never loses and ties change nothing.
-                let offset = |state: &State, t: usize, k: usize| {
-                    let [low, high] = state.reachable.storage(r, t);
-                    match spacing {
-                        _ if k == 0 => 0.0,
-                        Some(spacing) => {
-                            spacing * widest * k.div_ceil(2) as f64 * [1.0, -1.0][k % 2]
-                        }
-                        None => {
-                            low + (high - low) * (k - 1) as f64 / (self.grid - 1) as f64
-                                - state.storage[row + t]
-                        }
-                    }
-                };
-                zero.compiled(
-                    #[inline(always)]
-                    || state.pass(zero, pair, count, offset),
-                );
-                self.monitor.evaluations.fetch_add(1, Relaxed);
+            let before = path.cost;
+            for own in moves.iter().take_while(|_| !self.monitor.interrupted.load(Relaxed)) {
+                let offsets = spacing.map_or(Offsets::Grid(self.grid), |share| Offsets::Corridor {
+                    count: self.corridor,
+                    spacing: share * path.widest_range(own.leader),
+                });
+                path.pass(own, offsets, zero);
             }
             sweeps += 1;
-            let gained = before - state.cost > 0.01 * self.precision * before.abs();
-            if !gained || sweeps == MOST_SWEEPS || (spacing.is_none() && moves.len() == 1) {
-                (spacing, sweeps) = (Some(0.5 * spacing.unwrap_or(1.0 / self.grid as f64)), 0);
+            let has_gained = before - path.cost > 0.01 * self.precision * before.abs();
+            let is_whole_grid = spacing.is_none() && moves.len() == 1;
+            if !has_gained || sweeps == MOST_SWEEPS || is_whole_grid {
+                spacing = Some(0.5 * spacing.unwrap_or(1.0 / self.grid as f64));
+                sweeps = 0;
             }
         }
-
-        let (mut releases, mut spill) = (Vec::new(), Vec::new());
-        for (reservoir, stages) in river.reservoirs.iter().zip(state.stages.chunks(periods)) {
-            let outlet = river.outlets_of(reservoir).first();
-            let in_river = f64::from(outlet.is_some_and(|outlet| outlet.to_river()));
-            let most = if reservoir.spillway { f64::INFINITY } else { 0.0 };
-            releases.extend(outlet.into_iter().flat_map(|_| stages).map(|stage| stage.release));
-            spill.extend(
-                stages
-                    .iter()
-                    .map(|stage| (stage.outflow - in_river * stage.release).clamp(0.0, most)),
-            );
-        }
-        simulate(river, &releases, &spill, 2.0)
-    }
-}
-
-impl Programme<'_> {
-    pub fn solve(self) -> Trajectory {
-        lanes::widest(self)
+        path.finished()
     }
 }

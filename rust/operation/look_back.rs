@@ -1,71 +1,107 @@
 //! Repair's backward pass: the range of storage from which every later limit can still be met.
 
 use super::repair_plan::Plan;
-use super::varying::within_ramps;
+use super::repair_steering::Tracker;
+use super::steering::storage_at_level;
 use crate::lanes::Real;
+use crate::river::interval::Interval;
+use crate::river::quantity::Quantity;
 use crate::river::system::{Reservoir, River};
 
-/// The storage at the start of period `t` that evaporation leaves at `left`, by Newton's method.
+/// The storage within `limits` at the start of period `t` that evaporation leaves at `left`, by so
+/// many `steps` of Newton's method.
 #[inline(always)]
 fn before_loss<R: Real>(
     reservoir: &Reservoir,
     t: usize,
     left: R,
-    [low, high]: [f64; 2],
+    limits: Interval,
     steps: usize,
 ) -> R {
-    let mut storage = left.at_least(low).at_most(high);
+    let mut storage = left.at_least(limits.low).at_most(limits.high);
     if let Some(evaporation) = &reservoir.evaporation {
         for _ in 0..steps {
             let lost = evaporation.from_area(t, evaporation.area.slope(storage));
             let kept = (storage.splat(1.0) - lost).at_least(0.05);
             let error = storage - evaporation.from_area(t, evaporation.area.value(storage)) - left;
-            storage = (storage - error / kept).at_least(low).at_most(high);
+            storage = (storage - error / kept).at_least(limits.low).at_most(limits.high);
         }
     }
     storage
 }
 
-/// Fills `ranges` with the storage allowed at the end of each period of reservoir `r`. `gain(t)`
-/// is its inflow less what pumps take from it. `PLAIN` says that it has no varying limit.
+/// The storages at the start of period `t` from which the ramps on the storage and the level of
+/// `site` let it end within `end`.
+#[inline(always)]
+fn before_ramps<R: Real>(river: &River, site: usize, t: usize, end: Interval<R>) -> Interval<R> {
+    let reservoir = &river.reservoirs[site];
+    let mut start = Interval::ANY.in_lanes(end.low);
+    for limit in river.records.local_limits(site) {
+        let (Some(quantity), Some(band)) = (limit.ramped(), limit.band(t)) else { continue };
+        let allowed = match quantity {
+            Quantity::Storage(_) => end - band.range().in_lanes(end.low),
+            Quantity::Level(_) => Interval::new(
+                storage_at_level(reservoir, reservoir.level_at(end.low) - band.max, end.low),
+                storage_at_level(reservoir, reservoir.level_at(end.high) - band.min, end.high),
+            ),
+            _ => continue,
+        };
+        start = Interval::new(start.low.max(allowed.low), start.high.min(allowed.high));
+    }
+    start
+}
+
+/// Fills `ranges` with the storage that `plan`'s site may have at the end of each period. `gain(t)`
+/// is its inflow less what pumps take from it. `PLAIN` says that it has nothing to steer by.
 #[inline(always)]
 pub fn look_back<R: Real, const PLAIN: bool>(
     river: &River,
-    r: usize,
     plan: &Plan,
-    ranges: &mut [[R; 2]],
+    tracker: &Tracker<R>,
+    ranges: &mut [Interval<R>],
     gain: impl Fn(usize) -> R,
 ) {
-    let (reservoir, periods, zero) = (&river.reservoirs[r], river.periods, ranges[0][0].splat(0.0));
-    let (spans, ranges) = (&plan.spans[..periods], &mut ranges[..periods]);
-    let [mut low, mut high] = spans[periods - 1].storage.map(|limit| zero.splat(limit));
-    let steps = reservoir.evaporation.as_ref().map(|e| if e.area.order() < 2 { 1 } else { 3 });
-    for t in (1..periods).rev() {
-        ranges[t] = [low, high];
-        let ([least, most], limits, gain) = (spans[t].leaving, spans[t - 1].storage, gain(t));
-        (low, high) = (low + (zero.splat(least) - gain), high + (zero.splat(most) - gain));
-        if let Some([lowest, highest]) =
-            plan.before_curves.get(t).filter(|_| !PLAIN).map(|curves| &**curves)
-        {
-            if let Some(curve) = lowest {
-                low = low.max(curve.value(ranges[t][0] - gain));
+    let reservoir = &river.reservoirs[plan.site];
+    let periods = river.periods;
+    let zero = ranges[0].low.splat(0.0);
+    let spans = &plan.spans[..periods];
+    let ranges = &mut ranges[..periods];
+    let newton_steps =
+        reservoir.evaporation.as_ref().map(|own| if own.area.order() < 2 { 1 } else { 3 });
+    let mut end = spans[periods - 1].storage.in_lanes(zero);
+    for t in (0..periods).rev() {
+        if !PLAIN && plan.is_in_a_pool {
+            end = tracker.within_sums(river, reservoir, &plan.turn, t, end);
+        }
+        ranges[t] = end;
+        if t == 0 {
+            break;
+        }
+        let gain = gain(t);
+        let leaving = spans[t].leaving;
+        let mut low = end.low + (zero.splat(leaving.low) - gain);
+        let mut high = end.high + (zero.splat(leaving.high) - gain);
+        if let Some(curves) = plan.start_curves.get(t).filter(|_| !PLAIN) {
+            if let Some(curve) = &curves.lowest {
+                low = low.max(curve.value(end.low - gain));
             }
-            if let Some(curve) = highest {
-                high = high.min(curve.value(ranges[t][1] - gain));
+            if let Some(curve) = &curves.highest {
+                high = high.min(curve.value(end.high - gain));
             }
         }
-        (low, high) = match steps {
-            None => (low.at_least(limits[0]), high.at_most(limits[1])),
-            Some(steps) => (
-                before_loss(reservoir, t, low, limits, steps),
-                before_loss(reservoir, t, high, limits, steps),
-            ),
-        };
-        if !PLAIN && plan.varies {
-            let [lowest, highest] = within_ramps(river, r, t, ranges[t], true);
-            (low, high) =
-                (low.max(lowest).at_most(limits[1]), high.min(highest).at_least(limits[0]));
+        let limits = spans[t - 1].storage;
+        if let Some(steps) = newton_steps {
+            low = before_loss(reservoir, t, low, limits, steps);
+            high = before_loss(reservoir, t, high, limits, steps);
+        } else {
+            low = low.at_least(limits.low);
+            high = high.at_most(limits.high);
         }
+        if !PLAIN && plan.steers {
+            let ramps = before_ramps(river, plan.site, t, end);
+            low = low.max(ramps.low).at_most(limits.high);
+            high = high.min(ramps.high).at_least(limits.low);
+        }
+        end = Interval::new(low, high);
     }
-    ranges[0] = [low, high];
 }

@@ -7,9 +7,9 @@ use super::schedule::{Given, GivenStorages, balancing_outlet};
 use crate::lanes::Real;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
-use crate::river::simulator::Simulator;
+use crate::river::simulator::{Simulator, USUAL_PENALTY_EXPONENT};
 use crate::river::system::River;
-use crate::river::trajectory::Trajectory;
+use crate::river::trajectory::{Schedule, Trajectory};
 use crate::search::problem::{Bounds, Evaluator, LaneProblem, Member, Problem};
 use crate::search::problem::{assign_costs, lane_evaluator};
 
@@ -34,10 +34,13 @@ impl Penalised {
                 false => Quantity::Release(o),
             };
             for t in 0..river.periods {
-                let ([min, max], most) =
-                    (river.allowed(quantity, t), reachable.range(&river, quantity, t));
-                lower.push(min);
-                upper.push(if max.is_finite() { max } else { most[1] }.max(min));
+                let allowed = river.allowed(quantity, t);
+                let most = match allowed.high.is_finite() {
+                    true => allowed.high,
+                    false => reachable.range(&river, quantity, t).high,
+                };
+                lower.push(allowed.low);
+                upper.push(most.max(allowed.low));
             }
         }
         if lower.is_empty() {
@@ -49,10 +52,12 @@ impl Penalised {
     pub fn trajectory(&self, x: &[f64]) -> Trajectory {
         let (river, exponent) = (&self.river, self.exponent);
         match self.storages {
-            true => Trajectory::of(river, &mut GivenStorages(x), exponent),
-            false => {
-                Trajectory::of(river, &mut Given::<_, true> { releases: x, spill: None }, exponent)
-            }
+            true => Trajectory::under_penalty(river, &mut GivenStorages(x), exponent),
+            false => Trajectory::under_penalty(
+                river,
+                &mut Given::<_, true> { releases: x, spill: None },
+                exponent,
+            ),
         }
     }
 }
@@ -87,7 +92,7 @@ impl LaneProblem for Penalised {
         }
         assign_costs(
             members,
-            simulator.cost(&self.river) + simulator.breaches.raised * self.weight,
+            simulator.cost(&self.river) + simulator.scores.breaches.raised * self.weight,
         );
     }
 }
@@ -120,24 +125,21 @@ impl Repairing {
     }
 
     /// The same problem, with a schedule that goes into a search's first population.
-    pub fn starting_from(self, releases: &[f64], spill: &[f64]) -> Self {
-        Repairing { known_point: Some(self.repair.point_of(&self.river, releases, spill)), ..self }
+    pub fn starting_from(self, schedule: &Schedule) -> Self {
+        Repairing { known_point: Some(self.repair.point_of(&self.river, schedule)), ..self }
     }
 
     /// What a search would see as the cost of a given schedule.
-    pub fn cost_of(&self, releases: &[f64], spill: &[f64]) -> f64 {
-        let mut simulator = Simulator::new(&self.river, 0.0, 2.0);
-        simulator.run(
-            &self.river,
-            &mut Given::<_, false> { releases, spill: Some(spill) },
-            &mut (),
-        );
+    pub fn cost_of(&self, schedule: &Schedule) -> f64 {
+        let mut simulator = Simulator::new(&self.river, 0.0, USUAL_PENALTY_EXPONENT);
+        simulator.run(&self.river, &mut Given::of(schedule), &mut ());
         self.ranking_cost(&simulator)
     }
 
     #[inline(always)]
     fn ranking_cost<R: Real>(&self, simulator: &Simulator<R>) -> R {
-        let (cost, violation) = (simulator.cost(&self.river), simulator.breaches.violation());
+        let (cost, violation) =
+            (simulator.cost(&self.river), simulator.scores.breaches.violation());
         violation.if_less(cost.splat(f64::MIN_POSITIVE), cost, (violation + 1.0) * self.ceiling)
     }
 
@@ -168,7 +170,7 @@ impl LaneProblem for Repairing {
     type Scratch<R: Real> = (Simulator<R>, Scratch<R>);
 
     fn scratch<R: Real>(&self, zero: R) -> Self::Scratch<R> {
-        (Simulator::new(&self.river, zero, 2.0), Scratch::new(&self.river, zero))
+        (Simulator::new(&self.river, zero, USUAL_PENALTY_EXPONENT), Scratch::new(&self.river, zero))
     }
 
     #[inline(always)]
@@ -182,8 +184,8 @@ impl LaneProblem for Repairing {
         if !self.separate_terms {
             return assign_costs(members, self.ranking_cost(simulator));
         }
-        assign_costs(members, simulator.breaches.violation());
-        assign_terms(members, &simulator.terms, &self.river);
+        assign_costs(members, simulator.scores.breaches.violation());
+        assign_terms(members, &simulator.scores.terms, &self.river);
     }
 }
 

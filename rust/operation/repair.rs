@@ -7,15 +7,41 @@
 use std::sync::Arc;
 
 use super::look_back::look_back;
-use super::repair_plan::Plan;
-use super::varying::{narrowed, within_ramps};
+use super::repair_plan::{Gate, Plan, Span};
+use super::repair_steering::Tracker;
+use super::steering::{Open, Start};
 use crate::lanes::Real;
 use crate::river::course::Course;
+use crate::river::features::{Feature, Takes};
+use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
-use crate::river::simulator::{Policy, Simulator};
+use crate::river::simulator::{Policy, Simulator, USUAL_PENALTY_EXPONENT};
 use crate::river::system::River;
-use crate::river::trajectory::Trajectory;
+use crate::river::trajectory::{Schedule, Trajectory};
+
+/// What repair does not steer by, the simulator scores, and a search learns to keep.
+pub const TAKES: Takes = Takes {
+    solver: "a search",
+    instead: "Use auto.",
+    features: &[
+        Feature::SeveralStores,
+        Feature::SeveralOutlets,
+        Feature::Delay,
+        Feature::Pump,
+        Feature::Loss,
+        Feature::Diversion,
+        Feature::RatingCurve,
+        Feature::StorageChange,
+        Feature::FlowChange,
+        Feature::WantedPower,
+        Feature::Sum,
+        Feature::FinalSum,
+        Feature::LaggedSum,
+        Feature::Total,
+        Feature::Extreme,
+    ],
+};
 
 /// What the variable of a reservoir's last outlet stands for. Other outlets always use fractions.
 #[derive(Clone, Copy, PartialEq)]
@@ -34,10 +60,11 @@ pub struct Repair {
 
 impl Repair {
     pub fn new(river: &River, reachable: &ReachableRanges, variables: Variables) -> Repair {
-        let (mut plans, mut dimensions) = (Vec::new(), 0);
-        for r in 0..river.reservoirs.len() {
-            let plan = Plan::new(river, reachable, r, dimensions);
-            dimensions += (plan.chosen + usize::from(plan.spills)) * river.periods;
+        let mut plans = Vec::new();
+        let mut dimensions = 0;
+        for site in 0..river.reservoirs.len() {
+            let plan = Plan::new(river, reachable, site, dimensions);
+            dimensions += plan.variables_per_period() * river.periods;
             plans.push(plan);
         }
         // A system with nothing to choose still gets a box to search.
@@ -47,29 +74,24 @@ impl Repair {
     /// The schedule that `x` stands for.
     pub fn trajectory(&self, river: &River, x: &[f64]) -> Trajectory {
         let scratch = &mut Scratch::new(river, 0.0);
-        Trajectory::of(river, &mut Repaired { repair: self, x, scratch }, 2.0)
+        Trajectory::of(river, &mut Repaired { repair: self, x, scratch })
     }
 
-    /// The point that comes nearest to giving `releases`, which run by outlet and period, and
-    /// `spill`, by reservoir and period.
-    pub fn point_of(&self, river: &River, releases: &[f64], spill: &[f64]) -> Vec<f64> {
+    /// The point that comes nearest to giving `schedule`.
+    pub fn point_of(&self, river: &River, schedule: &Schedule) -> Vec<f64> {
         let mut point = vec![0.5; self.dimensions];
-        let x = Imitation { releases, spill, periods: river.periods, point: &mut point };
+        let x = Imitation { schedule, point: &mut point };
         let scratch = &mut Scratch::new(river, 0.0);
-        Simulator::new(river, 0.0, 2.0).run(
-            river,
-            &mut Repaired { repair: self, x, scratch },
-            &mut (),
-        );
+        let mut simulator = Simulator::new(river, 0.0, USUAL_PENALTY_EXPONENT);
+        simulator.run(river, &mut Repaired { repair: self, x, scratch }, &mut ());
         point
     }
 
     /// The schedule that follows `wanted` as far as repair can keep the limits.
-    pub fn mended(&self, river: &River, wanted: &Trajectory) -> Trajectory {
+    pub fn mended(&self, river: &River, wanted: &Schedule) -> Trajectory {
         let by_fractions =
             Repair { variables: Variables::Fraction, plans: self.plans.clone(), ..*self };
-        by_fractions
-            .trajectory(river, &by_fractions.point_of(river, &wanted.releases, &wanted.spill))
+        by_fractions.trajectory(river, &by_fractions.point_of(river, wanted))
     }
 
     /// The point that aims each storage at `fullness` of its range, meets every demand that it
@@ -77,11 +99,10 @@ impl Repair {
     pub fn steady_point(&self, river: &River, fullness: f64) -> Vec<f64> {
         let mut x = vec![fullness; self.dimensions];
         for plan in self.plans.iter() {
-            let mut rows = x[plan.first_variable..].chunks_mut(river.periods);
-            for (place, row) in rows.by_ref().take(plan.chosen).enumerate() {
-                row.fill(if place < plan.pumps { 0.0 } else { fullness });
+            let spill = plan.chosen..plan.variables_per_period();
+            for decision in (0..plan.pumps).chain(spill) {
+                x[plan.variable(decision, 0)..][..river.periods].fill(0.0);
             }
-            rows.take(usize::from(plan.spills)).for_each(|row| row.fill(0.0));
         }
         x
     }
@@ -89,23 +110,20 @@ impl Repair {
 
 pub struct Scratch<R> {
     /// By period: the storage allowed at its end.
-    ranges: Vec<[R; 2]>,
-    /// By outlet, in the order of deciding: its range in the period at hand, and its last release.
-    open: Vec<[R; 2]>,
-    previous: Vec<R>,
+    ranges: Vec<Interval<R>>,
+    tracker: Tracker<R>,
     /// By outlet of the river: the releases of a pump that closes a loop.
     pumped: Vec<Vec<R>>,
 }
 
 impl<R: Real> Scratch<R> {
     pub fn new(river: &River, zero: R) -> Self {
-        let outlets = river.reservoirs.iter().map(|r| r.outlets.len()).max().unwrap_or(0);
-        let length = |closes_loop: bool| usize::from(closes_loop) * river.periods;
+        let row =
+            |closes_loop: bool| if closes_loop { vec![zero; river.periods] } else { Vec::new() };
         Scratch {
-            ranges: vec![[zero; 2]; river.periods],
-            open: vec![[zero; 2]; outlets],
-            previous: vec![zero; outlets],
-            pumped: river.outlets.iter().map(|o| vec![zero; length(o.closes_loop)]).collect(),
+            ranges: vec![Interval::point(zero); river.periods],
+            tracker: Tracker::new(river, zero),
+            pumped: river.outlets.iter().map(|outlet| row(outlet.closes_loop)).collect(),
         }
     }
 }
@@ -130,9 +148,7 @@ impl<R: Real> Point<R> for &[R] {
 
 /// Chooses each variable so as to follow a given schedule, and writes it into `point`.
 struct Imitation<'a> {
-    releases: &'a [f64],
-    spill: &'a [f64],
-    periods: usize,
+    schedule: &'a Schedule,
     point: &'a mut [f64],
 }
 
@@ -146,13 +162,8 @@ impl Point<f64> for Imitation<'_> {
         t: usize,
         inverse: impl Fn(f64) -> f64,
     ) -> f64 {
-        let wanted = match flow {
-            Quantity::Release(o) => self.releases[o * self.periods + t],
-            Quantity::Spill(r) => self.spill[r * self.periods + t],
-            _ => unreachable!("repair decides releases and spill"),
-        };
         // Where there is no choice, the inverse is 0 / 0 and any value serves.
-        let value = inverse(wanted);
+        let value = inverse(self.schedule[(flow, t)]);
         self.point[place] = if value.is_finite() { value.clamp(0.0, 1.0) } else { 0.5 };
         self.point[place]
     }
@@ -165,126 +176,208 @@ pub struct Repaired<'a, R, P> {
     pub scratch: &'a mut Scratch<R>,
 }
 
-/// Values under 0.5 mean no spill or pumping, so that a search finds that case easily.
+/// A variable under 0.5 means no spill or pumping, so that a search finds that case easily.
 #[inline(always)]
-fn rarely<R: Real>(x: R) -> R {
+fn beyond_dead_zone<R: Real>(x: R) -> R {
     (x * 2.0 - 1.0).at_least(0.0)
 }
 
-/// The inverse of [`rarely`]. For no flow, it is the middle of the values that mean none.
+/// The inverse of [`beyond_dead_zone`]. For no flow, it is the middle of the dead zone.
 #[inline(always)]
-fn giving_rarely<R: Real>(fraction: R) -> R {
+fn with_dead_zone<R: Real>(fraction: R) -> R {
     fraction.if_less(fraction.splat(1e-6), fraction.splat(0.25), (fraction + 1.0) * 0.5)
+}
+
+/// A reservoir in the middle of a period, with some of its flows decided.
+struct Remaining<R> {
+    /// What would be stored if no more left.
+    water: R,
+    /// The storages that the period may end with.
+    storage: Interval<R>,
+    /// What the river must still get, and what it may still take.
+    river: Interval<R>,
+    /// What it has got.
+    outflow: R,
+}
+
+impl<R: Real> Remaining<R> {
+    /// What must and may still leave in all.
+    #[inline(always)]
+    fn leaving(&self) -> Interval<R> {
+        Interval::point(self.water) - self.storage
+    }
+
+    /// The releases that are possible through an outlet that passes all its water to the river, if
+    /// the outlets after it pass `later`.
+    #[inline(always)]
+    fn for_the_river(&self, later: Option<Interval<R>>) -> Interval<R> {
+        let leaving = self.leaving();
+        let all = Interval::new(leaving.low.max(self.river.low), leaving.high.min(self.river.high));
+        match later {
+            Some(later) => all - later,
+            None => all,
+        }
+    }
+
+    /// The same for a diversion, of which this `share` returns to the river.
+    #[inline(always)]
+    fn for_a_diversion(&self, later: Interval<R>, share: f64, span: &Span) -> Interval<R> {
+        let diverted = self.leaving() - self.river - later;
+        if share == 0.0 {
+            return diverted;
+        }
+        // Its return flow counts towards the river's limits.
+        let direct = span.direct.in_lanes(self.water);
+        let by_the_loss = diverted.scaled(1.0 / (1.0 - share));
+        let by_the_lake = self.leaving() - later - direct;
+        let least_for_the_river = (self.river.low - later.high - direct.high) * (1.0 / share);
+        let most_for_the_river = (self.river.high - direct.low) * (1.0 / share);
+        Interval::new(
+            by_the_loss.low.max(by_the_lake.low).max(least_for_the_river),
+            by_the_loss.high.min(by_the_lake.high).min(most_for_the_river),
+        )
+    }
+
+    /// Takes the river's range from what is `open`, with the least that these outlets pass to it.
+    #[inline(always)]
+    fn follow(&mut self, open: &Open<R>, direct_outlets: &[usize], first_outlet: usize) {
+        let mut least = open.spill.low;
+        for &k in direct_outlets {
+            least = least + open.releases[first_outlet + k].low;
+        }
+        let river = Interval::new(open.outflow.low.max(least), open.outflow.high);
+        self.river = river - Interval::point(self.outflow);
+    }
+}
+
+/// `possible` within what the `gate` allows. An outlet is made to take only what it is obliged to.
+#[inline(always)]
+fn through<R: Real>(gate: &Gate, possible: Interval<R>) -> Interval<R> {
+    Interval::new(
+        possible.low.at_least(gate.range.low).at_most(gate.obliged),
+        possible.high.at_most(gate.useful),
+    )
 }
 
 impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
     /// The two flags let the compiler drop what a reservoir does not need. `PLAIN` says that it has
-    /// no pump, return flow or varying limit, and `SINGLE` that it has one outlet, into the river.
+    /// no pump, no return flow and nothing to steer by, and `SINGLE` that it has one outlet, into the
+    /// river.
     #[inline(always)]
     fn both_passes<const PLAIN: bool, const SINGLE: bool>(
         &mut self,
         river: &River,
-        r: usize,
+        site: usize,
         inflow: &[R],
         course: &mut Course<R>,
     ) {
-        let (reservoir, plan) = (&river.reservoirs[r], &self.repair.plans[r]);
-        let (periods, zero) = (inflow.len(), inflow[0].splat(0.0));
-        let (count, diversions) =
-            if SINGLE { (1, 0) } else { (plan.outlets.len(), plan.diversions) };
-        let (pumps, varies) = if PLAIN { (0, false) } else { (plan.pumps, plan.varies) };
-        let Scratch { ranges, open, previous, pumped } = &mut *self.scratch;
+        let reservoir = &river.reservoirs[site];
+        let plan = &self.repair.plans[site];
+        let periods = inflow.len();
+        let zero = inflow[0].splat(0.0);
+        let first_outlet = reservoir.outlets.start;
+        let count = if SINGLE { 1 } else { plan.outlets.len() };
+        let diversions = if SINGLE { 0 } else { plan.diversions };
+        let pumps = if PLAIN { 0 } else { plan.pumps };
+        let steers = !PLAIN && plan.steers;
+        let Scratch { ranges, tracker, pumped } = &mut *self.scratch;
+        if steers {
+            tracker.begin_turn(river, &plan.turn, zero);
+        }
         look_back::<R, PLAIN>(
             river,
-            r,
             plan,
+            tracker,
             ranges,
             #[inline(always)]
             |t| {
                 let mut gain = inflow[t];
                 for &k in &plan.outlets[..pumps] {
-                    gain = gain - pumped[reservoir.outlets.start + k][t];
+                    gain = gain - pumped[first_outlet + k][t];
                 }
                 gain
             },
         );
-        let (x, ranges) = (&mut self.x, &ranges[..periods]);
-        let (spans, gates) = (&plan.spans[..periods], &plan.gates[..periods * count]);
-        let (aims, chosen, spillway) =
-            (self.repair.variables == Variables::Storage, plan.chosen, reservoir.spillway);
-        let (outlets, mut last_outflow) = (&river.outlets_of(reservoir)[..count], zero);
+
+        // Rows are cut to one length, so that the compiler drops the checks of their bounds.
+        let ranges = &ranges[..periods];
+        let spans = &plan.spans[..periods];
+        let gates = &plan.gates[..periods * count];
+        let outlets = &river.outlets_of(reservoir)[..count];
+        let aims_at_storage = self.repair.variables == Variables::Storage;
+        let chosen = plan.chosen;
+        let spillway = reservoir.spillway;
+        let x = &mut self.x;
         course.run::<SINGLE>(
             reservoir,
             outlets,
             inflow,
             #[inline(always)]
-            |t, start, mut water, releases| {
-                let (span, [mut low, mut high]) = (&spans[t], ranges[t]);
-                // What the river must still get and may still take.
-                let [mut owed, mut room] = span.river.map(|limit| zero.splat(limit));
-                if varies {
-                    let [lowest, highest] = within_ramps(river, r, t, [start; 2], false);
-                    [low, high] = [low, high].map(|end| end.max(lowest).min(highest));
-                    for place in pumps..=count {
-                        let (quantity, before, range) = match plan.outlets.get(place) {
-                            Some(&k) => {
-                                let gate = &gates[t * count + place];
-                                let release = Quantity::Release(reservoir.outlets.start + k);
-                                (release, previous[place], [zero + gate.min, zero + gate.max])
-                            }
-                            None => (Quantity::Outflow(r), last_outflow, [owed, room]),
-                        };
-                        let range = narrowed(river, quantity, t, [start, before], range);
-                        if place < count { open[place] = range } else { [owed, room] = range }
+            |t, storage, water, releases| {
+                let span = &spans[t];
+                let gates = &gates[t * count..][..count];
+                let start = Start { t, storage };
+                let in_river = span.river.in_lanes(zero);
+                let mut left =
+                    Remaining { water, storage: ranges[t], river: in_river, outflow: zero };
+                if steers {
+                    let open = &mut tracker.open;
+                    open.storage = span.storage.in_lanes(zero);
+                    open.spill =
+                        Interval::new(zero, zero + if spillway { f64::INFINITY } else { 0.0 });
+                    open.outflow = in_river;
+                    for (&k, gate) in plan.outlets.iter().zip(gates) {
+                        open.releases[first_outlet + k] = gate.range.in_lanes(zero);
                     }
-                    let direct = open[diversions..count].iter().fold(zero, |sum, o| sum + o[0]);
-                    owed = owed.max(direct);
+                    tracker.narrow(river, &plan.turn, start);
+                    left.storage.low = tracker.open.storage.nearest(left.storage.low);
+                    left.storage.high = tracker.open.storage.nearest(left.storage.high);
+                    left.follow(&tracker.open, &plan.outlets[diversions..], first_outlet);
                 }
-                let mut outflow = zero;
-                for place in 0..pumps {
-                    let k = plan.outlets[place];
-                    releases[k] = pumped[reservoir.outlets.start + k][t];
-                    water = water - releases[k];
+                for &k in &plan.outlets[..pumps] {
+                    releases[k] = pumped[first_outlet + k][t];
+                    left.water = left.water - releases[k];
                 }
+
                 for place in pumps..count {
-                    let (gate, diverts) = (&gates[t * count + place], place < diversions);
                     let k = if SINGLE { 0 } else { plan.outlets[place] };
-                    let share = if diverts { outlets[k].river_share() } else { 1.0 };
-                    let (mut least, mut most) = if diverts {
-                        (water - high - room, water - low - owed)
-                    } else {
-                        ((water - high).max(owed), (water - low).min(room))
+                    let diverts = place < diversions;
+                    let mut later = gates[place].later.in_lanes(zero);
+                    if steers {
+                        later =
+                            Interval::point(if diverts { zero } else { tracker.open.spill.low });
+                        for &other in
+                            &plan.outlets[place + 1..if diverts { diversions } else { count }]
+                        {
+                            later = later + tracker.open.releases[first_outlet + other];
+                        }
+                    }
+                    let share = match diverts {
+                        true if PLAIN => 0.0,
+                        true => outlets[k].river_share(),
+                        false => 1.0,
                     };
-                    let mut later = gate.later.map(|volume| zero.splat(volume));
-                    if varies {
-                        let after = &open[place + 1..if diverts { diversions } else { count }];
-                        later = after.iter().fold([zero; 2], |s, o| [s[0] + o[0], s[1] + o[1]]);
-                    }
-                    if !SINGLE {
-                        (least, most) = (least - later[1], most - later[0]);
-                    }
-                    if !PLAIN && diverts && share > 0.0 {
-                        // Its return flow counts towards the river's limits.
-                        let [a, b] = span.direct;
-                        least = (least * (1.0 / (1.0 - share))).max(water - high - later[1] - b);
-                        least = least.max((owed - later[1] - b) * (1.0 / share));
-                        most = (most * (1.0 / (1.0 - share))).min(water - low - later[0] - a);
-                        most = most.min((room - a) * (1.0 / share));
-                    }
-                    least = least.at_least(gate.min).at_most(gate.obliged);
-                    most = most.at_most(gate.useful);
-                    if varies {
-                        least = least.max(open[place][0]).min(open[place][1]);
-                        most = most.min(open[place][1]);
+                    let possible = match diverts {
+                        true => left.for_a_diversion(later, share, span),
+                        false => left.for_the_river((!SINGLE).then_some(later)),
+                    };
+                    let Interval { low: mut least, high: mut most } =
+                        through(&gates[place], possible);
+                    if steers {
+                        let open = tracker.open.releases[first_outlet + k];
+                        least = open.nearest(least);
+                        most = most.min(open.high);
                     }
                     most = most.max(least);
-                    let flow = Quantity::Release(reservoir.outlets.start + k);
+
+                    let flow = Quantity::Release(first_outlet + k);
                     let variable = plan.first_variable + place * periods + t;
                     let release = if place >= chosen {
                         most
-                    } else if aims && place + 1 == count {
-                        let (lowest, width) = (span.storage[0], span.storage[1] - span.storage[0]);
-                        let spare = if diverts { water - owed } else { water };
+                    } else if aims_at_storage && place + 1 == count {
+                        let lowest = span.storage.low;
+                        let width = span.storage.width();
+                        let spare = if diverts { left.water - left.river.low } else { left.water };
                         let inverse = |release| (spare - release - lowest) * (1.0 / width);
                         let aim = x.variable(variable, flow, t, inverse) * width + lowest;
                         (spare - aim).min(most).max(least)
@@ -292,34 +385,82 @@ impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
                         let inverse = |release| (release - least) / (most - least);
                         least + x.variable(variable, flow, t, inverse) * (most - least)
                     };
-                    (releases[k], water) = (release, water - release);
+                    releases[k] = release;
+                    left.water = left.water - release;
                     if !(PLAIN && diverts) {
                         let returned = if diverts { release * share } else { release };
-                        (owed, room) = (owed - returned, room - returned);
-                        outflow = outflow + returned;
+                        left.river = left.river - Interval::point(returned);
+                        left.outflow = left.outflow + returned;
                     }
-                    if varies {
-                        previous[place] = release;
+                    if steers {
+                        tracker.open.releases[first_outlet + k] = Interval::point(release);
+                        if plan.turn.steering.is_coupled {
+                            tracker.narrow_again(river, &plan.turn, start);
+                            left.follow(&tracker.open, &plan.outlets[diversions..], first_outlet);
+                        }
                     }
                 }
+
+                let leaving = left.leaving();
                 let mut spill =
-                    if spillway { (water - high).max(owed).at_least(0.0) } else { zero };
-                if plan.spills {
-                    let most =
-                        (water - low).min(room).min(zero.splat(span.call) - outflow).max(spill);
-                    let inverse = |wanted: R| {
-                        let fraction = ((wanted - spill) / (most - spill)).at_least(0.0);
-                        if plan.spills_rarely { giving_rarely(fraction.sqrt()) } else { fraction }
-                    };
-                    let variable = plan.first_variable + chosen * periods + t;
-                    let x = x.variable(variable, Quantity::Spill(r), t, inverse);
-                    let fraction = if plan.spills_rarely { rarely(x) * rarely(x) } else { x };
-                    spill = spill + fraction * (most - spill);
+                    if spillway { leaving.low.max(left.river.low).at_least(0.0) } else { zero };
+                if steers {
+                    spill = spill.max(tracker.open.spill.low);
                 }
-                last_outflow = outflow + spill;
+                if plan.spills {
+                    let called_for = zero.splat(span.call) - left.outflow;
+                    let mut most = leaving.high.min(left.river.high).min(called_for);
+                    if steers {
+                        most = most.min(tracker.open.spill.high);
+                    }
+                    let choice = most.max(spill) - spill;
+                    let inverse = |wanted: R| {
+                        let fraction = ((wanted - spill) / choice).at_least(0.0);
+                        if plan.spills_rarely { with_dead_zone(fraction.sqrt()) } else { fraction }
+                    };
+                    let x = x.variable(plan.variable(chosen, t), Quantity::Spill(site), t, inverse);
+                    let fraction =
+                        if plan.spills_rarely { beyond_dead_zone(x).raised(2.0) } else { x };
+                    spill = spill + fraction * choice;
+                }
+                if steers {
+                    tracker.open.spill = Interval::point(spill);
+                    tracker.open.outflow = Interval::point(left.outflow + spill);
+                    tracker.open.storage = Interval::point(left.water - spill);
+                    tracker.end_period(river, &plan.turn, t);
+                }
                 spill
             },
         );
+    }
+
+    /// Decides the whole horizon of an `outlet` that closes a loop.
+    #[inline(always)]
+    fn close_loop(&mut self, river: &River, outlet: usize, zero: R) {
+        let site = river.outlets[outlet].reservoir;
+        let reservoir = &river.reservoirs[site];
+        let plan = &self.repair.plans[site];
+        let place =
+            plan.outlets.iter().take_while(|&&k| reservoir.outlets.start + k != outlet).count();
+        let turn = &plan.pump_turns[place];
+        let Scratch { tracker, pumped, .. } = &mut *self.scratch;
+        tracker.begin_turn(river, turn, zero);
+        for t in 0..river.periods {
+            let mut range = plan.gates[t * plan.outlets.len() + place].range.in_lanes(zero);
+            if !turn.steering.is_empty() {
+                tracker.open.releases[outlet] = range;
+                // The storage is not known yet, so rating curves are read at the initial storage.
+                tracker.narrow(river, turn, Start { t, storage: zero + reservoir.initial });
+                range = tracker.open.releases[outlet];
+            }
+            let inverse = |release| with_dead_zone((release - range.low) / range.width());
+            let x = self.x.variable(plan.variable(place, t), Quantity::Release(outlet), t, inverse);
+            pumped[outlet][t] = range.low + beyond_dead_zone(x) * range.width();
+            if !turn.steering.is_empty() {
+                tracker.open.releases[outlet] = Interval::point(pumped[outlet][t]);
+                tracker.end_period(river, turn, t);
+            }
+        }
     }
 }
 
@@ -328,37 +469,19 @@ impl<R: Real, P: Point<R>> Policy<R> for Repaired<'_, R, P> {
     const IS_SEARCHED_MOST: bool = P::IS_SEARCHED;
 
     #[inline(always)]
-    fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
-        let plan = &self.repair.plans[index];
-        match (P::IS_SEARCHED && plan.is_plain, plan.outlets.len() == 1 && plan.diversions == 0) {
-            (true, true) => self.both_passes::<true, true>(river, index, inflow, course),
-            (true, false) => self.both_passes::<true, false>(river, index, inflow, course),
-            (false, _) => self.both_passes::<false, false>(river, index, inflow, course),
+    fn operate(&mut self, river: &River, site: usize, inflow: &[R], course: &mut Course<R>) {
+        let plan = &self.repair.plans[site];
+        let is_single = plan.outlets.len() == 1 && plan.diversions == 0;
+        match P::IS_SEARCHED && plan.is_plain {
+            true if is_single => self.both_passes::<true, true>(river, site, inflow, course),
+            true => self.both_passes::<true, false>(river, site, inflow, course),
+            false => self.both_passes::<false, false>(river, site, inflow, course),
         }
     }
 
     #[inline(always)]
     fn pumped(&mut self, river: &River, outlet: usize, zero: R) -> &[R] {
-        let r = river.outlets[outlet].reservoir;
-        let (reservoir, plan) = (&river.reservoirs[r], &self.repair.plans[r]);
-        let place =
-            plan.outlets.iter().take_while(|&&k| reservoir.outlets.start + k != outlet).count();
-        let (flow, releases) = (Quantity::Release(outlet), &mut self.scratch.pumped[outlet]);
-        let mut previous = zero;
-        for t in 0..river.periods {
-            let gate = &plan.gates[t * plan.outlets.len() + place];
-            let mut range = [zero + gate.min, zero + gate.max];
-            if plan.varies {
-                // The storage is not known yet, so curves are read at the initial storage.
-                let state = [zero + reservoir.initial, previous];
-                range = narrowed(river, flow, t, state, range);
-            }
-            let inverse = |release| giving_rarely((release - range[0]) / (range[1] - range[0]));
-            let variable = plan.first_variable + place * river.periods + t;
-            previous = range[0]
-                + rarely(self.x.variable(variable, flow, t, inverse)) * (range[1] - range[0]);
-            releases[t] = previous;
-        }
-        releases
+        self.close_loop(river, outlet, zero);
+        &self.scratch.pumped[outlet]
     }
 }

@@ -1,13 +1,15 @@
 //! What repair works out once for each reservoir: the order of its decisions, and their limits.
 
-use std::iter::successors;
 use std::sync::Arc;
 
-use super::varying::has_varying_limits;
+use super::repair_steering::TurnPlan;
+use super::steering::Turn;
+use crate::river::cost::Cost;
 use crate::river::curve::Curve;
-use crate::river::limit::{Baseline, Limit};
+use crate::river::interval::Interval;
+use crate::river::limit::{Limit, Rating};
 use crate::river::quantity::Quantity;
-use crate::river::reachable::{Head, ReachableRanges};
+use crate::river::reachable::ReachableRanges;
 use crate::river::system::{Destination, River};
 
 /// Of a table with more corners, only so many are used to look back through its limit.
@@ -15,33 +17,41 @@ const MOST_CORNERS: usize = 128;
 
 /// The fixed limits of a reservoir in one period.
 pub struct Span {
-    pub storage: [f64; 2],
-    pub river: [f64; 2],
+    pub storage: Interval,
+    pub river: Interval,
     /// All that leaves, but for pumps that close a loop.
-    pub leaving: [f64; 2],
+    pub leaving: Interval,
     /// What the spillway and the outlets that lose nothing pass to the river together.
-    pub direct: [f64; 2],
+    pub direct: Interval,
     /// The most river outflow worth spilling for.
     pub call: f64,
 }
 
 /// The fixed limits of an outlet in one period.
 pub struct Gate {
-    pub min: f64,
-    pub max: f64,
+    pub range: Interval,
     /// Above this, a release gains nothing here or downstream.
     pub useful: f64,
     /// The most that it is made to take so that less is spilled.
     pub obliged: f64,
-    /// The least and most that the outlets after it, of its own kind, pass together.
-    pub later: [f64; 2],
+    /// What the outlets after it, of its own kind, pass together.
+    pub later: Interval,
+}
+
+/// The lowest and the highest storage from which a period can end at a given storage under its
+/// rating curves, each as a curve of that storage less the inflow.
+pub struct StartCurves {
+    pub lowest: Option<Curve>,
+    pub highest: Option<Curve>,
 }
 
 pub struct Plan {
-    /// The outlets in the order of deciding: the `pumps` that close a loop, the other `diversions`
-    /// (both counted from the first outlet), then those that pass all their water to the river.
+    pub site: usize,
+    /// The site's outlets, counted from its first, in the order of deciding: the `pumps` that close
+    /// a loop, the other diversions, then those that pass all their water to the river.
     pub outlets: Vec<usize>,
     pub pumps: usize,
+    /// With the pumps.
     pub diversions: usize,
     /// How many outlets, from the first, have a variable. Any other takes all that it can.
     pub chosen: usize,
@@ -49,195 +59,253 @@ pub struct Plan {
     pub spills: bool,
     /// Whether such spill is of use only now and then, so that most of its range should mean none.
     pub spills_rarely: bool,
-    /// Whether some limit depends on the period before.
-    pub varies: bool,
-    /// Whether it has no such limit, no pump and no return flow.
+    /// The site's turn, and that of each of its `pumps`.
+    pub turn: TurnPlan,
+    pub pump_turns: Vec<TurnPlan>,
+    /// Whether the site's turn has limits to steer by, and whether one is a sum of several lakes.
+    pub steers: bool,
+    pub is_in_a_pool: bool,
+    /// Whether it has nothing to steer by, no pump and no return flow.
     pub is_plain: bool,
-    /// By period, if some limit follows a curve: see [`before_curves`].
-    pub before_curves: Vec<Arc<[Option<Curve>; 2]>>,
+    /// By period, if it has a rating curve.
+    pub start_curves: Vec<Arc<StartCurves>>,
     pub first_variable: usize,
     pub spans: Vec<Span>,
-    /// The outlets side by side, period after period.
+    /// The outlets side by side in the order of deciding, period after period.
     pub gates: Vec<Gate>,
 }
 
-/// The most that the reservoirs below reservoir `r` must pass or are asked for in period `t`.
-fn call_from_below(river: &River, mut r: usize, mut t: usize) -> f64 {
-    let (mut call, mut taken) = (0.0_f64, 0.0);
-    while let Some(below) = river.reservoirs[r].downstream {
-        let lag = river.reservoirs[r].routing.shares.first().map_or(0, |&(lag, _)| lag);
-        (r, t) = (below, (t + lag).min(river.periods - 1));
+/// The most that the reservoirs below `site` must pass or are asked for in period `t`.
+fn call_from_below(river: &River, mut site: usize, mut t: usize) -> f64 {
+    let mut call: f64 = 0.0;
+    let mut taken = 0.0;
+    while let Some(below) = river.reservoirs[site].downstream {
+        let lag = river.reservoirs[site].routing.shares.first().map_or(0, |&(lag, _)| lag);
+        site = below;
+        t = (t + lag).min(river.periods - 1);
         let mut passed = 0.0;
-        for o in river.reservoirs[r].outlets.clone() {
-            let asked = river.outlets[o].demand.as_ref().map_or(0.0, |demand| demand[t]);
-            *(if river.outlets[o].to_river() { &mut passed } else { &mut taken }) +=
-                asked.max(river.allowed(Quantity::Release(o), t)[0]);
+        for outlet in river.reservoirs[site].outlets.clone() {
+            let demand = river.outlets[outlet].demand.as_ref().map_or(0.0, |demand| demand[t]);
+            let asked = demand.max(river.allowed(Quantity::Release(outlet), t).low);
+            if river.outlets[outlet].to_river() {
+                passed += asked;
+            } else {
+                taken += asked;
+            }
         }
-        call = call.max(taken + river.allowed(Quantity::Outflow(r), t)[0].max(passed));
+        call = call.max(taken + river.allowed(Quantity::Outflow(site), t).low.max(passed));
     }
     call
 }
 
-/// Whether a cost or a varying limit on a storage, level or river flow, at reservoir `r` or below
-/// it, can make it pay to spill before the reservoir is full.
-pub fn early_spill_can_pay(river: &River, r: usize) -> bool {
-    successors(Some(r), |&r| river.reservoirs[r].downstream).any(|site| {
-        let of_site = |quantity| !matches!(quantity, Quantity::Release(_) | Quantity::Power(_));
-        let records = &river.records[site];
-        records.costs.iter().any(|cost| cost.weight != 0.0 && of_site(cost.quantity))
-            || records.limits.iter().any(|limit| !limit.is_fixed() && of_site(limit.quantity))
+/// Whether a record on a storage, level or river flow, at `site` or below it, can make it pay to
+/// spill before the reservoir is full. Fixed limits do not count, nor costs that do not `matter`.
+pub fn early_spill_can_pay(river: &River, site: usize, matters: impl Fn(&Cost) -> bool) -> bool {
+    let is_of_a_site = |quantity| !matches!(quantity, Quantity::Release(_) | Quantity::Power(_));
+    river.down_from(site).any(|site| {
+        let mut costs = river.records.cost_parts_at(site);
+        let mut limits = river.records.limit_parts_at(site);
+        costs.any(|(cost, part)| matters(cost) && is_of_a_site(part.quantity))
+            || limits.any(|(limit, part)| limit.fixed().is_none() && is_of_a_site(part.quantity))
     })
 }
 
-/// The lowest and the highest storage from which period `t` of reservoir `r` can end at a given
-/// storage under its curves of flow, each as a curve of that storage less the inflow.
-fn before_curves(river: &River, r: usize, t: usize) -> [Option<Curve>; 2] {
-    let [low, high] = river.allowed(Quantity::Storage(r), t.saturating_sub(1));
-    let mut storages: Vec<f64> = (0..=8).map(|k| low + (high - low) * f64::from(k) / 8.0).collect();
-    for limit in &river.records[r].limits {
-        if let Baseline::Curve(Quantity::Storage(_), curve) = &limit.baseline {
-            let corners = curve.table().map_or(1, <[_]>::len);
-            storages.extend(curve.turns(low, high, 0.0).step_by(corners.div_ceil(MOST_CORNERS)));
-        }
-    }
-    storages.sort_unstable_by(f64::total_cmp);
-    let leaving = |storage: f64| {
-        river.leaving_within(
-            r,
-            |flow| river.allowed_from(flow, t, [storage; 2]),
-            |o| !o.closes_loop,
-        )
+/// Whether a sum or a total can hold back the outlets of `site`, or ask more of it than they pass,
+/// while the river goes on to another site.
+fn sums_can_need_spill(river: &River, site: usize) -> bool {
+    let has_sum_of_flows = |site: usize| {
+        let mut limits = river.records.limit_parts_at(site);
+        limits.any(|(limit, part)| limit.is_sum_or_total() && part.quantity.is_flow())
     };
-    [0, 1].map(|side| {
-        let mut points: Vec<[f64; 2]> =
-            storages.iter().map(|&s| [s - leaving(s)[side], s]).collect();
-        // Where more storage lets so much more go that less is left, the outermost storage counts.
-        let (rising, margin) = (if side == 0 { 1.0 } else { -1.0 }, 1e-9 * (high - low));
-        if side == 1 {
-            points.reverse();
-        }
-        points.dedup_by(|next, kept| rising * (next[0] - kept[0]) <= margin);
-        points.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
-        (points.len() > 1 && points.iter().all(|point| point[0].is_finite()))
-            .then(|| Curve::through(&points))
-    })
+    river.reservoirs[site].downstream.is_some() && river.down_from(site).any(has_sum_of_flows)
 }
 
-/// Periods with the same length and limits share their curves.
-fn before_curves_by_period(river: &River, r: usize) -> Vec<Arc<[Option<Curve>; 2]>> {
-    let is_as_before = |t: usize| {
-        let ends = |limit: &Limit, t: usize| limit.band(t).map(|band| [band.min, band.max]);
-        let is_steady =
-            |limit| ends(limit, t) == ends(limit, t - 1) && ends(limit, t) == ends(limit, t - 2);
-        river.volume_per_flow[t] == river.volume_per_flow[t - 1]
-            && river.records[r].limits.iter().all(is_steady)
-    };
-    let mut curves: Vec<Arc<[Option<Curve>; 2]>> = Vec::new();
-    for t in 0..river.periods {
-        curves.push(match t > 1 && is_as_before(t) {
-            true => curves[t - 1].clone(),
-            false => Arc::new(before_curves(river, r, t)),
-        });
+impl StartCurves {
+    fn of(river: &River, site: usize, t: usize) -> StartCurves {
+        let Interval { low, high } = river.allowed(Quantity::Storage(site), t.saturating_sub(1));
+        let mut storages: Vec<f64> =
+            (0..=8).map(|k| low + (high - low) * f64::from(k) / 8.0).collect();
+        for limit in river.records.local_limits(site) {
+            if let Some(Rating { read_at: Quantity::Storage(_), curve }) = &limit.rating {
+                let corners = curve.table().map_or(1, <[_]>::len);
+                storages
+                    .extend(curve.turns(low, high, 0.0).step_by(corners.div_ceil(MOST_CORNERS)));
+            }
+        }
+        storages.sort_unstable_by(f64::total_cmp);
+        let leaving = |storage: f64| {
+            let allowed = |flow| river.allowed_from(flow, t, Interval::point(storage));
+            river.leaving_within(site, allowed, |outlet| !outlet.closes_loop)
+        };
+        // Each point is what is left of a storage, and that storage. Where more storage lets so much
+        // more go that less is left, the outermost storage counts.
+        let curve = |mut points: Vec<[f64; 2]>, direction: f64| {
+            let margin = 1e-9 * (high - low);
+            points.dedup_by(|next, kept| direction * (next[0] - kept[0]) <= margin);
+            points.sort_unstable_by(|a, b| a[0].total_cmp(&b[0]));
+            let is_usable = points.len() > 1 && points.iter().all(|point| point[0].is_finite());
+            is_usable.then(|| Curve::through(&points))
+        };
+        let after_least = storages.iter().map(|&start| [start - leaving(start).low, start]);
+        let after_most = storages.iter().rev().map(|&start| [start - leaving(start).high, start]);
+        StartCurves {
+            lowest: curve(after_least.collect(), 1.0),
+            highest: curve(after_most.collect(), -1.0),
+        }
     }
-    curves
+
+    /// Periods with the same length and limits share their curves.
+    fn by_period(river: &River, site: usize) -> Vec<Arc<StartCurves>> {
+        let limits = river.records.local_limits(site);
+        if limits.iter().all(|limit| limit.rating.is_none()) {
+            return Vec::new();
+        }
+        let is_as_before = |t: usize| {
+            let range = |limit: &Limit, t: usize| limit.band(t).map(|band| band.range());
+            let is_steady = |limit| {
+                range(limit, t) == range(limit, t - 1) && range(limit, t) == range(limit, t - 2)
+            };
+            river.volume_per_flow[t] == river.volume_per_flow[t - 1] && limits.iter().all(is_steady)
+        };
+        let mut curves: Vec<Arc<StartCurves>> = Vec::new();
+        for t in 0..river.periods {
+            curves.push(match t > 1 && is_as_before(t) {
+                true => curves[t - 1].clone(),
+                false => Arc::new(StartCurves::of(river, site, t)),
+            });
+        }
+        curves
+    }
 }
 
-fn gate(river: &River, reachable: &ReachableRanges, o: usize, t: usize, later: [f64; 2]) -> Gate {
-    let (outlet, release) = (&river.outlets[o], Quantity::Release(o));
-    let (reservoir, [min, max]) = (&river.reservoirs[outlet.reservoir], river.allowed(release, t));
-    let max = max.min(reachable.most_pumped(river, o, t, Head::Greatest)).max(min);
-    let leaves = match outlet.to {
-        Destination::River => reservoir.downstream.is_none(),
-        to => to == Destination::Outside,
-    };
-    let only_supplies =
-        leaves && reservoir.spillway && outlet.benefit.is_none() && outlet.plant.is_none();
-    let useful = match outlet.demand.as_ref().filter(|_| only_supplies) {
-        Some(demand) => river.useful_release(o, t).max(demand[t]).min(max).max(min),
-        None => max,
-    };
-    let spill_is_free = !river.is_costly(Quantity::Spill(outlet.reservoir), t);
-    let useful = if spill_is_free { useful } else { max };
-    let obliged = match outlet.river_share() == 1.0 {
-        true if reservoir.spillway && !river.cost_is_nonincreasing(o, t) => min,
-        true => useful,
-        false => max,
-    };
-    Gate { min, max, useful, obliged, later }
+impl Gate {
+    fn of(river: &River, reachable: &ReachableRanges, place: usize, t: usize) -> Gate {
+        let outlet = &river.outlets[place];
+        let reservoir = &river.reservoirs[outlet.reservoir];
+        let release = Quantity::Release(place);
+        let mut range = river.allowed(release, t);
+        range.high = range.high.min(reachable.pumping_capacity(river, place, t).low).max(range.low);
+        let leaves_the_system = match outlet.to {
+            Destination::River => reservoir.downstream.is_none(),
+            to => to == Destination::Outside,
+        };
+        let only_supplies = leaves_the_system && outlet.benefit.is_none() && outlet.plant.is_none();
+        let useful = match outlet.demand.as_ref().filter(|_| only_supplies) {
+            Some(demand) if !river.more_can_harm(Quantity::Spill(outlet.reservoir), t) => {
+                range.nearest(river.indifferent_range(release, t).low.max(demand[t]))
+            }
+            _ => range.high,
+        };
+        let obliged = match outlet.river_share() == 1.0 {
+            true if reservoir.spillway => {
+                river.surely_harmless(place, t).min(useful).max(range.low)
+            }
+            true => useful,
+            false => range.high,
+        };
+        Gate { range, useful, obliged, later: Interval::ZERO }
+    }
 }
 
 impl Plan {
     pub fn new(
         river: &River,
         reachable: &ReachableRanges,
-        r: usize,
+        site: usize,
         first_variable: usize,
     ) -> Plan {
-        let reservoir = &river.reservoirs[r];
-        let (all, first_outlet) = (river.outlets_of(reservoir), reservoir.outlets.start);
+        let reservoir = &river.reservoirs[site];
+        let all = river.outlets_of(reservoir);
+        let first_outlet = reservoir.outlets.start;
         let mut outlets: Vec<usize> = (0..all.len()).collect();
         outlets.sort_by_key(|&k| (all[k].river_share() == 1.0, !all[k].closes_loop));
         let pumps = all.iter().filter(|outlet| outlet.closes_loop).count();
         let diversions = all.iter().filter(|outlet| outlet.river_share() < 1.0).count();
-        let spills_rarely = reservoir.spillway && early_spill_can_pay(river, r);
-        let (mut spans, mut gates, mut spills) = (Vec::new(), Vec::new(), spills_rarely);
-        for t in 0..river.periods {
-            let (first, mut later) = (gates.len(), [0.0; 2]);
-            for (place, &k) in outlets.iter().enumerate().rev() {
-                if place + 1 == diversions {
-                    later = [0.0; 2];
-                }
-                let gate = gate(river, reachable, first_outlet + k, t, later);
-                later = [later[0] + gate.min, later[1] + gate.max];
-                gates.push(gate);
-            }
-            gates[first..].reverse();
-            let together = |from: usize, to: usize| {
-                let gates = gates[first + from..first + to].iter();
-                gates.fold([0.0; 2], |sum, gate| [sum[0] + gate.min, sum[1] + gate.max])
-            };
-            let call = match reservoir.spillway && reservoir.downstream.is_some() {
-                _ if spills_rarely => f64::INFINITY,
-                true if diversions == all.len() => f64::INFINITY,
-                true => call_from_below(river, r, t),
-                false => 0.0,
-            };
-            let (mut direct, outflow) = (together(diversions, all.len()), river.river_range(r, t));
-            spills |= call > direct[1];
-            direct[1] += river.allowed(Quantity::Spill(r), t)[1];
-            let mut leaving = outflow;
-            for place in pumps..diversions {
-                let (gate, lost) = (&gates[first + place], 1.0 - all[outlets[place]].river_share());
-                leaving = [leaving[0] + gate.min * lost, leaving[1] + gate.max * lost];
-            }
-            let storage = river.allowed(Quantity::Storage(r), t);
-            spans.push(Span { storage, river: outflow, leaving, direct, call });
-        }
-        let varies = has_varying_limits(river, r);
-        let returns = all.iter().any(|outlet| outlet.river_share().fract() != 0.0);
-        let is_plain = !varies && pumps == 0 && !returns;
-        let has_curves =
-            river.records[r].limits.iter().any(|l| matches!(l.baseline, Baseline::Curve(..)));
+
+        let turn = TurnPlan::new(river, reachable, Turn::Site(site));
+        let pump_turn = |&k: &usize| TurnPlan::new(river, reachable, Turn::Loop(first_outlet + k));
+        let steers = !turn.steering.is_empty();
+        let is_in_a_pool =
+            turn.steering.limits.iter().any(|own| own.is_linked && own.own[0].quantity.is_stored());
         // Without storage to use, the last outlet into the river has nothing left to choose.
-        let forced = outlets[diversions..].last().is_some_and(|&k| {
-            let harmless = |t| river.cost_is_nonincreasing(first_outlet + k, t);
-            !reservoir.has_free_storage() && !varies && (0..river.periods).all(harmless)
+        let last_is_forced = outlets[diversions..].last().is_some_and(|&k| {
+            let is_harmless = |t| river.surely_harmless(first_outlet + k, t) == f64::INFINITY;
+            !reservoir.has_free_storage() && !steers && (0..river.periods).all(is_harmless)
         });
-        let (chosen, spills) =
-            (all.len() - usize::from(forced), spills && reservoir.has_free_storage());
-        Plan {
-            outlets,
+        let spills_rarely = reservoir.spillway
+            && (early_spill_can_pay(river, site, |_| true) || sums_can_need_spill(river, site));
+        let mut plan = Plan {
+            site,
             pumps,
             diversions,
-            chosen,
-            spills,
+            chosen: all.len() - usize::from(last_is_forced),
+            spills: spills_rarely,
             spills_rarely,
-            varies,
-            is_plain,
-            before_curves: if has_curves { before_curves_by_period(river, r) } else { Vec::new() },
+            turn,
+            pump_turns: outlets[..pumps].iter().map(pump_turn).collect(),
+            steers,
+            is_in_a_pool,
+            is_plain: !steers && pumps == 0 && !river.has_return_flows(site),
+            start_curves: StartCurves::by_period(river, site),
             first_variable,
-            spans,
-            gates,
+            spans: Vec::with_capacity(river.periods),
+            gates: Vec::with_capacity(river.periods * all.len()),
+            outlets,
+        };
+        for t in 0..river.periods {
+            plan.add_period(river, reachable, t);
         }
+        plan.spills &= reservoir.has_free_storage();
+        plan
+    }
+
+    /// Adds the gates and the span of period `t`.
+    fn add_period(&mut self, river: &River, reachable: &ReachableRanges, t: usize) {
+        let reservoir = &river.reservoirs[self.site];
+        let first_gate = self.gates.len();
+        for &k in &self.outlets {
+            self.gates.push(Gate::of(river, reachable, reservoir.outlets.start + k, t));
+        }
+        let (diverting, direct) = self.gates[first_gate..].split_at_mut(self.diversions);
+        for kind in [&mut *diverting, &mut *direct] {
+            let mut later = Interval::ZERO;
+            for gate in kind.iter_mut().rev() {
+                gate.later = later;
+                later = later + gate.range;
+            }
+        }
+
+        let call = if self.spills_rarely {
+            f64::INFINITY
+        } else if !reservoir.spillway || reservoir.downstream.is_none() {
+            0.0
+        } else if direct.is_empty() {
+            f64::INFINITY
+        } else {
+            call_from_below(river, self.site, t)
+        };
+        let mut direct: Interval = direct.iter().map(|gate| gate.range).sum();
+        self.spills |= call > direct.high;
+        direct.high += river.allowed(Quantity::Spill(self.site), t).high;
+
+        let in_river = river.river_range(self.site, t);
+        let mut leaving = in_river;
+        for (gate, &k) in diverting.iter().zip(&self.outlets).skip(self.pumps) {
+            let lost = 1.0 - river.outlets_of(reservoir)[k].river_share();
+            leaving = leaving + gate.range.scaled(lost);
+        }
+        let storage = river.allowed(Quantity::Storage(self.site), t);
+        self.spans.push(Span { storage, river: in_river, leaving, direct, call });
+    }
+
+    /// How many variables it has in each period.
+    pub fn variables_per_period(&self) -> usize {
+        self.chosen + usize::from(self.spills)
+    }
+
+    /// The place in a point of the variable for the `decision` of that number in period `t`.
+    #[inline(always)]
+    pub fn variable(&self, decision: usize, t: usize) -> usize {
+        self.first_variable + decision * self.spans.len() + t
     }
 }

@@ -3,12 +3,12 @@
 use rayon::prelude::*;
 
 use crate::lanes::{self, Real, Task};
+use crate::river::band::{Band, TOLERANCE, Tally};
 use crate::river::course::Course;
-use crate::river::limit::{Band, TOLERANCE, Tally};
 use crate::river::quantity::Quantity;
-use crate::river::simulator::{Policy, Simulator};
+use crate::river::simulator::{Policy, Simulator, USUAL_PENALTY_EXPONENT};
 use crate::river::system::{Outlet, River};
-use crate::river::trajectory::Trajectory;
+use crate::river::trajectory::{Schedule, Trajectory};
 
 /// Releases by outlet and period, and any spill by reservoir and period. `TRUSTED` ones are a
 /// penalised search's, and are within their outlets' limits.
@@ -23,9 +23,9 @@ impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
     const IS_SEARCHED_MOST: bool = TRUSTED;
 
     #[inline(always)]
-    fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
+    fn operate(&mut self, river: &River, site: usize, inflow: &[R], course: &mut Course<R>) {
         let (reservoir, periods, zero) =
-            (&river.reservoirs[index], inflow.len(), inflow[0].splat(0.0));
+            (&river.reservoirs[site], inflow.len(), inflow[0].splat(0.0));
         let given = &self.releases[reservoir.outlets.start * periods..];
         let outlets = river.outlets_of(reservoir);
         if outlets.len() == 1 && outlets[0].river_share() == 1.0 && self.spill.is_none() {
@@ -50,7 +50,7 @@ impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
                 for (k, release) in releases.iter_mut().enumerate() {
                     *release = given[k * periods + t];
                 }
-                self.spill.map_or(zero, |spill| spill[index * periods + t])
+                self.spill.map_or(zero, |spill| spill[site * periods + t])
             },
         );
     }
@@ -77,8 +77,8 @@ impl<R: Real> Policy<R> for GivenStorages<'_, R> {
     const TALLY: Tally = Tally::Raised;
 
     #[inline(always)]
-    fn operate(&mut self, river: &River, index: usize, inflow: &[R], course: &mut Course<R>) {
-        let (reservoir, periods) = (&river.reservoirs[index], inflow.len());
+    fn operate(&mut self, river: &River, site: usize, inflow: &[R], course: &mut Course<R>) {
+        let (reservoir, periods) = (&river.reservoirs[site], inflow.len());
         let (outlets, first) = (river.outlets_of(reservoir), reservoir.outlets.start);
         let (given, balancing) = (&self.0[first * periods..], balancing_outlet(outlets));
         course.run::<false>(
@@ -93,7 +93,7 @@ impl<R: Real> Policy<R> for GivenStorages<'_, R> {
                 }
                 let Some(k) = balancing else { return left.splat(0.0) };
                 let most = match reservoir.spillway {
-                    true => river.allowed(Quantity::Release(first + k), t)[1],
+                    true => river.allowed(Quantity::Release(first + k), t).high,
                     false => f64::INFINITY,
                 };
                 releases[k] = left.at_most(most);
@@ -113,7 +113,7 @@ impl<R: Real> Policy<R> for GivenStorages<'_, R> {
 #[inline(always)]
 fn clear_negative_dust<R: Real>(river: &River, flows: &mut [R], quantity: fn(usize) -> Quantity) {
     for (k, own) in flows.chunks_mut(river.periods).enumerate() {
-        let band = river.limits_on(quantity(k)).find_map(|limit| limit.bands.first());
+        let band = river.fixed_limits_on(quantity(k)).find_map(|limit| limit.bands.first());
         let dust = own[0].splat(-band.map_or(0.0, Band::tolerance_of_min));
         for flow in own {
             *flow = flow.if_less(dust, *flow, Real::max(dust.splat(0.0), *flow));
@@ -121,13 +121,20 @@ fn clear_negative_dust<R: Real>(river: &River, flows: &mut [R], quantity: fn(usi
     }
 }
 
-/// Simulates a schedule.
-pub fn simulate(river: &River, releases: &[f64], spill: &[f64], exponent: f64) -> Trajectory {
-    let (mut releases, mut spill) = (releases.to_vec(), spill.to_vec());
-    clear_negative_dust(river, &mut releases, Quantity::Release);
-    clear_negative_dust(river, &mut spill, Quantity::Spill);
-    let mut given = Given::<f64, false> { releases: &releases, spill: Some(&spill) };
-    Trajectory::of(river, &mut given, exponent)
+impl<'a> Given<'a, f64, false> {
+    pub fn of(schedule: &'a Schedule) -> Self {
+        Given { releases: schedule.releases.flat(), spill: Some(schedule.spill.flat()) }
+    }
+}
+
+pub fn simulate(river: &River, schedule: Schedule) -> Trajectory {
+    simulate_under_penalty(river, schedule, USUAL_PENALTY_EXPONENT)
+}
+
+pub fn simulate_under_penalty(river: &River, mut schedule: Schedule, exponent: f64) -> Trajectory {
+    clear_negative_dust(river, schedule.releases.flat_mut(), Quantity::Release);
+    clear_negative_dust(river, schedule.spill.flat_mut(), Quantity::Spill);
+    Trajectory::under_penalty(river, &mut Given::of(&schedule), exponent)
 }
 
 /// The cost, the summed violation, the largest breach in tolerances, and the raised breaches.
@@ -177,7 +184,7 @@ impl Task for Part<'_> {
                     let mut given =
                         Given::<R, false> { releases: &rows[0], spill: spill.and(Some(&rows[1])) };
                     simulator.run(river, &mut given, &mut ());
-                    let (cost, breaches) = (simulator.cost(river), simulator.breaches);
+                    let (cost, breaches) = (simulator.cost(river), simulator.scores.breaches);
                     let all = [cost, breaches.total * TOLERANCE, breaches.worst, breaches.raised];
                     for (lane, score) in scores.iter_mut().enumerate() {
                         *score = all.map(|value| value.lane(lane));

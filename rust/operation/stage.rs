@@ -1,141 +1,189 @@
 //! One period of one reservoir, from one storage to another: what dynamic programming is made of.
 
-use super::varying::{has_varying_limits, narrowed};
+use super::steering::{Open, Start, Steering};
 use crate::lanes::Real;
-use crate::river::limit::{Band, Baseline};
+use crate::river::by_period::ByPeriod;
+use crate::river::interval::Interval;
+use crate::river::limit::Limit;
+use crate::river::period::Period;
 use crate::river::quantity::Quantity;
+use crate::river::split::cheapest_release;
 use crate::river::system::River;
 
 /// A charge for one tolerance of breach that no gain can outweigh, as a share of the cost's ceiling.
 pub const STEEP_CHARGE: f64 = 1e-4;
 
-/// What one reservoir does in one period.
+/// The fixed limits on how the water that leaves a reservoir in one period is split.
 #[derive(Clone, Copy)]
-pub struct Stage<R> {
-    pub release: R,
-    pub outflow: R,
-    pub power: R,
-    /// With the charge for broken limits.
-    pub cost: R,
+struct Split {
+    release: Interval,
+    spill: Interval,
+    outflow: Interval,
+    /// Whether the outlet is surely best given all that it can take.
+    takes_all: bool,
 }
 
-/// How the water that leaves a reservoir in one period is shared between its outlet and spillway.
-#[derive(Clone, Copy, Default)]
-struct Sharing {
-    /// The outlet is offered all but this much.
-    reserved: f64,
-    release: [f64; 2],
-}
-
-impl Sharing {
-    /// The outlet takes all the leaving water that is of use, and the rest is spilled.
-    fn new(river: &River, r: usize, t: usize) -> Sharing {
-        let reservoir = &river.reservoirs[r];
-        let Some(o) = reservoir.outlets.clone().next() else { return Sharing::default() };
-        let [least, most] = river.allowed(Quantity::Outflow(r), t);
-        let wanted = river.cost_is_nonincreasing(o, t) || !reservoir.spillway;
-        let reserved = match (wanted, river.outlets[o].to_river()) {
-            (true, true) => 0.0,
-            (true, false) => least,
-            (false, true) => f64::INFINITY,
-            (false, false) => most,
+impl Split {
+    fn of(river: &River, site: usize, t: usize) -> Split {
+        let mut split = Split {
+            release: Interval::ZERO,
+            spill: river.allowed(Quantity::Spill(site), t),
+            outflow: river.allowed(Quantity::Outflow(site), t),
+            takes_all: true,
         };
-        Sharing { reserved, release: river.allowed(Quantity::Release(o), t) }
+        if let Some(outlet) = river.reservoirs[site].outlets.clone().next() {
+            let starves_the_river = !river.outlets[outlet].to_river()
+                && river.indifferent_range(Quantity::Outflow(site), t).low > 0.0;
+            split.release = river.allowed(Quantity::Release(outlet), t);
+            split.takes_all = !river.reservoirs[site].spillway
+                || (river.surely_harmless(outlet, t) >= split.release.high && !starves_the_river);
+        }
+        split
     }
 }
 
-/// Every reservoir must have at most one outlet, which feeds no other reservoir and loses nothing,
-/// and no delay. No flow may have a ramp, and no cost may be of a highest or lowest value.
-pub struct Stages<'a> {
-    pub river: &'a River,
-    /// By reservoir and period.
-    sharing: Vec<Sharing>,
-    /// By reservoir: whether it has a limit that depends on the period before.
-    varies: Vec<bool>,
+/// A period, and the scratch space for working on it.
+pub struct Stage<R> {
+    pub period: Period<R>,
+    open: Open<R>,
+    rooms: Vec<Interval<R>>,
+}
+
+impl<R: Real> Stage<R> {
+    pub fn new(river: &River, zero: R) -> Self {
+        Stage { period: Period::new(river, zero), open: Open::new(river, zero), rooms: Vec::new() }
+    }
+}
+
+/// For a river that [`super::dynamic::TAKES`] accepts.
+pub struct StageCosts<'a> {
+    river: &'a River,
+    splits: ByPeriod<Split>,
+    /// By site.
+    steering: Vec<Steering>,
     /// The cost of one tolerance of breach.
     charge: f64,
 }
 
-impl<'a> Stages<'a> {
+impl<'a> StageCosts<'a> {
     pub fn new(river: &'a River, charge: f64) -> Self {
-        let (count, periods) = (river.reservoirs.len(), river.periods);
-        let sharing = |place: usize| Sharing::new(river, place / periods, place % periods);
-        Stages {
+        let sites = river.reservoirs.len();
+        StageCosts {
             river,
-            sharing: (0..count * periods).map(sharing).collect(),
-            varies: (0..count).map(|r| has_varying_limits(river, r)).collect(),
+            splits: ByPeriod::from_fn(sites, river.periods, |site, t| Split::of(river, site, t)),
+            steering: (0..sites).map(|site| Steering::by_ramps_and_ratings(river, site)).collect(),
             charge,
         }
     }
 
     #[inline(always)]
-    fn charged<R: Real>(&self, band: &Band, value: R) -> R {
-        (band.breach(band.excess(value)) - 1e-4).at_least(0.0) * self.charge
-    }
-
-    /// What the records on net power add in period `t`. All of them are on all the plants.
-    #[inline(always)]
-    pub fn shared_cost<R: Real>(&self, t: usize, power: R) -> R {
-        let (records, mut cost) =
-            (&self.river.records[self.river.reservoirs.len()], power.splat(0.0));
-        for band in records.limits.iter().filter_map(|limit| limit.band(t)) {
-            cost = cost + self.charged(band, power);
-        }
-        for own in &records.costs {
-            cost = cost + own.at(t, power) * own.weight;
-        }
-        cost
-    }
-
-    #[inline(always)]
-    pub fn at<R: Real>(&self, r: usize, t: usize, start: R, end: R, inflow: R) -> Stage<R> {
-        let (river, zero) = (self.river, start.splat(0.0));
-        let (reservoir, records) = (&river.reservoirs[r], &river.records[r]);
-        let leaving = start + inflow - reservoir.loss(t, start) - end;
-        let levels = [reservoir.level_at(start), reservoir.level_at(end)];
-        let mut stage = Stage { release: zero, outflow: leaving, power: zero, cost: zero };
-        if let Some(outlet) = river.outlets_of(reservoir).first() {
-            let Sharing { reserved, release } = self.sharing[r * river.periods + t];
-            let mut range = [zero + release[0], zero + release[1]];
-            if self.varies[r] {
-                let quantity = Quantity::Release(reservoir.outlets.start);
-                range = narrowed(river, quantity, t, [start, zero], range);
+    fn charges<R: Real>(&self, period: &Period<R>, limits: &[Limit]) -> R {
+        let mut sum = period.start[0].splat(0.0);
+        for limit in limits {
+            // The storages that are tried, and the releases, are within their fixed limits already.
+            if matches!(limit.fixed(), Some(Quantity::Storage(_) | Quantity::Release(_))) {
+                continue;
             }
-            stage.release = (leaving - reserved).max(range[0]).min(range[1]);
-            stage.outflow = if outlet.to_river() { leaving } else { leaving - stage.release };
-            if let Some(plant) = &outlet.plant {
-                let head =
-                    plant.head(levels[0], levels[1], stage.outflow * river.flow_per_volume[t]);
-                stage.power = plant.power(stage.release * river.cumecs_per_volume[t], head);
+            if let Some(band) = limit.band(period.t) {
+                let breach = band.breach(band.excess(period.limited(self.river, limit)));
+                sum = sum + (breach - 1e-4).at_least(0.0) * self.charge;
             }
         }
-        let Stage { release, outflow, power, .. } = stage;
-        let values = [end, levels[1], leaving - release, outflow, release, power];
-        let place = |quantity: Quantity| match quantity {
-            Quantity::Storage(_) => 0,
-            Quantity::Level(_) => 1,
-            Quantity::Spill(_) => 2,
-            Quantity::Outflow(_) => 3,
-            Quantity::Release(_) => 4,
-            Quantity::Power(_) | Quantity::NetPower(_) => 5,
+        sum
+    }
+
+    /// What the shared records add in the `period`, with the charge for broken limits.
+    #[inline(always)]
+    pub fn shared<R: Real>(&self, period: &Period<R>) -> R {
+        let records = &self.river.records;
+        self.charges(period, records.shared_limits()) + period.cost(records.shared_costs())
+    }
+
+    /// Steps `site`, which has `water` on hand and lets `leaving` of it go, `release` of that
+    /// through its outlet. Returns what its local records add.
+    #[inline(always)]
+    fn step<R: Real>(
+        &self,
+        period: &mut Period<R>,
+        site: usize,
+        water: R,
+        leaving: R,
+        release: R,
+    ) -> R {
+        let river = self.river;
+        for outlet in river.reservoirs[site].outlets.clone() {
+            period.releases[outlet] = release;
+        }
+        period.spill[site] = leaving - release;
+        period.step(river, site, water);
+        period.generate(river, site);
+        self.charges(period, river.records.local_limits(site))
+            + period.cost(river.records.local_costs(site))
+    }
+
+    /// The releases that keep the limits on the flows of `site`, if `leaving` must go in all.
+    #[inline(always)]
+    fn possible_releases<R: Real>(
+        &self,
+        stage: &mut Stage<R>,
+        site: usize,
+        leaving: R,
+    ) -> Interval<R> {
+        let river = self.river;
+        let Stage { period, open, rooms } = stage;
+        let split = &self.splits[(site, period.t)];
+        let Some(outlet) = river.reservoirs[site].outlets.clone().next() else {
+            return Interval::ZERO.in_lanes(leaving);
         };
-        for limit in &records.limits {
-            let Some(band) = limit.band(t) else { continue };
-            let mut value = values[place(limit.quantity)];
-            match (&limit.baseline, limit.basis()) {
-                // The storages that are tried, and the release, are within these already.
-                (Baseline::Zero, Quantity::Storage(_) | Quantity::Release(_)) => continue,
-                (Baseline::Zero, _) => (),
-                (_, basis) => {
-                    let before = if basis == Quantity::Level(r) { levels[0] } else { start };
-                    value = value - limit.baseline_at(t, before, &river.volume_per_flow);
-                }
-            }
-            stage.cost = stage.cost + self.charged(band, value);
+        open.releases[outlet] = split.release.in_lanes(leaving);
+        open.spill = split.spill.in_lanes(leaving);
+        open.outflow = split.outflow.in_lanes(leaving);
+        if !self.steering[site].is_empty() {
+            let start = Start { t: period.t, storage: period.start[site] };
+            self.steering[site].narrow_unlinked(river, start, |_| leaving, rooms, open);
         }
-        for cost in &records.costs {
-            stage.cost = stage.cost + cost.at(t, values[place(cost.quantity)]) * cost.weight;
+        if !river.outlets[outlet].to_river() {
+            open.spill = open.spill.narrowed_by(open.outflow);
         }
-        stage
+        open.releases[outlet].narrowed_by(Interval::point(leaving) - open.spill)
+    }
+
+    /// Operates `site` from its start in the stage's period to the storage `end`, with the best split
+    /// between its outlet and its spillway. Returns what its local records add.
+    #[inline(always)]
+    pub fn operate<R: Real>(&self, stage: &mut Stage<R>, site: usize, end: R, inflow: R) -> R {
+        let t = stage.period.t;
+        let water = self.river.reservoirs[site].water_on_hand(t, stage.period.start[site], inflow);
+        let leaving = water - end;
+        let possible = self.possible_releases(stage, site, leaving);
+        let release = match self.splits[(site, t)].takes_all {
+            true => possible.high,
+            false => self.cheapest(&mut stage.period, site, water, leaving, possible),
+        };
+        self.step(&mut stage.period, site, water, leaving, release)
+    }
+
+    #[inline(never)]
+    fn cheapest<R: Real>(
+        &self,
+        period: &mut Period<R>,
+        site: usize,
+        water: R,
+        leaving: R,
+        possible: Interval<R>,
+    ) -> R {
+        water.compiled(
+            #[inline(always)]
+            || {
+                cheapest_release(
+                    possible,
+                    &[],
+                    #[inline(always)]
+                    |release| {
+                        self.step(period, site, water, leaving, release) + self.shared(period)
+                    },
+                )
+            },
+        )
     }
 }

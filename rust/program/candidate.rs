@@ -7,7 +7,7 @@ use super::sparse::Solution;
 use crate::river::trajectory::Trajectory;
 
 /// A schedule that is not known to be an optimum must be better than one that is by this share.
-pub const TRIFLE: f64 = 1e-5;
+pub const MIN_RELATIVE_GAIN: f64 = 1e-5;
 
 /// A program, and what a solver made of it.
 pub struct Attempt<'a> {
@@ -36,18 +36,18 @@ impl Candidate<'_> {
     }
 
     /// The better of the two. One with a program behind it has water values and can have its ties
-    /// broken, so it is preferred to one that is better only by a trifle.
+    /// broken, so it is preferred to one that is only very slightly better.
     pub fn or_better(self, other: Self) -> Self {
         let handicapped = |candidate: &Self| {
             let (breaches, cost) = candidate.rank();
-            let trifle = match candidate {
-                Candidate { source: None, .. } => TRIFLE,
-                Candidate { converged: false, .. } => 0.5 * TRIFLE,
+            let handicap = match candidate {
+                Candidate { source: None, .. } => MIN_RELATIVE_GAIN,
+                Candidate { converged: false, .. } => 0.5 * MIN_RELATIVE_GAIN,
                 _ => 0.0,
             };
             (
-                breaches * (1.0 + trifle),
-                cost + trifle * (cost.abs().min(f64::MAX) + 1e-9 * candidate.cost_size),
+                breaches * (1.0 + handicap),
+                cost + handicap * (cost.abs().min(f64::MAX) + 1e-9 * candidate.cost_size),
             )
         };
         if handicapped(&other) < handicapped(&self) { other } else { self }

@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use super::candidate::{Attempt, Candidate, TRIFLE};
+use super::candidate::{Attempt, Candidate, MIN_RELATIVE_GAIN};
 use super::interior::InteriorPoint;
 use super::model::{Approximation, Branches, Class, Goal, Model, Scales, Structure};
 use super::settle::settle;
 use super::sparse::{Request, Solver, Status};
 use crate::operation::repair::Repair;
 use crate::operation::schedule::simulate;
-use crate::river::quantity::Quantity;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
@@ -129,19 +128,20 @@ impl<'a> Descender<'a> {
             schedule,
             source: None,
             converged: false,
-            cost_size: self.scales.term_sizes[0],
+            cost_size: self.scales.smallest_term,
         }
     }
 
     /// `start` as a candidate. The members of an ensemble must first agree on what is committed.
     pub fn starting(&self, start: &Trajectory) -> Candidate<'a> {
-        let (river, mut start) = (self.river, start.clone());
-        if river.ensemble.members() > 1 {
-            river.commit(Quantity::Release, &mut start.releases, f64::min);
-            river.commit(Quantity::Spill, &mut start.spill, f64::min);
-            start = simulate(river, &start.releases, &start.spill, 2.0);
+        let river = self.river;
+        if river.ensemble.members() == 1 {
+            return self.candidate(start.clone());
         }
-        self.candidate(start)
+        let mut agreed = start.schedule();
+        river.commit(river.committed_releases(), &mut agreed, f64::min);
+        river.commit(river.committed_spills(), &mut agreed, f64::min);
+        self.candidate(simulate(river, agreed))
     }
 
     /// The best schedule passed on the way from `start`, which counts too.
@@ -206,9 +206,14 @@ impl<'a> Descent<'a> {
         }
         interior.say(|| format!("{}: {approximation}", self.goal));
         let mut solution = solver.solve(&model.program, request)?;
-        let has_crawled = matches!(solution.status, Status::Stalled | Status::IterationLimit);
-        if has_crawled && solved_before.is_some() && request.is_rough() && self.settings.persists {
-            // From near the bounds of the last optimum, the steps to a distant one are tiny.
+        let made_little_progress =
+            matches!(solution.status, Status::Stalled | Status::IterationLimit);
+        if made_little_progress
+            && solved_before.is_some()
+            && request.is_rough()
+            && self.settings.persists
+        {
+            // A warm start lies near the bounds, from where the steps to a distant optimum are tiny.
             interior.say(|| format!("{}: {approximation}, from a cold start", self.goal));
             model = self.model(approximation);
             request.initial_barrier = DescentSettings::WIDE.initial_barrier;
@@ -222,8 +227,8 @@ impl<'a> Descent<'a> {
         let is_solved = solution.status == Status::Solved;
         if !is_solved && trial.breaches > 0.0 && self.goal == Goal::Cost {
             // A failed program is often near an optimum, and repair needs no derivatives.
-            let mended =
-                self.descender.starting(&self.descender.repair.mended(river, &trial.schedule));
+            let mended = self.descender.repair.mended(river, &trial.schedule.schedule());
+            let mended = self.descender.starting(&mended);
             interior.say(|| {
                 let Trajectory { cost, worst_breach, .. } = mended.schedule;
                 format!("  repaired, it costs {cost:.9e}, and its worst breach is {worst_breach:.1e} tolerances")
@@ -313,7 +318,7 @@ impl<'a> Descent<'a> {
                 tightenings += 1;
             } else if !goes_on || (is_solved && !has_branches) {
                 let best = self.best.schedule.cost;
-                let is_lost = is_outside && cost < best - TRIFLE * best.abs();
+                let is_lost = is_outside && cost < best - MIN_RELATIVE_GAIN * best.abs();
                 return Some((is_solved || follows_optimum) && !is_lost);
             }
             self.reference = trial;

@@ -4,6 +4,7 @@
 
 pub mod bound;
 mod candidate;
+pub mod commitment;
 mod descent;
 mod dual;
 mod formula;

@@ -8,14 +8,40 @@ use super::prepared::{Prepared, Solvers};
 use super::restarts::{explore, usual_restarts};
 use super::ties::keeping_water;
 use crate::operation::schedule::simulate;
+use crate::river::by_period::ByPeriod;
+use crate::river::features::{Feature, Takes};
+use crate::river::limit::Limit;
 use crate::river::trajectory::Trajectory;
+
+/// The program has rows for each of these, and the bound has prices.
+pub const TAKES: Takes = Takes {
+    solver: "the default solver",
+    instead: "Use a search, such as lshade.",
+    features: &[
+        Feature::SeveralStores,
+        Feature::SeveralOutlets,
+        Feature::Delay,
+        Feature::Pump,
+        Feature::Loss,
+        Feature::Diversion,
+        Feature::RatingCurve,
+        Feature::StorageChange,
+        Feature::FlowChange,
+        Feature::WantedPower,
+        Feature::Sum,
+        Feature::FinalSum,
+        Feature::LaggedSum,
+        Feature::Total,
+        Feature::Extreme,
+    ],
+};
 
 pub struct Optimum {
     pub schedule: Trajectory,
     /// Whether no small change improves it, as opposed to the solver's having given up.
     pub converged: bool,
-    /// By reservoir and period. Only for a feasible optimum.
-    pub water_values: Option<Vec<f64>>,
+    /// Only for a feasible optimum.
+    pub water_values: Option<ByPeriod>,
     /// Of the first descent, for the bound.
     pub multipliers: Option<Multipliers>,
 }
@@ -66,11 +92,13 @@ pub fn optimise(
 
     // From the nearest schedule, do the best that its breaches allow.
     let Candidate { schedule: nearest, converged: is_nearest, .. } = nearest;
-    let widened =
-        river.with_bands(|limit, t, band| band.widened_to(nearest.limited(river, limit, t)));
+    let widened = river.with_bands(|limit: &Limit| {
+        let values = limit.bands.iter().zip(nearest.limited(river, limit));
+        values.map(|(band, value)| band.widened_to(value)).collect()
+    });
     let prepared = Prepared::new(if nearest.is_safe() { river } else { &widened });
     let descender = &prepared.descenders(solvers, tolerance)[0];
-    let start = simulate(prepared.river, &nearest.releases, &nearest.spill, 2.0);
+    let start = simulate(prepared.river, nearest.schedule());
     let settings = DescentSettings { initial_barrier: 0.1, ..DescentSettings::NEAR };
     let found = finished(descender, descender.descend(Goal::Cost, &start, settings));
     match nearest.is_safe() {

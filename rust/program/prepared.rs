@@ -1,5 +1,7 @@
 //! What every solve of a river, and its bound, begins from.
 
+use std::sync::OnceLock;
+
 use super::descent::{Descender, EXACT};
 use super::interior::InteriorPoint;
 use super::model::{Branches, Class, Goal, Model, Scales, Structure};
@@ -25,6 +27,8 @@ pub struct Prepared<'a> {
     pub start: Trajectory,
     /// One well inside its limits, for the first descent.
     pub central: Trajectory,
+    /// By outlet, once a bound has asked for it: the greatest flow that is worth passing.
+    pub(super) worth_passing: OnceLock<Vec<f64>>,
 }
 
 /// The solvers at hand.
@@ -50,6 +54,7 @@ impl<'a> Prepared<'a> {
             repair,
             start,
             central,
+            worth_passing: OnceLock::new(),
         }
     }
 

@@ -4,7 +4,7 @@
 //! near 1 whether water is counted in m3 or km3. The methods take and give unscaled numbers.
 
 use super::formula::{Derivatives, Formula, MOST_ARGUMENTS};
-use crate::river::system::ordered;
+use crate::river::interval::Interval;
 
 #[derive(Clone, Copy)]
 pub struct Variable {
@@ -162,23 +162,25 @@ fn power_of_two(unit: f64) -> f64 {
 }
 
 impl<'a> Program<'a> {
-    pub fn variable(&mut self, [lower, upper]: [f64; 2], start: f64, unit: f64) -> usize {
+    pub fn variable(&mut self, bounds: Interval, start: f64, unit: f64) -> usize {
         let unit = power_of_two(unit);
-        let (lower, upper) = (lower / unit, upper.max(lower) / unit);
+        let lower = bounds.low / unit;
+        let upper = bounds.high.max(bounds.low) / unit;
         let start = (start / unit).max(lower).min(upper);
         self.variables.push(Variable { lower, upper, start, cost: 0.0, unit, leeway: 1.0 });
         self.variables.len() - 1
     }
 
-    pub fn row(&mut self, [lower, upper]: [f64; 2], unit: f64) -> usize {
+    pub fn row(&mut self, bounds: Interval, unit: f64) -> usize {
         let unit = power_of_two(unit);
-        self.rows.push(Row { lower: lower / unit, upper: upper / unit, unit, start: 0.0 });
+        let Interval { low: lower, high: upper } = bounds.scaled(1.0 / unit);
+        self.rows.push(Row { lower, upper, unit, start: 0.0 });
         self.rows.len() - 1
     }
 
-    pub fn bounds(&self, column: usize) -> [f64; 2] {
+    pub fn bounds(&self, column: usize) -> Interval {
         let Variable { lower, upper, unit, .. } = self.variables[column];
-        [lower * unit, upper * unit]
+        Interval::new(lower * unit, upper * unit)
     }
 
     pub fn start(&self, column: usize) -> f64 {
@@ -186,11 +188,11 @@ impl<'a> Program<'a> {
     }
 
     /// Holds a variable within `range`, or at the nearest point of its bounds.
-    pub fn narrow(&mut self, column: usize, range: [f64; 2]) {
+    pub fn narrow(&mut self, column: usize, range: Interval) {
         let variable = &mut self.variables[column];
-        let [lower, upper] =
-            range.map(|x| (x / variable.unit).clamp(variable.lower, variable.upper));
-        (variable.lower, variable.upper) = (lower, upper.max(lower));
+        let range = range.map(|x| (x / variable.unit).clamp(variable.lower, variable.upper));
+        variable.lower = range.low;
+        variable.upper = range.high.max(range.low);
         variable.start = variable.start.clamp(variable.lower, variable.upper);
     }
 
@@ -253,10 +255,11 @@ impl<'a> Program<'a> {
             self.entries.iter().filter(|e| free[e.row] == 1 && is_free(&self.variables[e.column]));
         for Entry { row, column, factor } in lone.copied().collect::<Vec<_>>() {
             let Row { lower, upper, .. } = &mut self.rows[row];
-            let ends = [*lower, *upper]
+            let [a, b] = [*lower, *upper]
                 .map(|end| (end - constants[row]) / factor * self.variables[column].unit);
-            (*lower, *upper) = (f64::NEG_INFINITY, f64::INFINITY);
-            self.narrow(column, ordered(ends));
+            *lower = f64::NEG_INFINITY;
+            *upper = f64::INFINITY;
+            self.narrow(column, Interval::between(a, b));
         }
     }
 

@@ -3,8 +3,9 @@
 //! From a start against a bound or in a dead pool, the method's steps free one period at a time.
 
 use super::model::Scales;
+use crate::river::by_period::ByPeriod;
 use crate::river::course::Course;
-use crate::river::limit::Baseline;
+use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
 use crate::river::simulator::Policy;
 use crate::river::system::River;
@@ -21,89 +22,98 @@ const PUMPED: f64 = 0.2;
 
 struct Central<'a> {
     scales: &'a Scales,
-    /// By outlet and period: the least release, and the most that is of use.
-    ranges: Vec<[f64; 2]>,
-    pumped: Vec<f64>,
+    /// From the least release to the most that is of use.
+    useful: ByPeriod<Interval>,
+    pumped: ByPeriod,
 }
 
-fn useful_range(river: &River, scales: &Scales, o: usize, t: usize) -> [f64; 2] {
-    let (outlet, release) = (&river.outlets[o], Quantity::Release(o));
-    let ([least, most], usual) = (scales.reachable.range(river, release, t), scales.unit(release));
-    let full_flow = outlet.plant.as_ref().map(|plant| {
-        let heads = scales.reachable.head(river, o, t);
-        plant.capacity / plant.raw_powers(river.cumecs_per_volume[t], heads)[1]
-    });
-    let wanted = full_flow.or(outlet.demand.as_ref().map(|demand| demand[t]));
-    [least, most.min(wanted.unwrap_or(f64::INFINITY)).min(4.0 * usual).max(least)]
+fn useful_range(river: &River, scales: &Scales, o: usize, t: usize) -> Interval {
+    let outlet = &river.outlets[o];
+    let release = Quantity::Release(o);
+    let reachable = scales.reachable.range(river, release, t);
+    let wanted = match (&outlet.plant, &outlet.demand) {
+        (Some(plant), _) => {
+            plant.full_flow(river.cumecs_per_volume[t], scales.reachable.head(river, o, t)).low
+        }
+        (None, Some(demand)) => demand[t],
+        (None, None) => f64::INFINITY,
+    };
+    let most = reachable.high.min(wanted).min(4.0 * scales.unit(release));
+    Interval::new(reachable.low, most.max(reachable.low))
 }
 
-/// The storages that reservoir `r` can have at the end of period `t`, without its dead pool: what
-/// lies under the sill of its river outflow, or of a low outlet.
-fn working_range(river: &River, scales: &Scales, r: usize, t: usize) -> [f64; 2] {
-    let [low, high] = scales.reachable.storage(r, t + 1);
-    let sills = river.records[r].limits.iter().filter_map(|limit| {
-        let Baseline::Curve(Quantity::Storage(_), curve) = &limit.baseline else { return None };
+/// The storages that `site` can have at the end of period `t`, without its dead pool: what lies under
+/// the sill of its river outflow, or of a low outlet.
+fn working_range(river: &River, scales: &Scales, site: usize, t: usize) -> Interval {
+    let Interval { low, high } = scales.reachable.storage.end_of(site, t);
+    let sills = river.records.local_limits(site).iter().filter_map(|limit| {
+        let rating = limit.rating.as_ref().filter(|own| own.read_at == Quantity::Storage(site))?;
         let is_max = limit.band(t)?.max.is_finite();
-        let sill = curve.sill(low, high).filter(|_| is_max)?;
-        let top = if limit.quantity == Quantity::Outflow(r) { high } else { 0.5 * (low + high) };
+        let sill = rating.curve.sill(low, high).filter(|_| is_max)?;
+        let is_outflow = limit.expression.single() == Some(Quantity::Outflow(site));
+        let top = if is_outflow { high } else { 0.5 * (low + high) };
         (sill < top).then_some(sill)
     });
-    [sills.fold(low, f64::max), high]
+    Interval::new(sills.fold(low, f64::max), high)
 }
 
 impl Policy<f64> for Central<'_> {
     const KEEPS_OUTLET_LIMITS: bool = false;
 
-    fn operate(&mut self, river: &River, r: usize, inflow: &[f64], course: &mut Course<f64>) {
-        let (reservoir, periods) = (&river.reservoirs[r], river.periods);
-        let (outlets, first) = (river.outlets_of(reservoir), reservoir.outlets.start);
-        let pace = PACE * self.scales.change_unit(Quantity::Storage(r));
+    fn operate(&mut self, river: &River, site: usize, inflow: &[f64], course: &mut Course<f64>) {
+        let reservoir = &river.reservoirs[site];
+        let outlets = river.outlets_of(reservoir);
+        let first_outlet = reservoir.outlets.start;
+        let pace = PACE * self.scales.change_unit(Quantity::Storage(site));
         // Going back from the end, the range that the storage should be in.
-        let mut aims = vec![[0.0; 2]; periods];
-        let mut later = [f64::NEG_INFINITY, f64::INFINITY];
-        for t in (0..periods).rev() {
-            let [low, high] = working_range(river, self.scales, r, t);
-            let inset = INSET * (high - low);
-            aims[t] = [low + inset, high - inset].map(|end| end.max(later[0]).min(later[1]));
+        let mut aims = vec![Interval::ZERO; river.periods];
+        let mut later = Interval::ANY;
+        for t in (0..river.periods).rev() {
+            let working = working_range(river, self.scales, site, t);
+            let inset = INSET * working.width();
+            let inner = Interval::new(working.low + inset, working.high - inset);
+            aims[t] = inner.map(|end| later.nearest(end));
             let gain = (0.5 * inflow[t]).max(0.0);
-            later = [aims[t][0] - pace.min(gain), aims[t][1] + pace];
+            later = Interval::new(aims[t].low - pace.min(gain), aims[t].high + pace);
         }
         course.run::<false>(reservoir, outlets, inflow, |t, start, water, releases| {
-            let [low, high] = self.scales.reachable.storage(r, t + 1);
+            let storage = self.scales.reachable.storage.end_of(site, t);
             let rise = pace.min(0.5 * (water - start).max(0.0));
-            let aim = start.max(aims[t][0]).min(aims[t][1]).min(start + rise).max(start - pace);
-            let [least, most] =
-                river.leaving_within(r, |flow| river.allowed_from(flow, t, [start; 2]), |_| true);
-            let leaving = (water - aim).min(most).max(least);
-            let mut left = leaving.min(water - low).max(water - high).max(0.0);
+            let aim = aims[t].nearest(start).min(start + rise).max(start - pace);
+            let allowed = |flow| river.allowed_from(flow, t, Interval::point(start));
+            let may_leave = river.leaving_within(site, allowed, |_| true);
+            let leaving = (water - aim).min(may_leave.high).max(may_leave.low);
+            let mut left = leaving.min(water - storage.low).max(water - storage.high).max(0.0);
             let mut room = 0.0;
             for (k, release) in releases.iter_mut().enumerate() {
-                let place = (first + k) * periods + t;
-                let is_pump = outlets[k].is_pumped();
-                *release = if is_pump { self.pumped[place] } else { self.ranges[place][0] };
-                room += if is_pump { 0.0 } else { self.ranges[place][1] - *release };
+                let place = (first_outlet + k, t);
+                if outlets[k].is_pumped() {
+                    *release = self.pumped[place];
+                } else {
+                    *release = self.useful[place].low;
+                    room += self.useful[place].width();
+                }
                 left -= *release;
             }
-            let spills = river.allowed(Quantity::Spill(r), t)[1] > 0.0;
+            let spills = river.allowed(Quantity::Spill(site), t).high > 0.0;
             let share = if room > 0.0 { (left / room).max(0.0) } else { 0.0 };
             let share = if spills { MOST_USED * share.min(1.0) } else { share };
-            for (k, release) in
-                releases.iter_mut().enumerate().filter(|&(k, _)| !outlets[k].is_pumped())
-            {
-                *release += share * (self.ranges[(first + k) * periods + t][1] - *release);
+            for k in (0..outlets.len()).filter(|&k| !outlets[k].is_pumped()) {
+                releases[k] += share * self.useful[(first_outlet + k, t)].width();
             }
             if spills { (left - share * room).max(0.0) } else { 0.0 }
         });
     }
 
-    fn pumped(&mut self, river: &River, outlet: usize, _: f64) -> &[f64] {
-        &self.pumped[outlet * river.periods..]
+    fn pumped(&mut self, _: &River, outlet: usize, _: f64) -> &[f64] {
+        self.pumped.row(outlet)
     }
 }
 
 pub fn central_schedule(river: &River, scales: &Scales) -> Trajectory {
-    let places = (0..river.outlets.len()).flat_map(|o| (0..river.periods).map(move |t| (o, t)));
-    let ranges: Vec<_> = places.map(|(o, t)| useful_range(river, scales, o, t)).collect();
-    let pumped = ranges.iter().map(|[least, most]| least + PUMPED * (most - least)).collect();
-    Trajectory::of(river, &mut Central { scales, ranges, pumped }, 2.0)
+    let useful = ByPeriod::from_fn(river.outlets.len(), river.periods, |outlet, t| {
+        useful_range(river, scales, outlet, t)
+    });
+    let pumped = useful.map(|range| range.low + PUMPED * range.width());
+    Trajectory::of(river, &mut Central { scales, useful, pumped })
 }

@@ -6,9 +6,8 @@ use proptest::test_runner::RngSeed;
 use super::formula::{Formula, Station};
 use crate::river::cost::Shape;
 use crate::river::curve::Curve;
-use crate::river::ensemble::Ensemble;
-use crate::river::plant::{Fall, Plant, Pump};
-use crate::river::system::{Reservoir, River, Routing};
+use crate::river::examples::{lake, plant, river};
+use crate::river::plant::{Plant, Pump};
 
 fn curve() -> impl Strategy<Value = Curve> {
     let table = |heights: Vec<f64>| {
@@ -21,23 +20,6 @@ fn curve() -> impl Strategy<Value = Curve> {
     ]
 }
 
-fn lake(level: Curve) -> Reservoir {
-    Reservoir {
-        name: String::new(),
-        inflow: vec![0.0],
-        water: 0.0,
-        downstream: None,
-        routing: Routing { shares: Vec::new(), cyclic: false },
-        initial: 0.0,
-        floor: vec![0.0],
-        capacity: vec![1.0],
-        level: Some(level),
-        evaporation: None,
-        spillway: true,
-        outlets: 0..0,
-    }
-}
-
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..Default::default() })]
 
@@ -48,22 +30,9 @@ proptest! {
         exponent in prop_oneof![Just(2.0), 0.1..4.0],
         rounding in prop_oneof![Just(0.0), 0.1..1.0],
     ) {
-        let river = &River {
-            periods: 1,
-            reservoirs: vec![lake(curves[0].clone()), lake(curves[1].clone())],
-            outlets: Vec::new(),
-            order: Vec::new(),
-            groups: Vec::new(),
-            records: Vec::new(),
-            weights: Vec::new(),
-            criteria: Vec::new(),
-            volume_per_flow: vec![1.25],
-            flow_per_volume: vec![0.8],
-            cumecs_per_volume: vec![0.7],
-            ensemble: Ensemble::single(),
-        };
-        let fall = Fall::ToTailwater(curves[2].clone());
-        let plant = &Plant { capacity: 1.0, coefficient: 1.3, efficiency: None, fall, head_loss: 0.1, head_range: [0.0; 2] };
+        let lakes = vec![lake(1, curves[0].clone()), lake(1, curves[1].clone())];
+        let river = &river(lakes, Vec::new(), vec![1.25]);
+        let plant = &Plant { coefficient: 1.3, ..plant(curves[2].clone()) };
         let with_curve = &Plant { efficiency: Some(curves[1].clone()), ..plant.clone() };
         let pump = &Pump { capacity: 1.0, coefficient: 1.1, lift: None, head_loss: 0.1 };
         let station = Station { river, reservoir: &river.reservoirs[0], plant, t: 0 };

@@ -8,7 +8,6 @@ use super::model::{Model, Scales};
 use super::settle::settle;
 use super::sparse::{Program, Request, Solution, Solver, Use};
 use crate::operation::schedule::simulate;
-use crate::river::limit::Baseline;
 use crate::river::quantity::Quantity;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
@@ -78,58 +77,59 @@ fn fullest(
     trace: f64,
     solver: &dyn Solver,
 ) -> Option<Trajectory> {
-    let (mut face, periods) = (optimal_face(&model.program, solution, trace), river.periods);
-    let largest =
-        (0..river.reservoirs.len()).map(|r| scales.unit(Quantity::Storage(r))).fold(0.0, f64::max);
-    for (place, &column) in model.storage.iter().enumerate() {
-        face.charge(column, -1.0 / scales.unit(Quantity::Storage(place / (periods + 1))));
-    }
-    model.spill.iter().for_each(|&column| face.charge(column, 0.01 / largest));
-    for (place, &column) in model.releases.iter().enumerate() {
-        if river.outlets[place / periods].river_share() < 1.0 {
-            face.charge(column, 0.2 / largest);
+    let mut face = optimal_face(&model.program, solution, trace);
+    let storage_unit = |site: usize| scales.unit(Quantity::Storage(site));
+    let largest = (0..river.reservoirs.len()).map(storage_unit).fold(0.0, f64::max);
+    for site in 0..river.reservoirs.len() {
+        for &column in model.storage.0.row(site) {
+            face.charge(column, -1.0 / storage_unit(site));
         }
+    }
+    model.spill.flat().iter().for_each(|&column| face.charge(column, 0.01 / largest));
+    for outlet in (0..river.outlets.len()).filter(|&own| river.outlets[own].river_share() < 1.0) {
+        model.releases.row(outlet).iter().for_each(|&column| face.charge(column, 0.2 / largest));
     }
     face.cost_unit = 0.01;
     let found = solver.solve(&face, Request::accurate(1e-11, 1.0))?;
     Some(settle(river, model, &found))
 }
 
-/// `schedule` with the water that an outlet passes beyond its demand and its plant's capacity sent
-/// over the spillway.
-pub fn trimmed(river: &River, schedule: &Trajectory) -> Trajectory {
-    let (mut releases, mut spill) = (schedule.releases.clone(), schedule.spill.clone());
+/// The schedule of `run` with the water that an outlet passes beyond its demand and its plant's
+/// capacity sent over the spillway.
+pub fn trimmed(river: &River, run: &Trajectory) -> Trajectory {
+    let mut schedule = run.schedule();
     for (o, outlet) in river.outlets.iter().enumerate() {
         let serves =
             outlet.benefit.is_none() && (outlet.plant.is_some() || outlet.demand.is_some());
-        let is_ramped = river
-            .limits_on(Quantity::Release(o))
-            .any(|limit| matches!(limit.baseline, Baseline::Previous(_)));
-        for t in (0..river.periods).filter(|_| serves && !is_ramped) {
-            let place = o * river.periods + t;
-            let needed =
-                outlet.plant.as_ref().filter(|_| schedule.power[place] > 0.0).map(|plant| {
-                    let per_volume =
-                        plant.raw_power(river.cumecs_per_volume[t], schedule.head[place]);
-                    schedule.power[place] / per_volume * (1.0 + 1e-12)
-                });
-            let useful = river.needed_release(o, t);
-            let wanted = outlet.demand.as_ref().map(|demand| demand[t]).into_iter().chain(needed);
-            releases[place] = wanted.fold(useful, f64::max).min(releases[place]);
+        if !serves || river.ramps_on(Quantity::Release(o)).next().is_some() {
+            continue;
+        }
+        for t in 0..river.periods {
+            let mut of_use = river.needed_release(o, t);
+            if let Some(demand) = &outlet.demand {
+                of_use = of_use.max(demand[t]);
+            }
+            if let Some(plant) = outlet.plant.as_ref().filter(|_| run.power[(o, t)] > 0.0) {
+                let per_volume = plant.raw_power(river.cumecs_per_volume[t], run.head[(o, t)]);
+                of_use = of_use.max(run.power[(o, t)] / per_volume * (1.0 + 1e-12));
+            }
+            schedule.releases[(o, t)] = of_use.min(run.releases[(o, t)]);
         }
     }
-    river.commit(Quantity::Release, &mut releases, f64::max);
-    for (place, (before, after)) in schedule.releases.iter().zip(&releases).enumerate() {
-        let r = river.outlets[place / river.periods].reservoir;
-        spill[r * river.periods + place % river.periods] += before - after;
+    river.commit(river.committed_releases(), &mut schedule, f64::max);
+    for (o, outlet) in river.outlets.iter().enumerate() {
+        for t in 0..river.periods {
+            schedule.spill[(outlet.reservoir, t)] +=
+                run.releases[(o, t)] - schedule.releases[(o, t)];
+        }
     }
-    simulate(river, &releases, &spill, 2.0)
+    simulate(river, schedule)
 }
 
 /// The schedule of `best`, or one as good that keeps more water.
 pub fn keeping_water(descender: &Descender, best: Candidate) -> Trajectory {
     let Descender { river, scales, solver, .. } = *descender;
-    let most = best.schedule.cost + 2e-8 * best.schedule.cost.abs() + 1e-12 * scales.term_sizes[0];
+    let most = best.schedule.cost + 2e-8 * best.schedule.cost.abs() + 1e-12 * scales.smallest_term;
     let as_good = |other: &Trajectory| other.is_safe() && other.cost <= most;
     // What looks like a trace may be a real shortfall, which cannot be removed.
     let fuller = [TRACE, 0.0].into_iter().find_map(|trace| {

@@ -1,19 +1,28 @@
-//! Costs on quantities. The objective is a weighted sum of terms, and each term is a sum of costs.
+//! Costs on expressions. The objective is a weighted sum of terms, and each term is a sum of costs.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::curve::Curve;
+use super::expression::Expression;
+use super::interval::Interval;
 use super::number::Number;
 use super::quantity::Quantity;
 use crate::lanes::Real;
 
 #[derive(Clone)]
 pub struct Cost {
+    /// Its place among the river's costs.
+    pub id: usize,
+    /// Its place among the costs as they were stated, which it keeps in a part of the horizon.
+    pub source: usize,
+    /// What a refusal calls it.
+    pub name: Arc<str>,
     /// The term that it adds to.
     pub term: usize,
     /// The term's weight, signed so that the weighted sum is to be minimised.
     pub weight: f64,
-    pub quantity: Quantity,
+    pub expression: Expression,
     pub periods: Range<usize>,
     /// A multiplier for each period of the horizon.
     pub factor: Vec<f64>,
@@ -26,33 +35,33 @@ pub struct Cost {
 
 #[derive(Clone)]
 pub enum Form {
-    /// The sum of factor x quantity.
+    /// The sum of factor x expression.
     Linear,
     /// The sum of factor x shape(distance).
     Distance(Distance),
-    /// The greatest (1) or least (-1) value of factor x quantity.
+    /// The greatest (1) or least (-1) value of factor x expression.
     Extreme(f64),
 }
 
-/// How far a quantity is from a target, and what that costs.
+/// How far an expression is from a target, and what that costs.
 #[derive(Clone)]
 pub struct Distance {
     pub side: Side,
     pub target: Vec<f64>,
-    /// What one unit of the quantity counts for in each period.
+    /// What one unit of the expression counts for in each period.
     pub per_unit: Vec<f64>,
     pub shape: Shape,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Side {
-    /// How far the quantity is under the target, and 0 above it.
+    /// How far the expression is under the target, and 0 above it.
     Under,
     /// How far it is over the target, and 0 below it.
     Over,
     /// The absolute difference.
     Both,
-    /// The quantity less the target, of either sign.
+    /// The expression less the target, of either sign.
     Signed,
 }
 
@@ -63,7 +72,7 @@ pub enum Shape {
 }
 
 impl Side {
-    /// The distance is the greatest of `sign * (quantity - target)` over these signs.
+    /// The distance is the greatest of `sign * (expression - target)` over these signs.
     pub fn signs(self) -> &'static [f64] {
         match self {
             Side::Under => &[-1.0, 0.0],
@@ -94,6 +103,23 @@ impl Distance {
 }
 
 impl Cost {
+    /// What is left in store at `site` after the last of so many `periods`, at `price` a unit.
+    pub fn of_water_left(site: usize, periods: usize, price: f64, term: usize) -> Cost {
+        Cost {
+            id: 0,
+            source: usize::MAX,
+            name: Arc::default(),
+            term,
+            weight: -1.0,
+            expression: Expression::of(Quantity::Storage(site)),
+            periods: periods - 1..periods,
+            factor: vec![price; periods],
+            form: Form::Linear,
+            is_final: true,
+            elsewhere: None,
+        }
+    }
+
     /// What `value` adds in period `t`, unweighted. An extreme belongs to no single period.
     #[inline(always)]
     pub fn at<R: Real>(&self, t: usize, value: R) -> R {
@@ -105,7 +131,7 @@ impl Cost {
         }
     }
 
-    /// What the quantity's `values` over the horizon add, unweighted.
+    /// What the expression's `values` over the horizon add, unweighted.
     #[inline(always)]
     pub fn total<R: Real>(&self, values: &[R]) -> R {
         let Range { start, end } = self.periods;
@@ -142,26 +168,25 @@ impl Cost {
         sum
     }
 
-    /// The weighted cost can fall as the quantity rises up to the first value, and can rise only
-    /// beyond the second.
-    pub fn turning_points(&self, t: usize) -> [f64; 2] {
+    /// In period `t`, the weighted cost can fall as the expression rises up to the interval's `low`
+    /// end, and can rise only beyond its `high` end. The ends are crossed if it can do either.
+    pub fn turning_points(&self, t: usize) -> Interval {
         const ALWAYS: f64 = f64::INFINITY;
-        let slope = self.weight * self.factor[t];
-        let slope = if self.periods.contains(&t) { slope } else { 0.0 };
+        let slope = if self.periods.contains(&t) { self.weight * self.factor[t] } else { 0.0 };
         match &self.form {
-            _ if slope == 0.0 => [-ALWAYS, ALWAYS],
-            Form::Linear | Form::Extreme(_) if slope < 0.0 => [ALWAYS, ALWAYS],
-            Form::Linear | Form::Extreme(_) => [-ALWAYS, -ALWAYS],
+            _ if slope == 0.0 => Interval::ANY,
+            Form::Linear | Form::Extreme(_) if slope < 0.0 => Interval::point(ALWAYS),
+            Form::Linear | Form::Extreme(_) => Interval::point(-ALWAYS),
             Form::Distance(Distance { side, target, .. }) => match side {
-                Side::Under => [target[t], ALWAYS],
-                Side::Over => [-ALWAYS, target[t]],
-                Side::Both => [target[t], target[t]],
-                Side::Signed => [ALWAYS, -ALWAYS],
+                Side::Under => Interval::at_least(target[t]),
+                Side::Over => Interval::at_most(target[t]),
+                Side::Both => Interval::point(target[t]),
+                Side::Signed => Interval::EMPTY,
             },
         }
     }
 
-    /// The most that one more unit of the quantity takes off the weighted cost, from a value of 0.
+    /// The most that one more unit of the expression takes off the weighted cost, from a value of 0.
     /// A concave shape counts with its mean slope.
     pub fn steepest_fall(&self, t: usize) -> f64 {
         let Form::Distance(distance) = &self.form else {
@@ -174,32 +199,32 @@ impl Cost {
         if shortfall > 0.0 { fall.max(0.0) } else { 0.0 }
     }
 
-    /// A size that the weighted cost stays under while the quantity is within `range(t)`.
-    pub fn ceiling(&self, range: impl Fn(usize) -> [f64; 2]) -> f64 {
+    /// A size that the weighted cost stays under while the expression is within `range(t)`.
+    pub fn ceiling(&self, range: impl Fn(usize) -> Interval) -> f64 {
         let sizes = self.periods.clone().map(|t| {
-            let [low, high] = range(t);
-            let size = match &self.form {
-                Form::Distance(distance) => {
-                    let [a, b] = [distance.at(t, low), distance.at(t, high)];
-                    let [least, most] = distance.shape.range(a.min(b).min(0.0), a.max(b));
-                    least.abs().max(most.abs())
-                }
-                _ => low.abs().max(high.abs()),
-            };
-            size * self.factor[t].abs()
+            let mut values = range(t);
+            if let Form::Distance(distance) = &self.form {
+                let distances =
+                    Interval::between(distance.at(t, values.low), distance.at(t, values.high));
+                values =
+                    distance.shape.range(Interval::new(distances.low.min(0.0), distances.high));
+            }
+            values.low.abs().max(values.high.abs()) * self.factor[t].abs()
         });
-        let extreme = matches!(self.form, Form::Extreme(_));
-        let elsewhere = self.elsewhere.map_or(0.0, f64::abs);
-        self.weight.abs() * if extreme { sizes.fold(elsewhere, f64::max) } else { sizes.sum() }
+        let size = match self.form {
+            Form::Extreme(_) => sizes.fold(self.elsewhere.map_or(0.0, f64::abs), f64::max),
+            _ => sizes.sum(),
+        };
+        self.weight.abs() * size
     }
 }
 
 impl Shape {
-    /// The least and greatest value for a distance from `low` to `high`.
-    pub fn range(&self, low: f64, high: f64) -> [f64; 2] {
+    /// The least and greatest value for these `distances`.
+    pub fn range(&self, distances: Interval) -> Interval {
         match self {
-            Shape::Power(_) => [self.of(low), self.of(high)],
-            Shape::Curve(curve) => curve.range(low, high, 0.0),
+            Shape::Power(_) => distances.map(|distance| self.of(distance)),
+            Shape::Curve(curve) => curve.range(distances, 0.0),
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The water balance of one reservoir over the horizon, and the water that is on its way to it.
 
+use super::by_period::ByPeriod;
 use super::system::{Outlet, Reservoir, River};
 use crate::lanes::Real;
 
@@ -7,8 +8,8 @@ use crate::lanes::Real;
 pub struct Course<R> {
     /// At the start, and after each period.
     pub storage: Vec<R>,
-    /// By outlet of the reservoir, then by period.
-    pub releases: Vec<R>,
+    /// By outlet of the reservoir.
+    pub releases: ByPeriod<R>,
     pub spill: Vec<R>,
     /// Spill and the releases into the river.
     pub outflow: Vec<R>,
@@ -22,14 +23,14 @@ impl<R: Real> Course<R> {
         let row = |length: usize| vec![zero; length];
         Course {
             storage: row(periods + 1),
-            releases: row(periods * outlets),
+            releases: ByPeriod::filled(outlets, periods, zero),
             spill: row(periods),
             outflow: row(periods),
             deciding: row(outlets),
         }
     }
 
-    /// Steps through the periods. `decide` gets the period, its first storage and the water on
+    /// Steps through the periods, as [`super::period::Period::step`] does for one. `decide` gets the period, its first storage and the water on
     /// hand; it fills in the releases of the reservoir's `outlets` and returns the spill.
     /// `SINGLE` says that there is one outlet, which passes all its water to the river. The compiler
     /// makes a shorter loop for that case.
@@ -41,12 +42,16 @@ impl<R: Real> Course<R> {
         inflow: &[R],
         mut decide: impl FnMut(usize, R, R, &mut [R]) -> R,
     ) {
-        let (periods, count) = (inflow.len(), if SINGLE { 1 } else { outlets.len() });
+        // Rows are cut to one length, so that the compiler drops the checks of their bounds.
+        let periods = inflow.len();
+        let count = if SINGLE { 1 } else { outlets.len() };
         let outflows = &mut self.outflow[..periods];
-        let (ends, spills) = (&mut self.storage[1..=periods], &mut self.spill[..periods]);
-        let (all_releases, max) =
-            (&mut self.releases[..periods * count], &reservoir.capacity[..periods]);
-        let (spillway, evaporates) = (reservoir.spillway, reservoir.evaporation.is_some());
+        let ends = &mut self.storage[1..=periods];
+        let spills = &mut self.spill[..periods];
+        let all_releases = &mut self.releases.flat_mut()[..periods * count];
+        let capacity = &reservoir.capacity[..periods];
+        let spillway = reservoir.spillway;
+        let evaporates = reservoir.evaporation.is_some();
         let mut storage = inflow[0].splat(reservoir.initial);
         for t in 0..periods {
             let mut water = storage + inflow[t];
@@ -68,8 +73,8 @@ impl<R: Real> Course<R> {
             }
             storage = water - spill;
             if spillway {
-                spill = spill + (storage - max[t]).at_least(0.0);
-                storage = storage.at_most(max[t]);
+                spill = spill + (storage - capacity[t]).at_least(0.0);
+                storage = storage.at_most(capacity[t]);
             }
             outflows[t] = released + spill;
             (ends[t], spills[t]) = (storage, spill);
@@ -97,11 +102,11 @@ impl<R: Real> Inflows<R> {
     }
 
     #[inline(always)]
-    pub(super) fn of(&mut self, river: &River, index: usize, zero: R) -> &mut Vec<R> {
-        let row = &mut self.rows[index];
+    pub(super) fn of(&mut self, river: &River, site: usize, zero: R) -> &mut Vec<R> {
+        let row = &mut self.rows[site];
         if row.is_empty() {
             *row = self.spare.pop().unwrap_or_else(|| vec![zero; river.periods]);
-            for (lanes, &inflow) in row.iter_mut().zip(&river.reservoirs[index].inflow) {
+            for (lanes, &inflow) in row.iter_mut().zip(&river.reservoirs[site].inflow) {
                 *lanes = zero.splat(inflow);
             }
         }

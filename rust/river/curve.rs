@@ -1,7 +1,7 @@
 //! Level, area and tailwater curves.
 
+use super::interval::Interval;
 use super::number::Number;
-use super::system::ordered;
 use crate::lanes::Real;
 
 /// With more bends than this, a search in each lane beats adding up every bend.
@@ -28,6 +28,13 @@ impl Piece {
     fn new(x: f64, y: f64, slope: f64) -> Piece {
         Piece { x, y, slope, reversals: 0 }
     }
+}
+
+/// Where a curve is lowest and where it is highest, within some range.
+#[derive(Clone, Copy)]
+pub struct Extremes {
+    pub lowest_at: f64,
+    pub highest_at: f64,
 }
 
 /// The place of the piece that holds `x`.
@@ -205,7 +212,7 @@ impl Curve {
             Curve::Polynomial(terms) if terms.len() < 3 => true,
             Curve::Polynomial(terms) => {
                 let bending = Curve::Polynomial(derivative(&derivative(terms)));
-                bending.scaled_range(sign, low, high, 0.0)[0] >= 0.0
+                bending.scaled_range(sign, Interval::new(low, high), 0.0).low >= 0.0
             }
             Curve::Pieces(pieces) => pieces.windows(2).all(|pair| {
                 let inside = low < pair[1].x && pair[1].x < high;
@@ -236,10 +243,11 @@ impl Curve {
         self.turns(low, high, tilt).take(if is_monotone { 1 } else { usize::MAX }).chain([high])
     }
 
-    /// The narrowest part of `low..=high` outside which the curve is never within `values`. Its ends
+    /// The narrowest part of `places` outside which the curve is never within `values`. Its ends
     /// are crossed if it is nowhere within them.
-    pub fn places_within(&self, [least, most]: [f64; 2], [low, high]: [f64; 2]) -> [f64; 2] {
-        let turns: Vec<f64> = self.turns(low, high, 0.0).collect();
+    pub fn places_within(&self, values: Interval, places: Interval) -> Interval {
+        let Interval { low: least, high: most } = values;
+        let turns: Vec<f64> = self.turns(places.low, places.high, 0.0).collect();
         // Going from `near` to `far`, over which the curve is monotone.
         let entry = |mut near: f64, mut far: f64| {
             let start = self.value(near);
@@ -258,30 +266,36 @@ impl Curve {
         };
         let first = turns.windows(2).find_map(|ends| entry(ends[0], ends[1]));
         let last = turns.windows(2).rev().find_map(|ends| entry(ends[1], ends[0]));
-        [first.unwrap_or(high), last.unwrap_or(low)]
+        Interval::new(first.unwrap_or(places.high), last.unwrap_or(places.low))
     }
 
-    /// The least and greatest of `curve(x) - tilt * x` over `low..=high`.
-    pub fn range(&self, low: f64, high: f64, tilt: f64) -> [f64; 2] {
-        let values = self.possible_extremes(low, high, tilt).map(|x| self.value(x) - tilt * x);
-        values.fold([f64::INFINITY, f64::NEG_INFINITY], |[a, b], y| [a.min(y), b.max(y)])
+    /// The least and greatest of `curve(x) - tilt * x` over these `places`.
+    pub fn range(&self, places: Interval, tilt: f64) -> Interval {
+        let candidates = self.possible_extremes(places.low, places.high, tilt);
+        let values = candidates.map(|x| Interval::point(self.value(x) - tilt * x));
+        values.fold(Interval::EMPTY, Interval::hull)
     }
 
-    /// The least and greatest of `factor * curve(x) - tilt * x` over `low..=high`.
-    pub fn scaled_range(&self, factor: f64, low: f64, high: f64, tilt: f64) -> [f64; 2] {
+    /// The least and greatest of `factor * curve(x) - tilt * x` over these `places`.
+    pub fn scaled_range(&self, factor: f64, places: Interval, tilt: f64) -> Interval {
         match factor {
-            0.0 => ordered([-tilt * low, -tilt * high]),
-            _ => ordered(self.range(low, high, tilt / factor).map(|value| value * factor)),
+            0.0 => places.scaled(-tilt),
+            _ => self.range(places, tilt / factor).scaled(factor),
         }
     }
 
-    /// Where the curve is lowest and where it is highest, within `low..=high`.
-    pub fn extremes(&self, low: f64, high: f64) -> [f64; 2] {
-        self.possible_extremes(low, high, 0.0).fold([low; 2], |[lowest, highest], x| {
+    pub fn extremes(&self, places: Interval) -> Extremes {
+        let mut found = Extremes { lowest_at: places.low, highest_at: places.low };
+        for x in self.possible_extremes(places.low, places.high, 0.0) {
             let value = self.value(x);
-            let lowest = if value < self.value(lowest) { x } else { lowest };
-            [lowest, if value > self.value(highest) { x } else { highest }]
-        })
+            if value < self.value(found.lowest_at) {
+                found.lowest_at = x;
+            }
+            if value > self.value(found.highest_at) {
+                found.highest_at = x;
+            }
+        }
+        found
     }
 
     /// The place within `low..=high` up to which a rating curve passes nothing, if there is one.
@@ -294,9 +308,9 @@ impl Curve {
         self.turns(low, high, 0.0).map(|x| self.value(x)).is_sorted()
     }
 
-    /// The place near `x` where a rising curve is higher by `change`, or lower if that is negative.
-    pub fn moved_by(&self, x: f64, change: f64) -> f64 {
-        let y = self.value(x) + change;
+    /// The place near `x` where a rising curve is at `y`. Infinite if it never gets that far.
+    pub fn place_at(&self, y: f64, x: f64) -> f64 {
+        let change = y - self.value(x);
         let found = match self {
             Curve::Pieces(pieces) => {
                 let piece = pieces[pieces[1..].partition_point(|piece| piece.y <= y)];
@@ -379,7 +393,7 @@ mod tests {
             coefficients in prop::collection::vec(-1.0..1.0, 1..7), tilt in -1.0..1.0
         ) {
             let curve = Curve::Polynomial(coefficients);
-            let [least, most] = curve.range(-2.0, 2.0, tilt);
+            let [least, most] = curve.range(Interval::new(-2.0, 2.0), tilt).ends();
             let samples = (-2000..=2000).map(|k| f64::from(k) / 1e3).map(|x| curve.value(x) - tilt * x);
             let (low, high) = samples.fold((f64::MAX, f64::MIN), |(a, b), y| (a.min(y), b.max(y)));
             prop_assert!((-1e-12..1e-4).contains(&(low - least)));

@@ -1,14 +1,18 @@
 //! An ensemble as one river: copies of a system side by side, each with inflows of its own.
 
-use super::limit::Limit;
+use super::by_period::ByPeriod;
+use super::cost::Cost;
+use super::limit::{Limit, Windows};
 use super::quantity::Quantity;
-use super::system::{Destination, Records, River};
+use super::system::{Destination, River};
+use super::tail::shares_in_tail;
+use super::trajectory::Schedule;
 
 /// With a tail, every member's cost still counts this much, so that the others are operated well too.
 pub const BEYOND_THE_TAIL: f64 = 1e-5;
 
 /// How the members of a river hang together. Each has an equal run of the river's reservoirs,
-/// outlets, groups and terms.
+/// outlets and terms.
 #[derive(Clone)]
 pub struct Ensemble {
     /// Each member's probability, as a multiple of the mean. Its costs are multiplied by it.
@@ -25,7 +29,7 @@ pub enum Commitment {
     /// The releases that an operator decides. Spill is free, and so is what must flow on at a junction.
     Releases,
     /// Those, and the spill of each lake, but where it overflows: by site and committed period.
-    Outflows { overflowing: Vec<bool> },
+    Outflows { overflowing: ByPeriod<bool> },
     /// Every release, and the spill of each lake. For members whose inflows agree that far.
     Everything,
 }
@@ -43,9 +47,9 @@ impl Ensemble {
         self.tail < self.members() as f64
     }
 
-    pub fn overflows(&self, r: usize, t: usize) -> bool {
+    pub fn overflows(&self, site: usize, t: usize) -> bool {
         match &self.commitment {
-            Commitment::Outflows { overflowing } => overflowing[r * self.committed + t],
+            Commitment::Outflows { overflowing } => overflowing[(site, t)],
             _ => false,
         }
     }
@@ -55,41 +59,59 @@ impl River {
     /// `members` are one system with different inflows.
     pub fn side_by_side(members: &[&River], ensemble: Ensemble) -> River {
         let mut all = River { ensemble, ..members[0].clone() };
-        let mut on_net_power = all.records.pop().unwrap_or_default();
+        let mut added_limits = Vec::new();
+        let mut added_costs = Vec::new();
         for &member in &members[1..] {
-            let (r, o) = (all.reservoirs.len(), all.outlets.len());
-            let (g, term, mut copy) = (all.groups.len(), all.weights.len(), member.clone());
-            for reservoir in &mut copy.reservoirs {
-                reservoir.downstream = reservoir.downstream.map(|next| r + next);
-                reservoir.outlets = o + reservoir.outlets.start..o + reservoir.outlets.end;
-            }
-            for outlet in &mut copy.outlets {
-                outlet.reservoir += r;
-                outlet.to = outlet.feeds().map_or(outlet.to, |k| Destination::Reservoir(r + k));
-                outlet.groups.iter_mut().for_each(|group| *group += g);
-            }
-            for Records { limits, costs } in &mut copy.records {
-                for quantity in limits.iter_mut().flat_map(|limit| limit.quantities_mut()) {
-                    *quantity = quantity.shifted(r, o, g);
-                }
-                for cost in costs {
-                    (cost.quantity, cost.term) = (cost.quantity.shifted(r, o, g), term + cost.term);
-                }
-            }
-            let Records { limits, costs } = copy.records.pop().unwrap_or_default();
-            on_net_power.limits.extend(limits);
-            on_net_power.costs.extend(costs);
-            all.reservoirs.extend(copy.reservoirs);
-            all.outlets.extend(copy.outlets);
-            all.order.extend(copy.order.iter().map(|k| r + k));
-            all.groups.extend(copy.groups.iter().map(|own| own.iter().map(|k| o + k).collect()));
-            all.records.extend(copy.records);
-            all.weights.extend(copy.weights);
+            added_limits.extend(member.limits().iter().map(|limit| all.beside(limit)));
+            added_costs.extend(member.records.costs().iter().map(|cost| Cost {
+                term: all.weights.len() + cost.term,
+                expression: cost.expression.shifted(all.reservoirs.len(), all.outlets.len()),
+                ..cost.clone()
+            }));
+            all.append_sites(member);
+            all.weights.extend(&member.weights);
         }
-        all.records.push(on_net_power);
+        all.edit_records(|limits, costs| {
+            limits.extend(added_limits);
+            costs.extend(added_costs);
+        });
         all.weigh_members();
         all.hold_overflowing_lakes_full();
         all
+    }
+
+    /// A `limit` of the member that is to be added next, in the numbering of the whole.
+    fn beside(&self, limit: &Limit) -> Limit {
+        let sites = self.reservoirs.len();
+        let outlets = self.outlets.len();
+        let mut copy = limit.clone();
+        copy.expression = limit.expression.shifted(sites, outlets);
+        if let Some(rating) = &mut copy.rating {
+            rating.read_at = rating.read_at.shifted(sites, outlets);
+        }
+        if let Windows::Total(total) = &mut copy.windows {
+            total.place += self.start.totals.len();
+        }
+        copy
+    }
+
+    fn append_sites(&mut self, member: &River) {
+        let sites = self.reservoirs.len();
+        let outlets = self.outlets.len();
+        for mut reservoir in member.reservoirs.iter().cloned() {
+            reservoir.downstream = reservoir.downstream.map(|next| sites + next);
+            reservoir.outlets = outlets + reservoir.outlets.start..outlets + reservoir.outlets.end;
+            self.reservoirs.push(reservoir);
+        }
+        for mut outlet in member.outlets.iter().cloned() {
+            outlet.reservoir += sites;
+            if let Some(next) = outlet.feeds() {
+                outlet.to = Destination::Reservoir(sites + next);
+            }
+            self.outlets.push(outlet);
+        }
+        self.order.extend(member.order.iter().map(|site| sites + site));
+        self.start.append(member.start.clone());
     }
 
     fn weigh_members(&mut self) {
@@ -97,20 +119,19 @@ impl River {
             .map(|term| self.ensemble.chances[self.member_of(term)])
             .collect();
         self.weights.iter_mut().zip(&chances).for_each(|(weight, chance)| *weight *= chance);
-        for cost in self.records.iter_mut().flat_map(|records| &mut records.costs) {
+        for cost in self.records.costs_mut() {
             cost.weight *= chances[cost.term];
         }
     }
 
     fn hold_overflowing_lakes_full(&mut self) {
-        for r in 0..self.reservoirs.len() {
-            for t in (0..self.ensemble.committed).filter(|&t| self.ensemble.overflows(r, t)) {
-                let is_range = |limit: &&mut Limit| {
-                    limit.quantity == Quantity::Storage(r) && limit.is_fixed() && !limit.is_final
-                };
-                if let Some(limit) = self.records[r].limits.iter_mut().find(is_range) {
-                    limit.bands[t].min = limit.bands[t].max;
-                }
+        for site in 0..self.reservoirs.len() {
+            // The first limit on a storage is that of its range.
+            let range = self.fixed_limits_on(Quantity::Storage(site)).next();
+            let Some(id) = range.map(|limit| limit.id) else { continue };
+            for t in (0..self.ensemble.committed).filter(|&t| self.ensemble.overflows(site, t)) {
+                let band = &mut self.records.limits_mut()[id].bands[t];
+                band.min = band.max;
             }
         }
     }
@@ -138,33 +159,42 @@ impl River {
             }
     }
 
-    /// Of the outlets or sites that stand for the same one as `index`, those whose `flow` is committed
-    /// in period `t`. There are `count` outlets or sites in all.
-    pub fn sharing(
-        &self,
-        flow: fn(usize) -> Quantity,
-        [index, count]: [usize; 2],
-        t: usize,
-    ) -> impl Iterator<Item = usize> + Clone {
-        let each = count / self.ensemble.members();
-        (index % each..count).step_by(each).filter(move |&other| self.is_committed(flow(other), t))
+    /// The releases or spills, of any member, that stand for the same one as `flow` and are committed
+    /// in period `t`.
+    pub fn sharing(&self, flow: Quantity, t: usize) -> impl Iterator<Item = Quantity> + Clone {
+        let sites = self.reservoirs.len() / self.ensemble.members();
+        let outlets = self.outlets.len() / self.ensemble.members();
+        let of_first_member = match flow {
+            Quantity::Release(outlet) => Quantity::Release(outlet % outlets),
+            _ => Quantity::Spill(self.site_of(flow) % sites),
+        };
+        (0..self.ensemble.members())
+            .map(move |member| of_first_member.shifted(member * sites, member * outlets))
+            .filter(move |&other| self.is_committed(other, t))
     }
 
-    /// Gives the members that share a `flow` the value that `pick` chooses of theirs. `series` runs by
-    /// outlet or site, then by period.
+    /// The releases of the first member.
+    pub fn committed_releases(&self) -> impl Iterator<Item = Quantity> + use<> {
+        (0..self.outlets.len() / self.ensemble.members()).map(Quantity::Release)
+    }
+
+    /// The spills of the first member.
+    pub fn committed_spills(&self) -> impl Iterator<Item = Quantity> + use<> {
+        (0..self.reservoirs.len() / self.ensemble.members()).map(Quantity::Spill)
+    }
+
+    /// Gives the members that share each of the `flows` the value that `pick` chooses of theirs.
     pub fn commit(
         &self,
-        flow: fn(usize) -> Quantity,
-        series: &mut [f64],
+        flows: impl Iterator<Item = Quantity>,
+        schedule: &mut Schedule,
         pick: fn(f64, f64) -> f64,
     ) {
-        let count = series.len() / self.periods;
-        for t in 0..self.ensemble.committed {
-            for index in 0..count / self.ensemble.members() {
-                let places =
-                    self.sharing(flow, [index, count], t).map(|other| other * self.periods + t);
-                if let Some(chosen) = places.clone().map(|place| series[place]).reduce(pick) {
-                    places.for_each(|place| series[place] = chosen);
+        for flow in flows {
+            for t in 0..self.ensemble.committed {
+                let sharing = self.sharing(flow, t);
+                if let Some(chosen) = sharing.clone().map(|own| schedule[(own, t)]).reduce(pick) {
+                    sharing.for_each(|own| schedule[(own, t)] = chosen);
                 }
             }
         }
@@ -181,15 +211,14 @@ impl River {
         for (term, (total, weight)) in terms.iter().zip(&self.weights).enumerate() {
             costs[self.member_of(term)] += total * weight;
         }
-        let mut members: Vec<(f64, f64)> =
-            costs.into_iter().zip(self.ensemble.chances.iter().copied()).collect();
-        members.sort_unstable_by(|a, b| (b.0 / b.1).total_cmp(&(a.0 / a.1)));
-        let mut left = if self.ensemble.has_tail() { self.ensemble.tail } else { f64::INFINITY };
-        let counted = |(cost, chance): (f64, f64)| {
-            let share = (left / chance).clamp(0.0, 1.0);
-            left -= chance;
-            cost * (share + BEYOND_THE_TAIL * (1.0 - share))
-        };
-        members.into_iter().map(counted).sum()
+        if !self.ensemble.has_tail() {
+            return costs.iter().sum();
+        }
+        let chances = &self.ensemble.chances;
+        let unweighted: Vec<f64> =
+            costs.iter().zip(chances).map(|(cost, chance)| cost / chance).collect();
+        let shares = shares_in_tail(&unweighted, chances, self.ensemble.tail);
+        let counted = |(cost, share): (&f64, f64)| cost * (share + BEYOND_THE_TAIL * (1.0 - share));
+        costs.iter().zip(shares).map(counted).sum()
     }
 }

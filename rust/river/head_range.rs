@@ -3,8 +3,9 @@
 //! A plant runs up to a tolerance beyond each edge. Optimisers keep further in, so that rounding
 //! cannot stop it, and the bound looks further out, as far as the other tolerances could move a head.
 
-use super::limit::{SAFE_BREACH, TOLERANCE};
-use super::plant::Plant;
+use super::band::{SAFE_BREACH, TOLERANCE};
+use super::interval::Interval;
+use super::quantity::Quantity;
 use super::reachable::ReachableRanges;
 use super::system::River;
 
@@ -42,7 +43,7 @@ impl River {
         let usual = self.head_margin(self.outlets[o].reservoir, edge);
         // Where the best head lies on the edge, as at full pool, the margin must leave it inside.
         let depths = (0..self.periods).map(|t| {
-            let [a, b] = reachable.head(self, o, t).map(|head| inward * (head - edge));
+            let [a, b] = reachable.head(self, o, t).ends().map(|head| inward * (head - edge));
             a.max(b)
         });
         depths.filter(|&depth| depth > 0.0).fold(usual, |margin, depth| margin.min(0.5 * depth))
@@ -52,21 +53,21 @@ impl River {
     /// has such a range.
     pub fn with_head_margins(&self, reachable: &ReachableRanges) -> Option<River> {
         let mut river = None;
-        for (o, outlet) in self.outlets.iter().enumerate().filter(|&(o, _)| self.head_varies(o)) {
-            let Some(&Plant { head_range: [low, high], .. }) = outlet.plant.as_ref() else {
+        for o in (0..self.outlets.len()).filter(|&o| self.head_varies(o)) {
+            let Some(plant) = &self.outlets[o].plant else { continue };
+            let Interval { low, high } = plant.head_range;
+            if low <= 0.0 && high.is_infinite() {
                 continue;
-            };
+            }
             // Under a limit on power, a plant must never be taken to stand while it runs.
-            let is_capped =
-                |power| (0..self.periods).any(|t| self.allowed(power, t)[1].is_finite());
-            if (low > 0.0 || high.is_finite()) && !self.powers_of(o).any(is_capped) {
-                let margin = |edge, inward| {
-                    self.margin_at(reachable, o, edge, inward).min(0.25 * (high - low))
-                };
-                if let Some(plant) = &mut river.get_or_insert_with(|| self.clone()).outlets[o].plant
-                {
-                    plant.head_range = [low + margin(low, 1.0), high - margin(high, -1.0)];
-                }
+            if (0..self.periods).any(|t| self.more_can_break_a_limit(Quantity::Power(o), t)) {
+                continue;
+            }
+            let margin =
+                |edge, inward| self.margin_at(reachable, o, edge, inward).min(0.25 * (high - low));
+            let narrower = Interval::new(low + margin(low, 1.0), high - margin(high, -1.0));
+            if let Some(plant) = &mut river.get_or_insert_with(|| self.clone()).outlets[o].plant {
+                plant.head_range = narrower;
             }
         }
         river

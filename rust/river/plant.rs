@@ -1,6 +1,7 @@
 //! Head and power, of turbines and of pumps.
 
-use super::curve::Curve;
+use super::curve::{Curve, Extremes};
+use super::interval::Interval;
 use super::number::Number;
 use crate::lanes::Real;
 
@@ -14,7 +15,7 @@ pub struct Plant {
     pub fall: Fall,
     pub head_loss: f64,
     /// The heads between which it runs. The lower is at least 0.
-    pub head_range: [f64; 2],
+    pub head_range: Interval,
 }
 
 #[derive(Clone)]
@@ -44,19 +45,18 @@ impl Plant {
         }
     }
 
-    /// The least and the greatest useful head, and its least slope, for heads from `low` to `high`.
-    pub fn useful_heads(&self, [low, high]: [f64; 2]) -> ([f64; 2], f64) {
-        let Some(curve) = &self.efficiency else { return ([low, high], 1.0) };
-        let (mut range, mut least_slope) = ([self.useful_head(low); 2], f64::INFINITY);
-        let corners = || curve.turns(low, high, 0.0);
+    /// The range of the useful head, and its least slope, for these `heads`.
+    pub fn useful_heads(&self, heads: Interval) -> (Interval, f64) {
+        let Some(curve) = &self.efficiency else { return (heads, 1.0) };
+        let mut range = Interval::point(self.useful_head(heads.low));
+        let mut least_slope = f64::INFINITY;
+        let corners = || curve.turns(heads.low, heads.high, 0.0);
         for (from, to) in corners().zip(corners().skip(1)) {
             // Along one piece of the table, the useful head is a parabola.
             let tilt = curve.slope(0.5 * (from + to));
             let [first, last] = [from, to].map(|head| curve.value(head) + tilt * head);
             let turn = if first * last < 0.0 { from - 0.5 * first / tilt } else { to };
-            for useful in [turn, to].map(|head| self.useful_head(head)) {
-                range = [range[0].min(useful), range[1].max(useful)];
-            }
+            range = range.hull(Interval::between(self.useful_head(turn), self.useful_head(to)));
             least_slope = least_slope.min(first).min(last);
         }
         (range, least_slope)
@@ -69,9 +69,16 @@ impl Plant {
     }
 
     /// The least and the greatest of that, and at least 0, for a head within `heads`.
-    pub fn raw_powers(&self, cumecs: f64, heads: [f64; 2]) -> [f64; 2] {
+    pub fn raw_powers(&self, cumecs: f64, heads: Interval) -> Interval {
         let power = |head: f64| if head > 0.0 { cumecs * self.coefficient * head } else { 0.0 };
         self.useful_heads(heads).0.map(power)
+    }
+
+    /// The release that takes the plant to its capacity, for a head within `heads`. A unit of
+    /// release is so many `cumecs`. The best head needs the least.
+    pub fn full_flow(&self, cumecs: f64, heads: Interval) -> Interval {
+        let per_unit = self.raw_powers(cumecs, heads);
+        Interval::new(self.capacity / per_unit.high, self.capacity / per_unit.low)
     }
 
     #[inline(always)]
@@ -82,8 +89,15 @@ impl Plant {
     /// `value` where the plant can run at `head`, and 0 elsewhere.
     #[inline(always)]
     pub fn if_running<R: Real>(&self, head: R, value: R) -> R {
-        let ([low, high], zero) = (self.head_range, head.splat(0.0));
+        let Interval { low, high } = self.head_range;
+        let zero = head.splat(0.0);
         head.if_less(head.splat(low), zero, head.splat(high).if_less(head, zero, value))
+    }
+
+    /// Those of the river's `flows` at which the tailwater is lowest and highest.
+    pub fn tailwater_extremes(&self, flows: Interval) -> Extremes {
+        let at_the_ends = Extremes { lowest_at: flows.low, highest_at: flows.high };
+        self.tailwater().map_or(at_the_ends, |curve| curve.extremes(flows))
     }
 
     pub fn tailwater(&self) -> Option<&Curve> {
@@ -143,9 +157,10 @@ mod tests {
         ) {
             let points: Vec<_> = shares.iter().enumerate().map(|(k, &y)| [k as f64, y]).collect();
             let efficiency = Some(Curve::through(&points));
-            let (fall, head_range) = (Fall::Fixed(1.0), [0.0; 2]);
+            let (fall, head_range) = (Fall::Fixed(1.0), Interval::ZERO);
             let plant = Plant { capacity: 1.0, coefficient: 1.0, efficiency, fall, head_loss: 0.0, head_range };
-            let (([least, most], slope), step) = (plant.useful_heads([low, low + span]), span / 4e3);
+            let (Interval { low: least, high: most }, slope) = plant.useful_heads(Interval::new(low, low + span));
+            let step = span / 4e3;
             let samples: Vec<f64> = (0..=4000).map(|k| plant.useful_head(low + step * f64::from(k))).collect();
             prop_assert!((-1e-9..1e-2).contains(&(samples.iter().fold(f64::MAX, |a, &y| a.min(y)) - least)));
             prop_assert!((-1e-9..1e-2).contains(&(most - samples.iter().fold(f64::MIN, |a, &y| a.max(y)))));

@@ -1,21 +1,19 @@
-//! The things that a limit or a cost can apply to. Each has a value in every period.
+//! The things that expressions are made of. Each has a value in every period.
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Quantity {
-    /// Of a reservoir, at the end of the period.
+    /// Of a site, at the end of the period.
     Storage(usize),
-    /// Of a reservoir, at the end of the period.
+    /// Of a site, at the end of the period.
     Level(usize),
-    /// Of a reservoir.
+    /// Of a site.
     Spill(usize),
-    /// Of a reservoir: its spill and what its outlets return to the river.
+    /// Of a site: its spill and what its outlets return to the river.
     Outflow(usize),
     /// Of an outlet.
     Release(usize),
-    /// Of an outlet's plant.
+    /// Of an outlet: what its plant makes or, as a negative number, what its pump uses.
     Power(usize),
-    /// Of one of the river's `groups` of outlets: what its plants make less what its pumps use.
-    NetPower(usize),
 }
 
 impl Quantity {
@@ -25,16 +23,21 @@ impl Quantity {
         matches!(self, Quantity::Spill(_) | Quantity::Outflow(_) | Quantity::Release(_))
     }
 
-    /// The same quantity in a river that has this many reservoirs, outlets and groups before it.
-    pub fn shifted(self, reservoirs: usize, outlets: usize, groups: usize) -> Quantity {
+    /// Whether it says how full a lake is.
+    #[inline(always)]
+    pub fn is_stored(self) -> bool {
+        matches!(self, Quantity::Storage(_) | Quantity::Level(_))
+    }
+
+    /// The same quantity in a river that has this many `sites` and `outlets` before it.
+    pub fn shifted(self, sites: usize, outlets: usize) -> Quantity {
         match self {
-            Quantity::Storage(r) => Quantity::Storage(reservoirs + r),
-            Quantity::Level(r) => Quantity::Level(reservoirs + r),
-            Quantity::Spill(r) => Quantity::Spill(reservoirs + r),
-            Quantity::Outflow(r) => Quantity::Outflow(reservoirs + r),
-            Quantity::Release(o) => Quantity::Release(outlets + o),
-            Quantity::Power(o) => Quantity::Power(outlets + o),
-            Quantity::NetPower(g) => Quantity::NetPower(groups + g),
+            Quantity::Storage(site) => Quantity::Storage(sites + site),
+            Quantity::Level(site) => Quantity::Level(sites + site),
+            Quantity::Spill(site) => Quantity::Spill(sites + site),
+            Quantity::Outflow(site) => Quantity::Outflow(sites + site),
+            Quantity::Release(outlet) => Quantity::Release(outlets + outlet),
+            Quantity::Power(outlet) => Quantity::Power(outlets + outlet),
         }
     }
 }

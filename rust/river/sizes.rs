@@ -1,6 +1,7 @@
 //! How much water can really pass each site. Tolerances, the solver's scales and the checks on input
 //! all read it. A limit can lower a size and never raises one, since it may stand for "no limit".
 
+use super::expression::Expression;
 use super::quantity::Quantity;
 use super::reachable::ReachableRanges;
 use super::system::River;
@@ -46,7 +47,7 @@ impl Sizes {
             Capacity::of((0..river.periods).map(|t| reachable.most_released(river, o, t)))
         };
         let outflow =
-            |r: usize| Capacity::of((0..river.periods).map(|t| river.river_range(r, t)[1]));
+            |r: usize| Capacity::of((0..river.periods).map(|t| river.river_range(r, t).high));
         let mut sizes = Sizes {
             throughput: Vec::new(),
             water: Vec::new(),
@@ -108,8 +109,14 @@ impl Sizes {
             }
             Quantity::Spill(_) | Quantity::Outflow(_) => within(flow(), self.outflows[r].peak),
             Quantity::Release(o) => within(flow(), self.releases[o].peak),
-            Quantity::Power(_) | Quantity::NetPower(_) => 1.0,
+            Quantity::Power(_) => 1.0,
         }
+    }
+
+    /// The same for an expression: that of its largest part.
+    pub fn usual_of(&self, river: &River, expression: &Expression) -> f64 {
+        let parts = expression.parts().iter();
+        parts.map(|part| part.weight.abs() * self.usual(river, part.quantity)).fold(0.0, f64::max)
     }
 }
 
@@ -120,12 +127,12 @@ impl River {
         let sizes = Sizes::of(self, &reachable);
         for r in 0..self.reservoirs.len() {
             self.reservoirs[r].floor =
-                (0..self.periods).map(|t| self.storage_band(r, t)[0]).collect();
+                (0..self.periods).map(|t| self.storage_band(r, t).low).collect();
             self.reservoirs[r].water = sizes.water[r];
         }
         let usual: Vec<f64> =
-            self.limits().map(|limit| sizes.usual(self, limit.quantity)).collect();
-        let limits = self.records.iter_mut().flat_map(|records| &mut records.limits);
+            self.limits().iter().map(|limit| sizes.usual_of(self, &limit.expression)).collect();
+        let limits = self.records.limits_mut().iter_mut();
         for (limit, size) in limits.zip(usual) {
             limit.bands.iter_mut().for_each(|band| *band = band.sized(size));
         }

@@ -1,34 +1,82 @@
-//! The full record of one simulation.
+//! A schedule, and the full record of simulating it.
 
+use std::ops::{Index, IndexMut, Range};
+
+use super::band::SAFE_BREACH;
+use super::by_period::{AtEdges, ByPeriod};
 use super::course::Course;
-use super::limit::{Limit, SAFE_BREACH};
+use super::expression::Expression;
+use super::limit::Limit;
 use super::quantity::Quantity;
-use super::simulator::{Observer, Policy, Simulator};
+use super::simulator::{Observer, Policy, Simulator, USUAL_PENALTY_EXPONENT};
 use super::system::River;
+
+/// What is decided.
+#[derive(Clone)]
+pub struct Schedule {
+    /// By outlet.
+    pub releases: ByPeriod,
+    /// By site.
+    pub spill: ByPeriod,
+}
+
+impl Schedule {
+    pub fn cut(&self, periods: Range<usize>) -> Schedule {
+        Schedule { releases: self.releases.cut(periods.clone()), spill: self.spill.cut(periods) }
+    }
+
+    /// Overwrites the periods from `first` on with those of `part`.
+    pub fn paste(&mut self, first: usize, part: &Schedule) {
+        self.releases.paste(first, &part.releases);
+        self.spill.paste(first, &part.spill);
+    }
+}
+
+/// By a release or a spill, and a period.
+impl Index<(Quantity, usize)> for Schedule {
+    type Output = f64;
+
+    fn index(&self, (flow, t): (Quantity, usize)) -> &f64 {
+        match flow {
+            Quantity::Release(outlet) => &self.releases[(outlet, t)],
+            Quantity::Spill(site) => &self.spill[(site, t)],
+            _ => unreachable!("a schedule has releases and spill"),
+        }
+    }
+}
+
+impl IndexMut<(Quantity, usize)> for Schedule {
+    fn index_mut(&mut self, (flow, t): (Quantity, usize)) -> &mut f64 {
+        match flow {
+            Quantity::Release(outlet) => &mut self.releases[(outlet, t)],
+            Quantity::Spill(site) => &mut self.spill[(site, t)],
+            _ => unreachable!("a schedule has releases and spill"),
+        }
+    }
+}
 
 #[derive(Clone)]
 pub struct Violation {
-    /// The limit's `id`.
+    /// The limit's `source`.
     pub limit: usize,
     pub period: usize,
-    /// Positive above a maximum and negative below a minimum, in the quantity's reported unit.
+    /// Positive above a maximum and negative below a minimum, in the limit's reported unit.
     pub excess: f64,
 }
 
 #[derive(Clone, Default)]
 pub struct Trajectory {
-    /// By reservoir: at the start, and after each period.
-    pub storage: Vec<f64>,
+    pub storage: AtEdges,
     /// Local inflow and arrivals together.
-    pub inflow: Vec<f64>,
-    pub evaporation: Vec<f64>,
-    pub spill: Vec<f64>,
-    pub outflow: Vec<f64>,
-    pub releases: Vec<f64>,
+    pub inflow: ByPeriod,
+    pub evaporation: ByPeriod,
+    pub spill: ByPeriod,
+    pub outflow: ByPeriod,
+    pub releases: ByPeriod,
     /// By outlet; NaN without a plant or pump.
-    pub head: Vec<f64>,
+    pub head: ByPeriod,
     /// By outlet; negative for a pump.
-    pub power: Vec<f64>,
+    pub power: ByPeriod,
     pub terms: Vec<f64>,
     pub cost: f64,
     /// The breaches, each raised to the penalty's exponent, summed.
@@ -38,38 +86,46 @@ pub struct Trajectory {
     pub violations: Vec<Violation>,
 }
 
-struct Recorder<'a> {
-    river: &'a River,
-    record: Trajectory,
-}
-
 impl Trajectory {
-    pub fn of(river: &River, policy: &mut impl Policy<f64>, penalty_exponent: f64) -> Trajectory {
-        let by_reservoir = || vec![0.0; river.reservoirs.len() * river.periods];
-        let by_outlet = |value: f64| vec![value; river.outlets.len() * river.periods];
+    pub fn of(river: &River, policy: &mut impl Policy<f64>) -> Trajectory {
+        Trajectory::under_penalty(river, policy, USUAL_PENALTY_EXPONENT)
+    }
+
+    pub fn under_penalty(
+        river: &River,
+        policy: &mut impl Policy<f64>,
+        exponent: f64,
+    ) -> Trajectory {
+        let by_site = || ByPeriod::filled(river.reservoirs.len(), river.periods, 0.0);
+        let by_outlet = |value: f64| ByPeriod::filled(river.outlets.len(), river.periods, value);
         let record = Trajectory {
-            storage: vec![0.0; river.reservoirs.len() * (river.periods + 1)],
-            inflow: by_reservoir(),
-            evaporation: by_reservoir(),
-            spill: by_reservoir(),
-            outflow: by_reservoir(),
+            storage: AtEdges::filled(river.reservoirs.len(), river.periods, 0.0),
+            inflow: by_site(),
+            evaporation: by_site(),
+            spill: by_site(),
+            outflow: by_site(),
             releases: by_outlet(0.0),
             head: by_outlet(f64::NAN),
             power: by_outlet(0.0),
             ..Default::default()
         };
         let mut recorder = Recorder { river, record };
-        let mut simulator = Simulator::new(river, 0.0, penalty_exponent);
+        let mut simulator = Simulator::new(river, 0.0, exponent);
         simulator.run(river, policy, &mut recorder);
-        let (mut record, breaches) = (recorder.record, simulator.breaches);
+        let mut record = recorder.record;
+        let breaches = simulator.scores.breaches;
         record.violations.sort_by_key(|violation| violation.period);
         Trajectory {
-            cost: river.cost_of(&simulator.terms),
+            cost: river.cost_of(&simulator.scores.terms),
             raised_breaches: breaches.raised,
             worst_breach: if breaches.total.is_nan() { f64::INFINITY } else { breaches.worst },
-            terms: simulator.terms,
+            terms: simulator.scores.terms,
             ..record
         }
+    }
+
+    pub fn schedule(&self) -> Schedule {
+        Schedule { releases: self.releases.clone(), spill: self.spill.clone() }
     }
 
     /// Whether it keeps every limit with room left for rounding.
@@ -77,64 +133,79 @@ impl Trajectory {
         self.worst_breach <= SAFE_BREACH
     }
 
-    /// The storage of reservoir `r` after `t` periods.
-    pub fn storage_after(&self, river: &River, r: usize, t: usize) -> f64 {
-        self.storage[r * (river.periods + 1) + t]
-    }
-
     pub fn value(&self, river: &River, quantity: Quantity, t: usize) -> f64 {
-        let at = |series: &[f64], index: usize| series[index * river.periods + t];
         match quantity {
-            Quantity::Storage(r) => self.storage_after(river, r, t + 1),
-            Quantity::Level(r) => river.reservoirs[r].level_at(self.storage_after(river, r, t + 1)),
-            Quantity::Spill(r) => at(&self.spill, r),
-            Quantity::Outflow(r) => at(&self.outflow, r),
-            Quantity::Release(o) => at(&self.releases, o),
-            Quantity::Power(o) => at(&self.power, o),
-            Quantity::NetPower(g) => river.groups[g].iter().map(|&o| at(&self.power, o)).sum(),
+            Quantity::Storage(site) => self.storage.end_of(site, t),
+            Quantity::Level(site) => river.reservoirs[site].level_at(self.storage.end_of(site, t)),
+            Quantity::Spill(site) => self.spill[(site, t)],
+            Quantity::Outflow(site) => self.outflow[(site, t)],
+            Quantity::Release(outlet) => self.releases[(outlet, t)],
+            Quantity::Power(outlet) => self.power[(outlet, t)],
         }
     }
 
-    /// The quantity of `limit` in period `t`, less its baseline.
-    pub fn limited(&self, river: &River, limit: &Limit, t: usize) -> f64 {
-        let before = match t {
-            0 => river.initial_basis(limit),
-            _ => self.value(river, limit.basis(), t - 1),
-        };
-        self.value(river, limit.quantity, t) - limit.baseline_at(t, before, &river.volume_per_flow)
+    /// The value of `expression` in period `t`.
+    pub fn sum(&self, river: &River, expression: &Expression, t: usize) -> f64 {
+        let addends = expression.addends(t, &river.volume_per_flow);
+        let values = addends.map(|own| own.factor * self.value(river, own.quantity, own.t));
+        values.sum::<f64>() + expression.before_start(t)
     }
+
+    /// What each band of `limit` applies to.
+    pub fn limited(&self, river: &River, limit: &Limit) -> Vec<f64> {
+        let in_period = |t: usize| {
+            let rated = limit.rating.as_ref().map_or(0.0, |rating| {
+                let site = river.site_of(rating.read_at);
+                let start = self.storage.start_of(site, t);
+                let reading = river.reservoirs[site].stored_as(rating.read_at, start);
+                rating.volume(reading, river.volume_per_flow[t])
+            });
+            self.sum(river, &limit.expression, t) - rated
+        };
+        let Some(total) = limit.total() else { return limit.periods().map(in_period).collect() };
+        let volumes: Vec<f64> = (0..river.periods).map(in_period).collect();
+        let mut sums = vec![0.0; total.windows.len()];
+        total.sum_into(&volumes, &mut vec![0.0; river.periods + 1], &mut sums);
+        sums
+    }
+}
+
+struct Recorder<'a> {
+    river: &'a River,
+    record: Trajectory,
 }
 
 impl Observer<f64> for Recorder<'_> {
     const RECORDS: bool = true;
 
-    fn reservoir(&mut self, index: usize, inflow: &[f64], course: &Course<f64>) {
-        let (record, periods) = (&mut self.record, self.river.periods);
-        let (reservoir, row) =
-            (&self.river.reservoirs[index], index * periods..(index + 1) * periods);
-        record.storage[index * (periods + 1)..][..=periods].copy_from_slice(&course.storage);
-        record.inflow[row.clone()].copy_from_slice(inflow);
-        record.spill[row.clone()].copy_from_slice(&course.spill);
-        record.outflow[row].copy_from_slice(&course.outflow);
-        let length = reservoir.outlets.len() * periods;
-        record.releases[reservoir.outlets.start * periods..][..length]
-            .copy_from_slice(&course.releases[..length]);
-        for t in 0..periods {
-            record.evaporation[index * periods + t] = reservoir.loss(t, course.storage[t]);
+    fn reservoir(&mut self, site: usize, inflow: &[f64], course: &Course<f64>) {
+        let record = &mut self.record;
+        let reservoir = &self.river.reservoirs[site];
+        record.storage.0.row_mut(site).copy_from_slice(&course.storage);
+        record.inflow.row_mut(site).copy_from_slice(inflow);
+        record.spill.row_mut(site).copy_from_slice(&course.spill);
+        record.outflow.row_mut(site).copy_from_slice(&course.outflow);
+        let releases = course.releases.rows(0..reservoir.outlets.len());
+        record.releases.rows_mut(reservoir.outlets.clone()).copy_from_slice(releases);
+        for (t, loss) in record.evaporation.row_mut(site).iter_mut().enumerate() {
+            *loss = reservoir.loss(t, course.storage[t]);
         }
     }
 
     fn power(&mut self, outlet: usize, t: usize, head: f64, power: f64) {
-        let place = outlet * self.river.periods + t;
-        (self.record.head[place], self.record.power[place]) = (head, power);
+        self.record.head[(outlet, t)] = head;
+        self.record.power[(outlet, t)] = power;
     }
 
     fn limit(&mut self, limit: &Limit, values: &[f64]) {
-        for ((period, band), &value) in limit.periods.clone().zip(&limit.bands).zip(values) {
-            let excess = band.excess(value);
+        for (k, (band, &value)) in limit.bands.iter().zip(values).enumerate() {
+            let mut excess = band.excess(value);
             if excess.is_nan() || band.breach(excess) > 1.0 {
-                let excess = excess * self.river.reported_unit(limit.quantity, period);
-                self.record.violations.push(Violation { limit: limit.id, period, excess });
+                let period = limit.last_period_of(k);
+                if limit.is_flow() {
+                    excess *= self.river.flow_per_volume[period];
+                }
+                self.record.violations.push(Violation { limit: limit.source, period, excess });
             }
         }
     }

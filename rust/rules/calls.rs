@@ -1,18 +1,51 @@
 //! What the sites below a dam ask of it: their least flows and demands, less the water that reaches
-//! them from elsewhere. The river carries a call as far as the next storage. A transfer or a pump
-//! carries one from a store too, for what the store's own water does not cover.
+//! them from elsewhere. A dam serves the sites downstream as far as the next reservoir. Through a
+//! transfer or a pump it serves a reservoir too, with what that one's own water does not cover.
 //!
 //! Where water takes some periods to reach a site, the dam serves the demand of that later period,
 //! and takes the site's other inflows to stay as they are now.
 
-use super::state::{State, Wishes};
+use super::sums::AskedFlows;
+use super::today::Today;
 use super::trace::{Trace, has_demand, has_least_flow, is_transfer};
+use super::wishes::Wishes;
 use crate::lanes::Real;
+use crate::river::interval::Interval;
+use crate::river::negligible::RuleWeights;
 use crate::river::system::River;
 
-/// A call is a pair, with these places: for the least flows alone, and with the demands too.
-pub const LEAST: usize = 0;
-pub const ALL: usize = 1;
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    LeastFlows,
+    /// Those, and the demands.
+    All,
+}
+
+/// The volume that is asked for, for each kind of [`Need`].
+#[derive(Clone, Copy)]
+pub struct Call<R> {
+    pub least_flows: R,
+    pub all: R,
+}
+
+impl<R: Real> Call<R> {
+    #[inline(always)]
+    fn of_both(volume: R) -> Self {
+        Call { least_flows: volume, all: volume }
+    }
+
+    #[inline(always)]
+    fn of(&mut self, need: Need) -> &mut R {
+        if need == Need::All { &mut self.all } else { &mut self.least_flows }
+    }
+}
+
+/// What a site needs of the water that comes to it.
+pub struct SiteNeed<R> {
+    /// What it takes out of the river, and what it must leave in it.
+    pub taken: R,
+    pub left: R,
+}
 
 /// A site that a dam's water can reach.
 #[derive(Clone, Copy)]
@@ -38,54 +71,53 @@ pub struct Downstream {
     tributaries: Vec<usize>,
 }
 
-fn arriving_share(river: &River, r: usize) -> f64 {
-    river.reservoirs[r].routing.shares.iter().map(|&(_, share)| share).sum()
+/// Finds the sites that one dam serves.
+struct Search<'a> {
+    river: &'a River,
+    weights: &'a RuleWeights,
+    dam: usize,
+    served: Vec<Served>,
 }
 
-fn by_outlet(river: &River, o: usize, delay: usize) -> Option<Served> {
-    let outlet = &river.outlets[o];
-    let (site, from, share) = (outlet.feeds()?, outlet.reservoir, outlet.returned);
-    let stores = river.reservoirs[site].has_free_storage();
-    (!stores || is_transfer(outlet)).then_some(Served {
-        site,
-        stores,
-        from,
-        outlet: Some(o),
-        share,
-        delay,
-    })
-}
-
-/// Adds `next` and the sites below it, but for `dam` itself. A site that can be reached in two ways
-/// is served by the river.
-fn add(river: &River, dam: usize, next: Served, served: &mut Vec<Served>) {
-    if next.share > 0.0 && next.site != dam && served.iter().all(|known| known.site != next.site) {
-        served.push(next);
-        add_below(river, dam, next.site, next.delay, served);
+impl Search<'_> {
+    /// Adds `next` and the sites below it. A site that can be reached in two ways is served by the
+    /// river.
+    fn add(&mut self, next: Served) {
+        let is_new = self.served.iter().all(|known| known.site != next.site);
+        if next.share > 0.0 && next.site != self.dam && is_new {
+            self.served.push(next);
+            self.add_below(next.site, next.delay);
+        }
     }
-}
 
-/// Adds the sites below site `r`, which the dam's water takes `delay` periods to reach.
-fn add_below(river: &River, dam: usize, r: usize, delay: usize, served: &mut Vec<Served>) {
-    let reservoir = &river.reservoirs[r];
-    let usual = reservoir.routing.shares.iter().max_by(|a, b| a.1.total_cmp(&b.1));
-    let next = reservoir.downstream.filter(|&site| !river.reservoirs[site].has_free_storage());
-    let by_river = next.zip(usual).map(|(site, &(lag, _))| Served {
-        site,
-        stores: false,
-        from: r,
-        outlet: None,
-        share: arriving_share(river, r),
-        delay: delay + lag,
-    });
-    let onward = reservoir.outlets.clone().filter(|&o| !river.outlets[o].closes_loop);
-    for next in by_river.into_iter().chain(onward.filter_map(|o| by_outlet(river, o, delay))) {
-        add(river, dam, next, served);
+    fn add_through(&mut self, o: usize, delay: usize) {
+        let outlet = &self.river.outlets[o];
+        let Some(site) = outlet.feeds() else { return };
+        let stores = self.river.reservoirs[site].has_free_storage();
+        if !stores || is_transfer(self.river, self.weights, o) {
+            let from = outlet.reservoir;
+            self.add(Served { site, stores, from, outlet: Some(o), share: outlet.returned, delay });
+        }
+    }
+
+    /// Adds the sites below the site `from`, which the dam's water takes `delay` periods to reach.
+    fn add_below(&mut self, from: usize, delay: usize) {
+        let river = self.river;
+        let reservoir = &river.reservoirs[from];
+        let usual = reservoir.routing.shares.iter().max_by(|a, b| a.1.total_cmp(&b.1));
+        let next = reservoir.downstream.filter(|&site| !river.reservoirs[site].has_free_storage());
+        if let Some((site, &(lag, _))) = next.zip(usual) {
+            let share = reservoir.arriving_share();
+            self.add(Served { site, stores: false, from, outlet: None, share, delay: delay + lag });
+        }
+        for outlet in reservoir.outlets.clone().filter(|&own| !river.outlets[own].closes_loop) {
+            self.add_through(outlet, delay);
+        }
     }
 }
 
 impl Downstream {
-    pub fn of_each_site(river: &River) -> Vec<Downstream> {
+    pub fn of_each_site(river: &River, weights: &RuleWeights) -> Vec<Downstream> {
         let (sites, count) = (&river.reservoirs, river.reservoirs.len());
         let asking: Vec<bool> =
             (0..count).map(|r| has_demand(river, r) || has_least_flow(river, r)).collect();
@@ -97,9 +129,11 @@ impl Downstream {
             if !(sites[r].has_free_storage() || diverts) {
                 continue;
             }
-            let (Downstream { served, tributaries }, mut counts) =
-                (&mut all[r], vec![false; count]);
-            add_below(river, r, r, 0, served);
+            let mut search = Search { river, weights, dam: r, served: Vec::new() };
+            search.add_below(r, 0);
+            all[r].served = search.served;
+            let Downstream { served, tributaries } = &mut all[r];
+            let mut counts = vec![false; count];
             for next in served.iter().rev() {
                 counts[next.site] |= next.stores || asking[next.site];
                 counts[next.from] |= counts[next.site];
@@ -117,12 +151,11 @@ impl Downstream {
     }
 
     /// Those that outlet `o` serves, which closes a loop.
-    pub fn of_loop(river: &River, o: usize) -> Downstream {
-        let mut served = Vec::new();
-        if let Some(next) = by_outlet(river, o, 0) {
-            add(river, next.from, next, &mut served);
-        }
-        Downstream { served, tributaries: Vec::new() }
+    pub fn of_loop(river: &River, weights: &RuleWeights, o: usize) -> Downstream {
+        let mut search =
+            Search { river, weights, dam: river.outlets[o].reservoir, served: Vec::new() };
+        search.add_through(o, 0);
+        Downstream { served: search.served, tributaries: Vec::new() }
     }
 
     pub fn sites(&self) -> impl Iterator<Item = usize> {
@@ -136,50 +169,76 @@ impl Downstream {
 
 pub struct Calls<R> {
     /// On each outlet of the dam at hand, and last on its river outflow. Empty if it serves no site.
-    pub on_dam: Vec<[R; 2]>,
+    pub on_dam: Vec<Call<R>>,
     /// While they are worked out: the calls on each outlet, and on each site's river outflow.
-    on_outlets: Vec<[R; 2]>,
-    on_rivers: Vec<[R; 2]>,
+    on_outlets: Vec<Call<R>>,
+    on_rivers: Vec<Call<R>>,
     /// By site: the water that reaches it whatever the dam does.
     other_water: Vec<R>,
+    pub asked: AskedFlows<R>,
+}
+
+/// The `fixed` limits of a flow, narrowed by what the sums and totals ask of it, if there are any.
+#[inline(always)]
+fn with_asked<R: Real>(fixed: Interval, asked: Option<&Interval<R>>, zero: R) -> Interval<R> {
+    match asked {
+        Some(&asked) => fixed.in_lanes(zero).narrowed_by(asked),
+        None => fixed.in_lanes(zero),
+    }
 }
 
 impl<R: Real> Calls<R> {
-    pub fn new(river: &River, zero: R) -> Self {
+    pub fn new(trace: &Trace, zero: R) -> Self {
+        let sites = trace.river.reservoirs.len();
         Calls {
             on_dam: Vec::new(),
-            on_outlets: vec![[zero; 2]; river.outlets.len()],
-            on_rivers: vec![[zero; 2]; river.reservoirs.len()],
-            other_water: vec![zero; river.reservoirs.len()],
+            on_outlets: vec![Call::of_both(zero); trace.river.outlets.len()],
+            on_rivers: vec![Call::of_both(zero); sites],
+            other_water: vec![zero; sites],
+            asked: AskedFlows::new(trace, zero),
         }
     }
 
-    /// What site `r` takes from the river in period `t`, and what it must leave in it, for a call
-    /// of this `kind`. The calls on the site are used up.
+    /// What outlet `o` passes in period `t` for this `need`, with this `call` on it.
     #[inline(always)]
-    pub fn needs(&mut self, trace: &Trace, r: usize, t: usize, kind: usize, zero: R) -> [R; 2] {
-        let (river, mut taken, mut returned) = (&*trace.river, zero, zero);
-        for o in river.reservoirs[r].outlets.clone() {
-            let (outlet, [min, max]) = (&river.outlets[o], trace.release[o * river.periods + t]);
-            let demand =
-                outlet.demand.as_ref().filter(|_| kind == ALL).map_or(0.0, |demand| demand[t]);
-            let call = std::mem::replace(&mut self.on_outlets[o][kind], zero);
-            let release = call.at_least(demand).at_most(max).at_least(min);
-            taken = taken + release * (1.0 - outlet.river_share());
-            returned = returned + release * outlet.river_share();
-        }
-        let [min, max] = trace.outflow[r * river.periods + t];
-        let call = std::mem::replace(&mut self.on_rivers[r][kind], zero);
-        [taken, call.at_most(max).at_least(min).max(returned)]
+    pub fn own_need(&self, trace: &Trace, o: usize, t: usize, need: Need, call: R) -> R {
+        let range = with_asked(trace.release[(o, t)], self.asked.releases.get(o), call);
+        let demand = trace.river.outlets[o].demand.as_ref().filter(|_| need == Need::All);
+        call.at_least(demand.map_or(0.0, |demand| demand[t])).min(range.high).max(range.low)
     }
 
-    /// Works out the calls on dam `r`. `inflow` is the water known so far to reach each site.
+    /// What `site` needs in period `t`. The calls on the site are used up.
+    #[inline(always)]
+    pub fn needs(
+        &mut self,
+        trace: &Trace,
+        site: usize,
+        t: usize,
+        need: Need,
+        zero: R,
+    ) -> SiteNeed<R> {
+        let mut taken = zero;
+        let mut returned = zero;
+        for o in trace.river.reservoirs[site].outlets.clone() {
+            let call = std::mem::replace(self.on_outlets[o].of(need), zero);
+            let release = self.own_need(trace, o, t, need, call);
+            let share = trace.river.outlets[o].river_share();
+            taken = taken + release * (1.0 - share);
+            returned = returned + release * share;
+        }
+        let range = with_asked(trace.outflow[(site, t)], self.asked.outflow.get(site), zero);
+        let call = std::mem::replace(self.on_rivers[site].of(need), zero);
+        SiteNeed { taken, left: call.min(range.high).max(range.low).max(returned) }
+    }
+
+    /// Works out the calls on `dam`. `inflow` is the water known so far to reach each site.
     #[inline(always)]
     pub fn find(
         &mut self,
         trace: &Trace,
-        (r, Downstream { served, tributaries }): (usize, &Downstream),
-        state: &State<R>,
+        dam: usize,
+        Downstream { served, tributaries }: &Downstream,
+        today: &Today<R>,
         wishes: &Wishes<R>,
         inflow: &[R],
     ) {
@@ -187,39 +246,43 @@ impl<R: Real> Calls<R> {
         if served.is_empty() || wishes.is_planned {
             return;
         }
-        let (river, t, zero) = (&*trace.river, state.t, inflow[r].splat(0.0));
+        let river = &*trace.river;
+        let t = today.t;
+        let zero = inflow[dam].splat(0.0);
         for site in served.iter().map(|next| next.site).chain(tributaries.iter().copied()) {
             self.other_water[site] = inflow[site];
         }
         for &site in tributaries {
-            let [taken, _] = self.needs(trace, site, t, ALL, zero);
-            let passed =
-                (self.other_water[site] - taken).at_least(0.0) * arriving_share(river, site);
+            let taken = self.needs(trace, site, t, Need::All, zero).taken;
+            let passed = (self.other_water[site] - taken).at_least(0.0);
             if let Some(next) = river.reservoirs[site].downstream {
-                self.other_water[next] = self.other_water[next] + passed;
+                self.other_water[next] =
+                    self.other_water[next] + passed * river.reservoirs[site].arriving_share();
             }
         }
         for &Served { site, stores, from, outlet, share, delay } in served.iter().rev() {
-            let (then, mut on_hand) =
-                ((t + delay).min(river.periods - 1), [self.other_water[site]; 2]);
+            let then = (t + delay).min(river.periods - 1);
+            let mut on_hand = Call::of_both(self.other_water[site]);
             if stores {
-                let (lake, start) = (&river.reservoirs[site], state.last.storage[site]);
-                let (water, floor) = (on_hand[ALL] + start - lake.loss(t, start), lake.floor[then]);
+                let lake = &river.reservoirs[site];
+                let water =
+                    lake.water_on_hand(t, today.state.storage[site], self.other_water[site]);
+                let floor = lake.floor[then];
                 let refill = wishes.sites[site].refill.at_most(lake.capacity[then]).at_least(floor);
-                on_hand = [water - floor, water - refill];
+                on_hand = Call { least_flows: water - floor, all: water - refill };
             }
-            for kind in [LEAST, ALL] {
-                let [taken, left] = self.needs(trace, site, then, kind, zero);
-                let call = (taken + left - on_hand[kind]).at_least(0.0) * (1.0 / share);
-                match outlet {
-                    Some(o) => self.on_outlets[o][kind] = call,
-                    None => self.on_rivers[from][kind] = call,
-                }
+            for need in [Need::LeastFlows, Need::All] {
+                let SiteNeed { taken, left } = self.needs(trace, site, then, need, zero);
+                let call = match outlet {
+                    Some(o) => &mut self.on_outlets[o],
+                    None => &mut self.on_rivers[from],
+                };
+                *call.of(need) = (taken + left - *on_hand.of(need)).at_least(0.0) * (1.0 / share);
             }
         }
-        let on_outlets = &mut self.on_outlets[river.reservoirs[r].outlets.clone()];
-        for call in on_outlets.iter_mut().chain([&mut self.on_rivers[r]]) {
-            self.on_dam.push(std::mem::replace(call, [zero; 2]));
+        let on_outlets = &mut self.on_outlets[river.reservoirs[dam].outlets.clone()];
+        for call in on_outlets.iter_mut().chain([&mut self.on_rivers[dam]]) {
+            self.on_dam.push(std::mem::replace(call, Call::of_both(zero)));
         }
     }
 }

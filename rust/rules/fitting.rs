@@ -9,7 +9,7 @@ use crate::lanes::Real;
 use crate::operation::problem::assign_terms;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
-use crate::river::simulator::Simulator;
+use crate::river::simulator::{Simulator, USUAL_PENALTY_EXPONENT};
 use crate::river::system::River;
 use crate::search::problem::{Bounds, Evaluator, LaneProblem, Member, Problem};
 use crate::search::problem::{assign_costs, lane_evaluator};
@@ -22,7 +22,8 @@ const VIOLATION_WEIGHT: f64 = 10.0;
 pub fn highest_water_values(river: &River) -> Vec<f64> {
     let (reachable, mut values) = (ReachableRanges::of(river), vec![0.0; river.reservoirs.len()]);
     let worth = |quantity: Quantity, t: usize| {
-        river.costs_on(quantity).map(|cost| cost.steepest_fall(t)).sum::<f64>()
+        let costs = river.costs_with(quantity).filter(|(_, part)| part.lag == 0);
+        costs.map(|(cost, part)| cost.steepest_fall(t) * part.weight.max(0.0)).sum::<f64>()
     };
     let greatest = |of: &dyn Fn(usize) -> f64| (0..river.periods).map(of).fold(0.0, f64::max);
     for &r in river.order.iter().rev() {
@@ -34,9 +35,8 @@ pub fn highest_water_values(river: &River) -> Vec<f64> {
             let here = greatest(&|t| {
                 let (cumecs, heads) = (river.cumecs_per_volume[t], reachable.head(river, o, t));
                 let power =
-                    outlet.plant.as_ref().map_or(0.0, |plant| plant.raw_powers(cumecs, heads)[1]);
-                worth(Quantity::Release(o), t)
-                    + power * river.powers_of(o).map(|p| worth(p, t)).sum::<f64>()
+                    outlet.plant.as_ref().map_or(0.0, |plant| plant.raw_powers(cumecs, heads).high);
+                worth(Quantity::Release(o), t) + power * worth(Quantity::Power(o), t)
             });
             let onward = if outlet.to_river() {
                 in_river
@@ -116,7 +116,7 @@ impl LaneProblem for Fitting {
         let (trace, count) = (&self.traces[0], self.traces.len());
         Scratch {
             operator: Operator::new(trace, zero),
-            simulator: Simulator::new(&trace.river, zero, 2.0),
+            simulator: Simulator::new(&trace.river, zero, USUAL_PENALTY_EXPONENT),
             costs: vec![zero; count],
             sorted: vec![0.0; count],
             terms: vec![zero; trace.river.weights.len()],
@@ -132,20 +132,20 @@ impl LaneProblem for Fitting {
             operator.run(
                 trace,
                 #[inline(always)]
-                |state, wishes| {
-                    self.formula.decide(x, trace, state, wishes);
+                |today, wishes| {
+                    self.formula.decide(x, trace, today, wishes);
                     Some(())
                 },
             );
             simulator.run(&trace.river, operator, &mut ());
-            violation = violation + simulator.breaches.violation() * share;
+            violation = violation + simulator.scores.breaches.violation() * share;
             *cost = simulator.cost(&trace.river);
             if let Aim::Score { prices, .. } = &self.aim {
                 for (r, site) in trace.river.reservoirs.iter().enumerate() {
-                    *cost = *cost - (operator.state.last.storage[r] - site.initial) * prices[r];
+                    *cost = *cost - (operator.today.state.storage[r] - site.initial) * prices[r];
                 }
             }
-            for (mean, &total) in terms.iter_mut().zip(&simulator.terms) {
+            for (mean, &total) in terms.iter_mut().zip(&simulator.scores.terms) {
                 *mean = *mean + total * share;
             }
         }

@@ -1,6 +1,7 @@
-//! Operation without foresight. A family of rule reads the `state` and makes wishes, and the one
-//! `operator` narrows them to what the water and the limits allow.
+//! Operation without foresight. A family of rule reads what is known `today` and makes `wishes`, and
+//! the one `operator` narrows them to what the water and the limits allow.
 
+mod allocator;
 mod calls;
 pub mod families;
 pub mod fitting;
@@ -9,5 +10,8 @@ pub mod observed;
 pub mod operator;
 mod ranges;
 mod sharing;
-pub mod state;
+mod sums;
+pub mod today;
+mod totals;
 pub mod trace;
+pub mod wishes;

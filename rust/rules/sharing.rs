@@ -1,10 +1,12 @@
 //! How one site gives out its water in one period, in order of need.
 
-use super::calls::ALL;
-use super::state::{Release, Wish};
+use super::calls::Call;
 use super::trace::{Site, Trace};
+use super::wishes::{Release, Wish};
 use crate::lanes::Real;
+use crate::river::interval::Interval;
 use crate::river::plant::Plant;
+use crate::river::split::OutletUse;
 use crate::river::system::{Outlet, Reservoir};
 
 pub(super) struct Sharing<'a, R> {
@@ -17,9 +19,12 @@ pub(super) struct Sharing<'a, R> {
     /// The storages that the period may end with.
     pub lowest: R,
     pub highest: R,
-    /// Of each outlet, and last of the river outflow: its range, and what is called for below.
-    pub ranges: &'a [[R; 2]],
-    pub calls: &'a [[R; 2]],
+    /// What is open to each outlet, to the spill and to the river outflow.
+    pub ranges: &'a [Interval<R>],
+    pub spill_range: Interval<R>,
+    pub in_river: Interval<R>,
+    /// On each outlet, and last on the river outflow.
+    pub calls: &'a [Call<R>],
     /// The volumes that are wished for outright.
     pub wished: &'a [Option<f64>],
     pub wished_spill: Option<f64>,
@@ -37,26 +42,25 @@ impl<R: Real> Sharing<'_, R> {
     }
 
     #[inline(always)]
-    fn most_outflow(&self) -> R {
-        self.ranges[self.outlets.len()][1]
+    fn use_of(&self, k: usize) -> &OutletUse {
+        &self.trace.uses[(self.reservoir.outlets.start + k, self.t)]
     }
 
+    /// The most that outlet `k` should take of water that must go on down the river.
     #[inline(always)]
-    fn is_harmless(&self, k: usize) -> bool {
-        self.trace.harmless[(self.reservoir.outlets.start + k) * self.trace.river.periods + self.t]
-    }
-
-    #[inline(always)]
-    fn wanted_power(&self, k: usize) -> f64 {
-        self.trace.wanted_power
-            [(self.reservoir.outlets.start + k) * self.trace.river.periods + self.t]
+    fn rather_than_spill(&self, k: usize) -> R {
+        self.start.splat(if self.reservoir.spillway {
+            self.use_of(k).harmless
+        } else {
+            f64::INFINITY
+        })
     }
 
     /// Opens outlet `k` towards `wanted`, while the storage stays above `floor` and the river's
     /// outflow under `most`.
     #[inline(always)]
     fn force(&mut self, k: usize, wanted: R, floor: R, most: R) {
-        let (share, top) = (self.outlets[k].river_share(), self.ranges[k][1]);
+        let (share, top) = (self.outlets[k].river_share(), self.ranges[k].high);
         let mut more = (wanted.min(top) - self.releases[k]).min(self.left - floor);
         if share > 0.0 {
             more = more.min((most - self.outflow) * (1.0 / share));
@@ -74,14 +78,21 @@ impl<R: Real> Sharing<'_, R> {
         }
     }
 
-    /// Spills towards a river outflow of `wanted`, while the storage stays above `floor`.
+    /// Spills up to so much `more`, while the storage stays above `floor`.
+    #[inline(always)]
+    fn spill_more(&mut self, more: R, floor: R) {
+        if self.reservoir.spillway {
+            let more = more.min(self.left - floor).at_least(0.0);
+            self.left = self.left - more;
+            self.outflow = self.outflow + more;
+            self.spill = self.spill + more;
+        }
+    }
+
+    /// Spills towards a river outflow of `wanted`, as far as the spill's own limits allow.
     #[inline(always)]
     fn force_spill(&mut self, wanted: R, floor: R) {
-        if self.reservoir.spillway {
-            let more = (wanted - self.outflow).min(self.left - floor).at_least(0.0);
-            (self.left, self.outflow, self.spill) =
-                (self.left - more, self.outflow + more, self.spill + more);
-        }
+        self.spill_more((wanted - self.outflow).min(self.spill_range.high - self.spill), floor);
     }
 
     #[inline(always)]
@@ -111,10 +122,11 @@ impl<R: Real> Sharing<'_, R> {
     #[inline(always)]
     pub fn keep_least_flows(&mut self, has_wishes: bool) {
         let (count, floor, any) = (self.outlets.len(), self.lowest, self.any());
-        let least = self.ranges[count][0];
+        let least = self.in_river.low;
         for k in 0..count {
-            self.force(k, self.ranges[k][0], floor, any);
+            self.force(k, self.ranges[k].low, floor, any);
         }
+        self.spill_more(self.spill_range.low, floor);
         if has_wishes {
             self.grant_wishes(true, least);
         }
@@ -131,20 +143,18 @@ impl<R: Real> Sharing<'_, R> {
     /// The demands here, and then those downstream.
     #[inline(always)]
     fn serve_demands(&mut self, share: R, keep: R) {
-        let (outlets, most) = (self.outlets, self.most_outflow());
+        let (outlets, most) = (self.outlets, self.in_river.high);
         for (k, outlet) in outlets.iter().enumerate() {
             if let Some(demand) = &outlet.demand {
                 self.open(k, share * demand[self.t], keep, most);
             }
         }
         if let [of_outlets @ .., of_river] = self.calls {
-            let wanted = (share * of_river[ALL]).min(most);
+            let wanted = (share * of_river.all).min(most);
             for (k, call) in of_outlets.iter().enumerate() {
-                self.open(k, share * call[ALL], keep, most);
-                if outlets[k].river_share() == 1.0
-                    && (self.is_harmless(k) || !self.reservoir.spillway)
-                {
-                    self.open(k, self.any(), keep, wanted);
+                self.open(k, share * call.all, keep, most);
+                if outlets[k].river_share() == 1.0 {
+                    self.open(k, self.rather_than_spill(k), keep, wanted);
                 }
             }
             self.open_spillway(wanted, keep);
@@ -154,14 +164,14 @@ impl<R: Real> Sharing<'_, R> {
     /// The outlets that earn.
     #[inline(always)]
     fn earn(&mut self, share: R, keep: R, release: Release<R>) {
-        let (outlets, most) = (self.outlets, self.most_outflow());
+        let (outlets, most) = (self.outlets, self.in_river.high);
         let must_leave = matches!(release, Release::DownToKeep);
         for (k, outlet) in outlets.iter().enumerate() {
             // The last outlet into the river takes what must leave in any case.
             let is_last = k + 1 == outlets.len() && outlet.river_share() == 1.0;
-            let is_harmless = self.is_harmless(k);
-            let takes_the_rest = must_leave && is_last && is_harmless;
-            if takes_the_rest || !(is_harmless || self.wanted_power(k) > 0.0) {
+            let OutletUse { harmless, wanted_power, most_for_power, earns } = *self.use_of(k);
+            let takes_any = harmless == f64::INFINITY;
+            if must_leave && is_last && takes_any {
                 continue;
             }
             // An outlet with a demand takes more only of what cannot be stored.
@@ -169,26 +179,35 @@ impl<R: Real> Sharing<'_, R> {
                 Some(_) if !must_leave => (self.highest, share.splat(1.0)),
                 _ => (keep, share),
             };
-            let pays = outlet.benefit.as_ref().is_some_and(|benefit| benefit[self.t] != 0.0);
-            let passes_on = matches!(release, Release::PassingOn) && outlet.demand.is_none();
-            let wanted = match &outlet.plant {
-                Some(plant) if !(pays && is_harmless) => self.full_flow(k, plant, floor),
-                _ if pays || passes_on => (self.releases[k] + self.left - floor).at_least(0.0),
-                _ => continue,
-            };
-            self.open(k, wanted.min(self.ranges[k][1]) * share, floor, most);
+            let passes_on = matches!(release, Release::PassingOn)
+                && outlet.demand.is_none()
+                && outlet.plant.is_none();
+            let plant =
+                outlet.plant.as_ref().filter(|_| wanted_power > 0.0 && !(earns && takes_any));
+            if plant.is_none() && !earns && !passes_on {
+                continue;
+            }
+            let mut wanted = share.splat(0.0);
+            if earns || passes_on {
+                wanted = (self.releases[k] + self.left - floor).at_most(harmless).at_least(0.0);
+            }
+            if let Some(plant) = plant {
+                wanted = wanted.max(self.full_flow(k, plant, floor).at_most(most_for_power));
+            }
+            self.open(k, wanted.min(self.ranges[k].high) * share, floor, most);
         }
     }
 
     /// Lets the storage down to `keep`: through the outlets where that does no harm, then the spillway.
     #[inline(always)]
     fn let_down(&mut self, keep: R) {
-        let (outlets, any, most) = (self.outlets, self.any(), self.most_outflow());
+        let outlets = self.outlets;
+        let most = self.in_river.high;
         for (k, outlet) in outlets.iter().enumerate().rev() {
             let is_only_way_on = outlet.feeds().is_some() && self.reservoir.downstream.is_none();
             let leads_on = outlet.river_share() == 1.0 || is_only_way_on;
-            if !self.reservoir.spillway || (leads_on && self.is_harmless(k)) {
-                self.open(k, any, keep, most);
+            if !self.reservoir.spillway || leads_on {
+                self.open(k, self.rather_than_spill(k), keep, most);
             }
         }
         self.open_spillway(most, keep);
@@ -215,33 +234,37 @@ impl<R: Real> Sharing<'_, R> {
         match release {
             Release::DownToKeep => self.let_down(keep),
             Release::PassingOn if self.site.spills_surplus => {
-                self.open_spillway(self.most_outflow(), keep)
+                self.open_spillway(self.in_river.high, keep)
             }
             _ => (),
         }
     }
 
-    /// Sends up to `room` through the transfer `k`, if that costs nothing.
+    /// Sends up to `room` through the transfer `k`, as far as that costs nothing.
     #[inline(always)]
     pub fn fill_through(&mut self, k: usize, room: R) {
-        if self.is_harmless(k) {
-            self.open(k, room, self.lowest, self.most_outflow());
-        }
+        self.open(k, room.at_most(self.use_of(k).harmless), self.lowest, self.in_river.high);
     }
 
     /// What can be neither stored nor spilled goes through any outlet with room. The rest overflows.
     #[inline(always)]
     pub fn shed_excess(&mut self) {
-        let (any, most, spillway) = (self.any(), self.most_outflow(), self.reservoir.spillway);
-        for to_river in [true, false].into_iter().filter(|&to_river| !(to_river && spillway)) {
-            for k in 0..self.outlets.len() {
-                if self.outlets[k].to_river() == to_river {
-                    let spillable = if spillway { most - self.outflow } else { any.splat(0.0) };
-                    self.force(k, any, self.highest + spillable.at_least(0.0), most);
+        let any = self.any();
+        let most = self.in_river.high;
+        // With a free spillway, an outlet into the river would add nothing.
+        let spill_may_be_limited = !(self.reservoir.spillway && self.site.steering.is_empty());
+        for to_river in [true, false].into_iter().filter(|&own| spill_may_be_limited || !own) {
+            for (k, _) in
+                self.outlets.iter().enumerate().filter(|(_, own)| own.to_river() == to_river)
+            {
+                let mut spillable = self.spill_range.high - self.spill;
+                if !to_river {
+                    spillable = spillable.min(most - self.outflow);
                 }
+                self.force(k, any, self.highest + spillable.at_least(0.0), most);
             }
         }
-        self.force_spill(any, self.highest);
+        self.spill_more(any, self.highest);
     }
 
     /// The release that gives the power wanted of `plant`, from the head that this release itself leaves.
@@ -250,12 +273,13 @@ impl<R: Real> Sharing<'_, R> {
         let Sharing { reservoir, outlets, t, start, ranges, .. } = *self;
         let (river, stores) = (&*self.trace.river, self.site.stores);
         let (release, zero) = (self.releases[k], start.splat(0.0));
-        let need = zero + self.wanted_power(k) / (river.cumecs_per_volume[t] * plant.coefficient);
+        let need =
+            zero + self.use_of(k).wanted_power / (river.cumecs_per_volume[t] * plant.coefficient);
         let varies = plant.tailwater().is_some_and(|curve| stores || curve.order() > 0);
         let (start_level, spare) = (reservoir.level_at(start), (self.left - floor).at_least(0.0));
         let (mut wanted, mut head) = (release + self.left - start, zero);
         for _ in 0..if varies { 3 } else { 1 } {
-            let more = (wanted.min(ranges[k][1]) - release).min(spare).at_least(0.0);
+            let more = (wanted.min(ranges[k].high) - release).min(spare).at_least(0.0);
             let end = (self.left - more).at_most(reservoir.capacity[t]);
             let outflow = self.outflow + self.left - end - more * (1.0 - outlets[k].river_share());
             let flow = outflow * river.flow_per_volume[t];

@@ -16,12 +16,36 @@ use self::held::{Held, gap, held_flows};
 use crate::operation::problem::Repairing;
 use crate::operation::repair::{Repair, Variables};
 use crate::operation::schedule::simulate;
+use crate::river::by_period::ByPeriod;
+use crate::river::features::{Feature, Takes};
 use crate::river::reachable::ReachableRanges;
 use crate::river::system::River;
-use crate::river::trajectory::Trajectory;
+use crate::river::trajectory::{Schedule, Trajectory};
 use crate::search::problem::{Member, Problem, tamed};
 use crate::search::random::Random;
 use crate::search::run::{Ledger, Limits, Monitor, Outcome, Stop};
+
+/// Whatever ties periods together must be held at the ends of a window.
+pub const TAKES: Takes = Takes {
+    solver: "a search in windows",
+    instead: "Search without a window, or use auto.",
+    features: &[
+        Feature::SeveralStores,
+        Feature::SeveralOutlets,
+        Feature::Delay,
+        Feature::Pump,
+        Feature::Loss,
+        Feature::Diversion,
+        Feature::RatingCurve,
+        Feature::StorageChange,
+        Feature::FlowChange,
+        Feature::WantedPower,
+        Feature::Sum,
+        Feature::FinalSum,
+        Feature::Total,
+        Feature::Extreme,
+    ],
+};
 
 /// The first schedule comes from a search of the whole horizon, with one part in so many of the budget.
 const START_SHARE: u64 = 20;
@@ -47,43 +71,14 @@ pub struct Windows {
     lengths: Vec<usize>,
 }
 
-/// Releases by outlet and period, and spill by reservoir and period.
-#[derive(Clone)]
-struct Flows {
-    releases: Vec<f64>,
-    spill: Vec<f64>,
-}
-
-/// Better flows for some periods.
+/// A better schedule for the periods from `first` on.
 struct Proposal {
-    periods: Range<usize>,
-    flows: Flows,
+    first: usize,
+    schedule: Schedule,
 }
 
-impl Flows {
-    fn of(schedule: Trajectory) -> Flows {
-        Flows { releases: schedule.releases, spill: schedule.spill }
-    }
-
-    fn cut(&self, horizon: usize, periods: &Range<usize>) -> Flows {
-        let cut = |all: &[f64]| {
-            all.chunks(horizon).flat_map(|row| &row[periods.clone()]).copied().collect()
-        };
-        Flows { releases: cut(&self.releases), spill: cut(&self.spill) }
-    }
-
-    fn insert(&mut self, horizon: usize, Proposal { periods, flows }: &Proposal) {
-        for (all, part) in [(&mut self.releases, &flows.releases), (&mut self.spill, &flows.spill)]
-        {
-            for (row, own) in all.chunks_mut(horizon).zip(part.chunks(periods.len())) {
-                row[periods.clone()].copy_from_slice(own);
-            }
-        }
-    }
-
-    fn cost(&self, problem: &Repairing) -> f64 {
-        tamed(problem.cost_of(&self.releases, &self.spill))
-    }
+fn cost_of(problem: &Repairing, schedule: &Schedule) -> f64 {
+    tamed(problem.cost_of(schedule))
 }
 
 /// The schedule that meets the demands and otherwise keeps the lakes full. Random schedules run them
@@ -97,7 +92,7 @@ impl Windows {
     /// Without a `length`, windows get lengths that suit the river.
     pub fn new(river: Arc<River>, variables: Variables, length: Option<usize>) -> Windows {
         let periods = river.periods;
-        let delay = held_flows(&river).into_iter().map(|(_, count)| count).max().unwrap_or(0);
+        let delay = held_flows(&river).into_iter().map(|held| held.periods).max().unwrap_or(0);
         let whole = Repairing::new(river, variables, false);
         let has_few_variables = whole.bounds().dimensions() <= FEW_VARIABLES * periods;
         let usual = if has_few_variables { LONGER_WINDOWS } else { SHORTER_WINDOWS };
@@ -108,7 +103,7 @@ impl Windows {
             whole
         } else {
             let plain = kept_full(&whole.river);
-            whole.starting_from(&plain.releases, &plain.spill)
+            whole.starting_from(&plain.schedule())
         };
         Windows { whole: Arc::new(whole), variables, lengths }
     }
@@ -117,7 +112,8 @@ impl Windows {
     pub fn trajectory(&self, x: &[f64]) -> Trajectory {
         let river = &self.whole.river;
         let (releases, spill) = x.split_at(river.outlets.len() * river.periods);
-        simulate(river, releases, spill, 2.0)
+        let by_period = |flows: &[f64]| ByPeriod::from_flat(flows.to_vec(), river.periods);
+        simulate(river, Schedule { releases: by_period(releases), spill: by_period(spill) })
     }
 
     /// The length of an outcome's point.
@@ -141,13 +137,14 @@ impl Windows {
         start.history.iter().for_each(|&(spent, cost)| ledger.note(spent, cost));
         ledger.spent = start.evaluations;
         ledger.best.cost = start.best.cost;
-        let flows = Flows::of(self.whole.trajectory(&start.best.x));
-        let cost = flows.cost(&self.whole);
-        let mut driver = Driver { windows: self, searcher, monitor, shared, ledger, flows, cost };
+        let schedule = self.whole.trajectory(&start.best.x).schedule();
+        let cost = cost_of(&self.whole, &schedule);
+        let mut driver =
+            Driver { windows: self, searcher, monitor, shared, ledger, schedule, cost };
         let stop =
             if self.lengths.is_empty() { start.stop } else { driver.run(seed, members as u64) };
-        let Driver { mut ledger, flows, .. } = driver;
-        ledger.best.x = [flows.releases, flows.spill].concat()[..].into();
+        let Driver { mut ledger, schedule, .. } = driver;
+        ledger.best.x = [schedule.releases.flat(), schedule.spill.flat()].concat()[..].into();
         ledger.outcome(stop)
     }
 
@@ -172,7 +169,7 @@ struct Driver<'a> {
     shared: bool,
     ledger: Ledger,
     /// The best schedule so far, and its cost.
-    flows: Flows,
+    schedule: Schedule,
     cost: f64,
 }
 
@@ -230,25 +227,23 @@ impl Driver<'_> {
     /// evaluations of the whole horizon.
     fn pass(&self, jobs: &[Job], evaluations: u64) -> (Vec<Proposal>, u64) {
         let river = &*self.windows.whole.river;
-        let schedule = simulate(river, &self.flows.releases, &self.flows.spill, 2.0);
-        let held = Held::new(river, &schedule);
+        let run = simulate(river, self.schedule.clone());
+        let held = Held::new(river, &run, jobs.iter().map(|job| job.periods.start));
         let search = |job: &Job| {
             if self.reason_to_stop().is_some() {
                 return (None, 0);
             }
-            let (periods, present) =
-                (job.periods.clone(), self.flows.cut(river.periods, &job.periods));
-            let part = Repairing::new(
-                Arc::new(held.window(periods.clone())),
-                self.windows.variables,
-                false,
-            );
-            let part = Arc::new(part.starting_from(&present.releases, &present.spill));
+            let present = self.schedule.cut(job.periods.clone());
+            let window = Arc::new(held.window(job.periods.clone()));
+            let part = Repairing::new(window, self.windows.variables, false);
+            let part = Arc::new(part.starting_from(&present));
             let limits = Limits { evaluations, seconds: self.ledger.seconds_left() };
             let found = (self.searcher)(&part, job.seed, limits, &self.monitor.uncounted());
-            let simulated = found.evaluations * periods.len() as u64;
-            let better = (found.best.cost < present.cost(&part))
-                .then(|| Proposal { periods, flows: Flows::of(part.trajectory(&found.best.x)) });
+            let simulated = found.evaluations * job.periods.len() as u64;
+            let better = (found.best.cost < cost_of(&part, &present)).then(|| Proposal {
+                first: job.periods.start,
+                schedule: part.trajectory(&found.best.x).schedule(),
+            });
             (better, simulated)
         };
         let found: Vec<(Option<Proposal>, u64)> = match self.shared {
@@ -265,11 +260,14 @@ impl Driver<'_> {
         if proposals.is_empty() {
             return;
         }
-        let (whole, mut flows) = (&self.windows.whole, self.flows.clone());
-        proposals.iter().for_each(|proposal| flows.insert(whole.river.periods, proposal));
-        let cost = flows.cost(whole);
+        let mut schedule = self.schedule.clone();
+        for proposal in proposals {
+            schedule.paste(proposal.first, &proposal.schedule);
+        }
+        let cost = cost_of(&self.windows.whole, &schedule);
         if cost <= self.cost {
-            (self.flows, self.cost) = (flows, cost);
+            self.schedule = schedule;
+            self.cost = cost;
         } else if proposals.len() > 1
             && self.reason_to_stop().is_none_or(|stop| stop == Stop::Evaluations)
         {

@@ -2,6 +2,7 @@
 
 import graphlib
 import math
+from collections.abc import Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -11,13 +12,17 @@ from forebay.arrays import LARGEST, Floats
 from forebay.errors import InputError, choices
 from forebay.horizon import Horizon
 from forebay.model import schema
+from forebay.model.expressions import compile_sums
 from forebay.model.limits import compile_limits
 from forebay.model.network import Network, Outlet, Plant, Pump, Range, Reservoir, Sites
+from forebay.model.places import Place
+from forebay.model.records import Limit
 from forebay.model.resolver import Resolver
-from forebay.model.schema import Document, Place
+from forebay.model.schema import Document
+from forebay.model.state import State
 from forebay.model.terms import compile_terms
 from forebay.model.topology import upstream_first
-from forebay.model.values import Points, SeriesValue
+from forebay.model.values import Points
 from forebay.tables.sources import CurveFile
 
 _GRAVITY = 9.81
@@ -34,18 +39,18 @@ def _without_rounding(value: float, low: float, high: float) -> float:
 def frame(document: Document) -> tuple[Horizon, units.Units]:
     """The calendar and the units, which everything else depends on."""
     time = document.time
-    sites = max(len(document.reservoirs), sum(len(r.outlets) for r in document.reservoirs.values()))
-    if sites * time.periods > schema.MOST_SITE_PERIODS:
-        raise InputError(
-            f"time.periods: {time.periods:,} periods for {sites:,} reservoirs or outlets is over "
-            f"the limit of {schema.MOST_SITE_PERIODS:,} for their product"
-        )
-    shares = sum(len(r.routing) for r in document.reservoirs.values() if r.routing is not None)
-    if shares * time.periods > schema.MOST_SITE_PERIODS:
-        raise InputError(
-            f"time.periods: {time.periods:,} periods for {shares:,} shares of routing is over "
-            f"the limit of {schema.MOST_SITE_PERIODS:,} for their product"
-        )
+    reservoirs = document.reservoirs.values()
+    counts = {
+        "reservoirs or outlets": max(len(reservoirs), sum(len(own.outlets) for own in reservoirs)),
+        "shares of routing": sum(len(own.routing) for own in reservoirs if own.routing is not None),
+        "parts of sums": sum(len(own.parts) for own in document.sums.values()),
+    }
+    for what, count in counts.items():
+        if count * time.periods > schema.MOST_SITE_PERIODS:
+            raise InputError(
+                f"time.periods: {time.periods:,} periods for {count:,} {what} is over "
+                f"the limit of {schema.MOST_SITE_PERIODS:,} for their product"
+            )
     if time.step and not document.units:
         raise InputError("units: is missing. With a time.step, give units.volume and units.flow")
     if document.units and not time.step:
@@ -69,8 +74,8 @@ class _Builder:
         return None if name is None else self.indices.get(name)
 
     def flow_limit(self, place: Place, limits: schema.Range) -> Range:
-        low = self.resolver.flows((*place, "min"), limits.min)
-        high = self.resolver.flows((*place, "max"), limits.max, math.inf)
+        low = self.resolver.read(place, limits, "min")
+        high = self.resolver.read(place, limits, "max")
         self.resolver.ordered(place, low, high)
         to_volume = self.resolver.volume_per_flow
         return Range(low * to_volume, high * to_volume)
@@ -116,7 +121,7 @@ class _Builder:
             head_loss=plant.head_loss,
             min_head=plant.min_head or 0.0,
             max_head=plant.max_head or math.inf,
-            price=self.resolver.series((*place, "price"), plant.price, 1.0, signed=True),
+            price=self.resolver.read(place, plant, "price"),
         )
 
     def pump(self, place: Place, pump: schema.Pump) -> Pump:
@@ -128,7 +133,7 @@ class _Builder:
             coefficient=_GRAVITY * metres / 1000 / pump.efficiency,
             head=pump.head,
             head_loss=pump.head_loss,
-            price=self.resolver.series((*place, "price"), pump.price, 1.0, signed=True),
+            price=self.resolver.read(place, pump, "price"),
         )
 
     def outlet(self, owner: str, name: str) -> Outlet:
@@ -137,9 +142,9 @@ class _Builder:
         outlet = reservoir.outlets[name]
         benefit = demand = None
         if outlet.benefit is not None:
-            benefit = resolver.series((*place, "benefit"), outlet.benefit, signed=True)
+            benefit = resolver.read(place, outlet, "benefit")
         if outlet.demand is not None:
-            demand = resolver.flows((*place, "demand"), outlet.demand) * resolver.volume_per_flow
+            demand = resolver.read(place, outlet, "demand") * resolver.volume_per_flow
         if outlet.to == "outside" and "outside" in self.indices:
             self.complain((*place, "to"), "'outside' is also a reservoir's name. Rename that one")
         return Outlet(
@@ -169,15 +174,14 @@ class _Builder:
         stated = given[0] if given else schema.Storage(initial=0, max=0)
         place = (*place, "level" if by_level else "storage")
 
-        def read(key: str, value: SeriesValue | None) -> tuple[Floats, Floats]:
-            """As written, and as a volume."""
-            unit = self.resolver.units.level if by_level else self.resolver.units.volume
-            series = self.resolver.series(
-                (*place, key), value, how="last", unit=unit, signed=by_level
-            )
+        def read(key: str, value: float | None = None) -> tuple[Floats, Floats]:
+            """A limit, or else a single `value` for that key: as written, and as a volume."""
+            series = self.resolver.read(place, stated, key) if value is None else np.array([value])
+            if not by_level and value is not None and value < 0:
+                self.complain((*place, key), f"must not be negative, but is {value:g}")
             if not by_level or curve is None:
                 return series, series
-            if value is None:
+            if getattr(stated, key) is None:
                 return np.full_like(series, -math.inf), series
             distinct, spread = np.unique(series, return_inverse=True)
             volumes = curve.rising_inverse(distinct)[spread]
@@ -190,7 +194,8 @@ class _Builder:
                 )
             return series, volumes
 
-        (low, least), (high, most) = read("min", stated.min), read("max", stated.max)
+        low, least = read("min")
+        high, most = read("max")
         self.resolver.ordered(place, low, high)
         finite = np.isfinite(least).all() and np.isfinite(most).all()
         if by_level and curve and finite and not curve.never_falls(least.min(), most.max()):
@@ -226,27 +231,16 @@ class _Builder:
         if reservoir.evaporation is not None:
             if area_curve is None:
                 self.complain((*place, "evaporation"), "needs an area_curve")
-            depth = resolver.series(
-                (*place, "evaporation"),
-                reservoir.evaporation,
-                how="sum",
-                unit=stated.evaporation,
-                signed=True,
-            )
+            depth = resolver.read(place, reservoir, "evaporation")
             evaporation = depth * resolver.units.volume_per_depth_and_area
         routing, cyclic = _routing(reservoir), reservoir.in_transit == "cyclic"
         if reservoir.in_transit and not any(lag for lag, _ in routing):
             self.complain((*place, "in_transit"), "needs a delay or routing")
         first, outflow = len(self.outlets), reservoir.outflow
         self.outlets += [self.outlet(name, outlet) for outlet in reservoir.outlets]
-        inflow = (
-            resolver.flows((*place, "inflow"), reservoir.inflow, signed=True)
-            * resolver.volume_per_flow
-        )
         return Reservoir(
             name=name,
-            local_inflow=inflow,
-            inflow=inflow.copy(),
+            local_inflow=resolver.read(place, reservoir, "inflow") * resolver.volume_per_flow,
             downstream=self.find((*place, "downstream"), reservoir.downstream),
             routing=routing,
             in_transit=0.0 if cyclic else reservoir.in_transit,
@@ -324,16 +318,29 @@ def _routing(reservoir: schema.Reservoir) -> list[tuple[int, float]]:
     return [(lag, share) for lag, share in shares if share > 0]
 
 
+def _start(document: Document, sites: Sites, limits: Sequence[Limit]) -> State:
+    def last_flow(stated: schema.Range | None) -> float:
+        return math.nan if stated is None or stated.initial is None else stated.initial
+
+    stated = document.reservoirs.values()
+    totals = [limit.total for limit in limits if limit.total]
+    return State(
+        storage=[site.initial for site in sites.reservoirs],
+        last_releases=[last_flow(outlet) for site in stated for outlet in site.outlets.values()],
+        last_spill=[math.nan for _ in stated],
+        last_outflow=[last_flow(site.outflow) for site in stated],
+        sent=[[] for _ in stated],
+        earlier_flow=[site.in_transit for site in sites.reservoirs],
+        used=[total.before or [] for total in totals],
+        used_is_whole=[total.before is not None or total.is_over_horizon for total in totals],
+    )
+
+
 def build(document: Document, resolver: Resolver, complete: bool) -> Network:
     """The network, which is sound only if the resolver has noted no problem. A document that is
     not `complete` has had faulty parts taken out, and their absence is not reported."""
     builder, horizon = _Builder(document, resolver), resolver.horizon
     reservoirs = tuple(map(builder.reservoir, document.reservoirs))
-    for reservoir in reservoirs:
-        if reservoir.downstream is not None:
-            for lag, share in reservoir.routing:
-                arriving = share * reservoir.in_transit * resolver.volume_per_flow[:lag]
-                reservoirs[reservoir.downstream].inflow[:lag] += arriving
     sites = Sites(
         periods=horizon.periods,
         reservoirs=reservoirs,
@@ -345,10 +352,15 @@ def build(document: Document, resolver: Resolver, complete: bool) -> Network:
     )
     for outlet in sites.outlets if complete else ():
         builder.check_pump(sites, outlet)
+    sums = compile_sums(document, sites, resolver, complete)
+    terms = compile_terms(document.objective, sites, sums, resolver, complete)
+    limits = compile_limits(document, sites, sums, resolver, complete)
     network = Network(
         **{entry.name: getattr(sites, entry.name) for entry in fields(Sites)},
-        terms=compile_terms(document.objective, sites, resolver, complete),
-        limits=compile_limits(document, sites, resolver, complete),
+        terms=terms,
+        limits=limits,
+        sums=sums,
+        start=_start(document, sites, limits),
         sign=1.0 if document.objective.minimize else -1.0,
     )
     if complete and not resolver.problems:

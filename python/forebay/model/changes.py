@@ -14,7 +14,8 @@ import numpy as np
 from forebay.arguments import real
 from forebay.arrays import LARGEST
 from forebay.errors import InputError, InputWarning, choices
-from forebay.model.schema import Place, key_path, keys_at
+from forebay.model.places import Place, key_path, keys_at
+from forebay.model.values import NONE
 from forebay.tables import sources
 from forebay.tables.foreign import as_series
 
@@ -67,8 +68,8 @@ def place_of(key: object) -> tuple[str, ...]:
         return key
     if not isinstance(key, str):
         raise InputError(f"a key to replace must be text or a tuple of names, not {key!r}")
-    # Errors write the second term as maximize[2].
-    key = re.sub(r"^(objective\.m\w+)\[(\d+)\]", r"\1.\2", key)
+    # Errors write the second term as maximize[2], and likewise for a total or a part of a sum.
+    key = re.sub(r"(^objective\.m\w+|\.total|\.parts)\[(\d+)\]", r"\1.\2", key)
     quoted = re.sub(r"(?<![^.])\*(?![^.])", '"*"', key)
     try:
         nested, place = tomllib.loads(f"{quoted} = 0"), []
@@ -78,6 +79,14 @@ def place_of(key: object) -> tuple[str, ...]:
         place.append(next(iter(nested)))
         nested = nested[place[-1]]
     return tuple(place)
+
+
+def normalised(key: object, value: Any) -> tuple[tuple[str, ...], Any]:
+    """The place and the value of a change. `KEY.times = 0.8` is short for `KEY = {times = 0.8}`."""
+    place = place_of(key)
+    if place[1:] and place[-1] == "times" and not isinstance(value, Mapping | None):
+        return place[:-1], {"times": value}
+    return place, value
 
 
 def flattened(nested: Mapping[str, Any], above: tuple[str, ...] = ()) -> dict[tuple[str, ...], Any]:
@@ -102,6 +111,16 @@ def _terms_named(terms: list[Any], key: str) -> list[int]:
     return found
 
 
+def _entries_numbered(entries: list[Any], key: str, place: Place) -> list[int]:
+    found = [k for k in range(len(entries)) if key in (EVERY, str(k + 1))]
+    if not found:
+        raise InputError(
+            f"{key_path(place)} is a list. Choose from it by a number from 1 to {len(entries)}, "
+            f"or by {EVERY}, and not by '{key}'"
+        )
+    return found
+
+
 def _matches(section: Any, keys: Sequence[str], above: Place = ()) -> Iterator[tuple[Place, Any]]:
     """The places that `keys` stand for, each with its present value or None."""
     if not keys:
@@ -112,6 +131,10 @@ def _matches(section: Any, keys: Sequence[str], above: Place = ()) -> Iterator[t
         for k in _terms_named(section, key):
             yield from _matches(section[k], rest, (*above, k))
         return
+    if isinstance(section, list) and above[-1:] in (("total",), ("parts",)):
+        for k in _entries_numbered(section, key, above):
+            yield from _matches(section[k], rest, (*above, k))
+        return
     section = section if isinstance(section, Mapping) else {}
     if key == EVERY and key not in section:
         for name, own in section.items():
@@ -120,6 +143,8 @@ def _matches(section: Any, keys: Sequence[str], above: Place = ()) -> Iterator[t
                 yield from _matches(own, rest, (*above, name))
     elif above == ("reservoirs",) and rest and key not in section:
         raise InputError(f"there is no reservoir '{key}'. {choices(key, section, 'Reservoirs')}")
+    elif above == ("sums",) and rest[:1] not in ((), ("parts",)) and key not in section:
+        raise InputError(f"there is no sum '{key}'. {choices(key, section, 'Sums')}")
     else:
         yield from _matches(section.get(key), rest, (*above, key))
 
@@ -133,6 +158,8 @@ def _scaled(value: Any, factor: float, place: Place) -> Any:
         return {**value, "points": (np.array(value["points"]) * [1, factor]).tolist()}
     if isinstance(value, Mapping) and (kinds := value.keys() & _WHOLE_VALUES):
         return {**value, **{kind: _scaled(value[kind], factor, place) for kind in kinds}}
+    if isinstance(value, list) and NONE in value:
+        return [own if own == NONE else _scaled(own, factor, place) for own in value]
     if np.asarray(value).dtype.kind not in "iuf":
         raise InputError(f"{key_path(place)}: times needs a number, a series or a curve")
     # No limit stays no limit.
@@ -187,8 +214,5 @@ def with_changes(document: dict[str, Any], changes: Mapping[Any, Any]) -> dict[s
     if not isinstance(changes, Mapping):
         raise InputError(f"changes must map keys to their new values, not {changes!r:.60}")
     for key, value in changes.items():
-        keys = place_of(key)
-        if keys[1:] and keys[-1] == "times" and not isinstance(value, Mapping | None):
-            keys, value = keys[:-1], {"times": value}
-        document = _with_change(document, keys, value)
+        document = _with_change(document, *normalised(key, value))
     return document

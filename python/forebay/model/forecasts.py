@@ -19,7 +19,7 @@ from forebay.model.resolver import Resolver
 from forebay.model.system import System
 from forebay.tables import numbers
 from forebay.tables.cells import caseless, folded, text_of
-from forebay.tables.header import opener
+from forebay.tables.header import Opener, opener
 from forebay.tables.roles import has_role, place_of
 from forebay.tables.sheet import Sheet
 from forebay.tables.sources import SeriesFile
@@ -260,9 +260,11 @@ class _Table:
         return one_probability(numbers.read_numbers(rows, self.chances, self.spec.decimal), name)
 
 
-def opened_by_site(system: System, spec: SeriesFile) -> Sheet:
+def opened_by_site(system: System, spec: SeriesFile, open_sheet: Opener | None = None) -> Sheet:
     """By the column's name, or that of a reservoir, or else by the table's contents alone."""
-    open_sheet, place, rest = opener(), Path(spec.file), (spec.sheet, spec.encoding, spec.header)
+    open_sheet = open_sheet or opener()
+    place = Path(spec.file)
+    rest = (spec.sheet, spec.encoding, spec.header)
     if isinstance(spec.column, str):
         return open_sheet(place, spec.column, *rest)
     try:

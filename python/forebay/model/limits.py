@@ -1,17 +1,20 @@
 """Compiles a document's limits into records."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.model import schema
+from forebay.model import schema, sum_schema
 from forebay.model.network import Range, Sites
-from forebay.model.records import Limit, Priority, Quantity, Wording
+from forebay.model.places import Place
+from forebay.model.records import Expression, Limit, Priority, Quantity, Rating, Wording
 from forebay.model.resolver import Resolver
-from forebay.model.schema import Document, Place
+from forebay.model.schema import Document
+from forebay.model.totals import compile_totals
 
 _Side = tuple[str, str]
 """A key, and the phrase for breaking it."""
@@ -23,6 +26,19 @@ def _sides(low: _Side, high: _Side | None = None) -> tuple[Wording, Wording]:
 
 def _constant(sites: Sites, value: float) -> Floats:
     return np.broadcast_to(float(value), sites.periods)
+
+
+def _totals(
+    owner: Place, stated: Any, flow: Expression, what: str, site: int | None, resolver: Resolver
+) -> Iterator[Limit]:
+    """The limits of the totals that stand at `owner`, on a `flow` that messages call `what`."""
+    key = ".".join(map(str, (*(owner if site is None else owner[2:]), "total")))
+    for total, allowed in compile_totals(owner, stated, flow, resolver):
+        wordings = _sides(
+            (f"{key}.min", f"{what} over {total.span} falls short of {key}.min"),
+            (f"{key}.max", f"{what} over {total.span} is above {key}.max"),
+        )
+        yield Limit(flow, allowed.min, allowed.max, wordings, site, Priority.FLOW, total=total)
 
 
 class _Site:
@@ -41,7 +57,7 @@ class _Site:
 
     def limit(
         self,
-        quantity: Quantity,
+        quantity: Expression,
         band: Range,
         low: _Side,
         high: _Side | None = None,
@@ -50,28 +66,32 @@ class _Site:
         return Limit(quantity, band.min, band.max, _sides(low, high), self.index, priority)
 
     def ramps(
-        self, quantity: Quantity, stated: schema.Ramps, keys: Place, what: str
+        self, quantity: Expression, stated: schema.Ramps, keys: Place, what: str
     ) -> Iterator[Limit]:
         if stated.max_rise is None and stated.max_fall is None:
             return
         key, to_reported = ".".join(map(str, keys)), self.sites.reported_unit(quantity)
-        fall, rise = (
-            self.resolver.changes((*self.place, *keys, name), getattr(stated, name), quantity.kind)
-            / to_reported
-            for name in ("max_fall", "max_rise")
-        )
-        limit = self.limit(
-            quantity,
+        fall = self.resolver.read((*self.place, *keys), stated, "max_fall", quantity) / to_reported
+        rise = self.resolver.read((*self.place, *keys), stated, "max_rise", quantity) / to_reported
+        yield self.limit(
+            quantity.change,
             Range(-fall, rise),
             (f"{key}.max_fall", f"{what} falls faster than {key}.max_fall allows,"),
             (f"{key}.max_rise", f"{what} rises faster than {key}.max_rise allows,"),
         )
-        # Without the flow before it, the first period's may be anything.
-        before = stated.initial if isinstance(stated, schema.Range) else 0.0
-        yield replace(limit, baseline="previous", before=before or 0.0, first=int(before is None))
+
+    def of_flow(
+        self, flow: Expression, stated: schema.Range, keys: Place, what: str
+    ) -> Iterator[Limit]:
+        """All that an outlet and a river outflow can have beside a min and a max."""
+        yield from self.curves(flow, stated, keys, what)
+        yield from self.ramps(flow, stated, keys, what)
+        yield from _totals(
+            (*self.place, *keys), stated.total, flow, what, self.index, self.resolver
+        )
 
     def curves(
-        self, quantity: Quantity, stated: schema.Range, keys: Place, what: str
+        self, quantity: Expression, stated: schema.Range, keys: Place, what: str
     ) -> Iterator[Limit]:
         for name, band, verb in (
             ("min_curve", self.band(0, math.inf), "falls short of"),
@@ -87,10 +107,11 @@ class _Site:
             if given.of == "level" and place in self.resolver.inlined:
                 self.resolver.inlined[place] |= {"of": "level"}
             limit = self.limit(quantity, band, (key, f"{what} {verb} {key}"))
-            yield replace(limit, baseline=given.of, curve=curve)
+            assert curve
+            yield replace(limit, rating=Rating(Quantity(given.of, self.index), curve))
 
     def of_storage(self) -> Iterator[Limit]:
-        reservoir, storage = self.reservoir, Quantity("storage", (self.index,))
+        reservoir, storage = self.reservoir, Expression.of("storage", self.index)
         empty = (
             "the storage falls below storage.min"
             if reservoir.storage.max.any()
@@ -102,11 +123,11 @@ class _Site:
             yield from self.ramps(storage, self.stated.storage, ("storage",), "the storage")
         if self.stated.level:
             yield from self.ramps(
-                Quantity("level", (self.index,)), self.stated.level, ("level",), "the level"
+                Expression.of("level", self.index), self.stated.level, ("level",), "the level"
             )
 
     def of_outflow(self) -> Iterator[Limit]:
-        outflow, stated = Quantity("outflow", (self.index,)), self.stated.outflow
+        outflow, stated = Expression.of("outflow", self.index), self.stated.outflow
         if self.reservoir.outflow and stated:
             yield self.limit(
                 outflow,
@@ -117,16 +138,15 @@ class _Site:
                 ),
                 ("outflow.max", "the river outflow is above the maximum outflow (outflow.max)"),
             )
-            yield from self.curves(outflow, stated, ("outflow",), "the river outflow")
-            yield from self.ramps(outflow, stated, ("outflow",), "the river outflow")
+            yield from self.of_flow(outflow, stated, ("outflow",), "the river outflow")
         yield self.limit(
-            Quantity("spill", (self.index,)),
+            Expression.of("spill", self.index),
             self.band(0, math.inf if self.reservoir.spillway else 0),
             ("spillway", "the spill is negative, or there is no spillway to take it,"),
         )
 
     def of_outlet(self, k: int) -> Iterator[Limit]:
-        outlet, release = self.sites.outlets[k], Quantity("release", (k,))
+        outlet, release = self.sites.outlets[k], Expression.of("release", k)
         key, stated = f"outlets.{outlet.name}", self.stated.outlets[outlet.name]
         yield self.limit(
             release,
@@ -134,12 +154,11 @@ class _Site:
             (f"{key}.min", f"the release falls short of {key}.min"),
             (f"{key}.max", f"the release is above {key}.max"),
         )
-        yield from self.curves(release, stated, ("outlets", outlet.name), "the release")
-        yield from self.ramps(release, stated, ("outlets", outlet.name), "the release")
+        yield from self.of_flow(release, stated, ("outlets", outlet.name), "the release")
         if outlet.pump:
             over = (f"{key}.pump.capacity", f"the pump needs more power than {key}.pump.capacity")
             yield self.limit(
-                Quantity("power", (k,)), self.band(-outlet.pump.capacity, math.inf), over
+                Expression.of("power", k), self.band(-outlet.pump.capacity, math.inf), over
             )
 
     def of_ending(self) -> Iterator[Limit]:
@@ -150,7 +169,7 @@ class _Site:
                 if math.isfinite(most)
                 else ("storage.final_min", "the last storage is below storage.final_min")
             )
-            storage = Quantity("storage", (self.index,))
+            storage = Expression.of("storage", self.index)
             limit = self.limit(
                 storage, self.band(least, most), missed, None, Priority.FINAL_STORAGE
             )
@@ -169,22 +188,50 @@ def _of_power(
         return
     if complete and not any(outlet.plant for outlet in sites.outlets):
         resolver.complain(("constraints", given[0]), "needs an outlet with a plant")
-    least = _constant(sites, -math.inf)
-    if stated.firm_power is not None:
-        least = resolver.series(("constraints", "firm_power"), stated.firm_power)
-    most = resolver.series(("constraints", "max_power"), stated.max_power, math.inf)
+    least = resolver.read(("constraints",), stated, "firm_power")
+    least = np.where(np.isnan(least), -math.inf, least)
+    most = resolver.read(("constraints",), stated, "max_power")
     resolver.ordered(("constraints",), least, most, ("firm_power", "max_power"))
     machines = tuple(k for k, outlet in enumerate(sites.outlets) if outlet.machine)
     wordings = _sides(
         ("firm_power", "The plants together fall short of the firm power (firm_power)"),
         ("max_power", "The plants together are above the greatest output (max_power)"),
     )
-    yield Limit(Quantity("power", machines), least, most, wordings, None, Priority.POWER)
+    yield Limit(Expression.of("power", *machines), least, most, wordings, None, Priority.POWER)
+
+
+def _of_sum(
+    name: str, stated: sum_schema.Sum, expression: Expression, sites: Sites, resolver: Resolver
+) -> Iterator[Limit]:
+    place = ("sums", name)
+    what = f"The sum {name}"
+    if stated.min is not None or stated.max is not None:
+        least = resolver.read(place, stated, "min", expression)
+        most = resolver.read(place, stated, "max", expression)
+        resolver.ordered(place, least, most)
+        to_reported = sites.reported_unit(expression)
+        least = np.where(np.isnan(least), -math.inf, least) / to_reported
+        most = np.where(np.isnan(most), math.inf, most) / to_reported
+        wordings = _sides(
+            (f"sums.{name}.min", f"{what} falls short of sums.{name}.min"),
+            (f"sums.{name}.max", f"{what} is above sums.{name}.max"),
+        )
+        priority = Priority.POWER if expression.kind == "power" else Priority.FLOW
+        yield Limit(expression, least, most, wordings, None, priority)
+    yield from _totals(place, stated.total, expression, what, None, resolver)
 
 
 def compile_limits(
-    document: Document, sites: Sites, resolver: Resolver, complete: bool
+    document: Document,
+    sites: Sites,
+    sums: Mapping[str, Expression],
+    resolver: Resolver,
+    complete: bool,
 ) -> tuple[Limit, ...]:
-    each = (_Site(document, sites, resolver, k) for k in range(len(sites.reservoirs)))
-    of_sites = [limit for site in each for limit in site.limits()]
-    return (*of_sites, *_of_power(document.constraints, sites, resolver, complete))
+    limits: list[Limit] = []
+    for index in range(len(sites.reservoirs)):
+        limits += _Site(document, sites, resolver, index).limits()
+    limits += _of_power(document.constraints, sites, resolver, complete)
+    for name, expression in sums.items():
+        limits += _of_sum(name, document.sums[name], expression, sites, resolver)
+    return tuple(limits)

@@ -11,7 +11,8 @@ import numpy as np
 
 from forebay import _core
 from forebay.arrays import Floats
-from forebay.model.records import Criterion, Limit, Quantity, Term, criteria_of
+from forebay.model.records import Criterion, Expression, Limit, Term, Total, criteria_of
+from forebay.model.state import State
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,6 @@ class Outlet:
 class Reservoir:
     name: str
     local_inflow: Floats
-    inflow: Floats
-    """The local inflow and the water that is in transit at the start."""
     downstream: int | None
     routing: list[tuple[int, float]]
     """Periods of travel to `downstream`, and the share of the volume that takes so long."""
@@ -91,6 +90,11 @@ class Reservoir:
         arriving = sum(share for _, share in self.routing) or 1.0
         mean = round(sum(lag * share for lag, share in self.routing) / arriving, 12)
         return mean if mean % 1 else int(mean)
+
+    @property
+    def longest_lag(self) -> int:
+        """The most periods that its outflow travels for, on the way to another site."""
+        return 0 if self.downstream is None else max((lag for lag, _ in self.routing), default=0)
 
     def level_at(self, storage: Floats) -> Floats:
         return self.level_curve.value(storage) if self.level_curve else np.zeros_like(storage)
@@ -117,9 +121,14 @@ class Sites:
     def flow_per_volume(self) -> Floats:
         return 1 / self.volume_per_flow
 
-    def reported_unit(self, quantity: Quantity) -> Floats:
-        """What turns each period's value of `quantity` into the unit that the file states it in."""
-        return self.flow_per_volume if quantity.is_flow else np.ones(self.periods)
+    @property
+    def local_flows(self) -> Floats:
+        """By site and period: the local inflow, as a flow."""
+        return np.array([site.local_inflow for site in self.reservoirs]) / self.volume_per_flow
+
+    def reported_unit(self, expression: Expression) -> Floats:
+        """What turns each period's value of `expression` into the file's unit."""
+        return self.flow_per_volume if expression.is_flow else np.ones(self.periods)
 
     def only_passes_on(self, reservoir: Reservoir) -> bool:
         """Whether it has no storage and no plant, so that its spill is the river flowing on."""
@@ -157,6 +166,8 @@ class Findings:
 class Network(Sites):
     limits: tuple[Limit, ...]
     terms: tuple[Term, ...]
+    sums: dict[str, Expression]
+    start: State
     sign: float
     """What turns a cost into the objective: 1 to minimise and -1 to maximise."""
 
@@ -190,6 +201,12 @@ class Network(Sites):
         return 1e-12 * min(self.river.cost_size(), 1.0)
 
     @property
+    def totals(self) -> list[Total]:
+        """In the order that a state has them."""
+        return [limit.total for limit in self.limits if limit.total]
+
+    @property
     def firm_power(self) -> Floats | None:
-        least = (limit.min for limit in self.limits if limit.reservoir is None)
-        return next((series for series in least if np.isfinite(series).all()), None)
+        """It is minus infinity in a period that has none."""
+        least = (limit.min for limit in self.limits if limit.wordings[0].key == "firm_power")
+        return next((series for series in least if np.isfinite(series).any()), None)

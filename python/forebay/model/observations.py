@@ -4,10 +4,10 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 
@@ -22,8 +22,10 @@ from forebay.model.resolver import Resolver
 from forebay.model.system import System
 from forebay.tables.cells import folded, text_of
 from forebay.tables.foreign import as_pandas
+from forebay.tables.header import Opener, opener
 from forebay.tables.sources import Dated, SeriesFile
 
+_Kind = Literal["storage", "level"]
 _AFTER_A_NAME = r"( (storage|volume|level|elevation|stage))?( ?[(\[].*[)\]])?"
 
 
@@ -42,9 +44,9 @@ def _is_headed(title: str, name: str) -> bool:
     return bool(re.fullmatch(re.escape(folded(name)) + _AFTER_A_NAME, folded(title)))
 
 
-def _in_table(system: System, keys: dict[str, Any]) -> dict[str, Any]:
+def _in_table(system: System, keys: dict[str, Any], open_sheet: Opener) -> dict[str, Any]:
     """By reservoir, the keys that choose its column."""
-    sheet = opened_by_site(system, checked_keys(keys))
+    sheet = opened_by_site(system, checked_keys(keys), open_sheet)
     titles = [str(keys["column"])] if "column" in keys else list(map(text_of, sheet.header))
     found = {}
     for name in system.reservoirs:
@@ -61,13 +63,13 @@ def _in_table(system: System, keys: dict[str, Any]) -> dict[str, Any]:
     return found or {_only_store(system, sheet.origin): keys}
 
 
-def _by_site(system: System, record: Any) -> dict[str, Any]:
+def _by_site(system: System, record: Any, open_sheet: Opener) -> dict[str, Any]:
     """`record` is a mapping or a frame by reservoir, one table, or the series of the only store."""
     record = as_pandas(record)
     if isinstance(record, str | os.PathLike):
         record = {"file": record}
     if isinstance(record, Mapping) and isinstance(record.get("file"), str | os.PathLike):
-        return _in_table(system, dict(record))
+        return _in_table(system, dict(record), open_sheet)
     if hasattr(record, "columns"):
         times = [name for name in record if record[name].dtype.kind not in "iuf"]
         if len(times) == 1 and times[0] not in system.reservoirs:
@@ -95,8 +97,7 @@ class _Record:
     """That of one reservoir."""
 
     system: System
-    kind: str
-    """ "storage" or "level"."""
+    kind: _Kind
     site: Reservoir
     series: values.SeriesValue
 
@@ -110,15 +111,11 @@ class _Record:
     def storages(self, resolver: Resolver) -> Floats:
         """At the ends of the periods."""
         system, site = self.system, self.site
-        place, unit = (self.kind, site.name), system._units.of(self.kind)
-        record = volumes = resolver.series(place, self.series, how="last", unit=unit, signed=True)
+        wanted = resolver.wanted(values.Meaning(self.kind, signed=True))
+        wanted = replace(wanted, if_a_length="Give a record of levels as level (--observed-level).")
+        record = volumes = resolver.series((self.kind, site.name), self.series, wanted)
         if resolver.problems:
-            # A header in metres is no depth of runoff here.
-            advice = (
-                r"For a depth of runoff.*",
-                "Give a record of levels as level (--observed-level).",
-            )
-            raise InputError(re.sub(*advice, problem) for problem in resolver.problems)
+            raise InputError(resolver.problems)
         dust = system.compiled.storage_tolerances[system.reservoirs.index(site.name)]
         if self.kind == "level" and site.level_curve:
             volumes = site.level_curve.rising_inverse(np.array(record))
@@ -154,7 +151,7 @@ class _Record:
             )
 
 
-def _record(system: System, kind: str, name: str, given: Any) -> _Record:
+def _record(system: System, kind: _Kind, name: str, given: Any) -> _Record:
     site = system.compiled.reservoirs[system.reservoirs.index(name)]
     if kind == "level" and site.level_curve is None:
         raise InputError(f"level.{name}: needs the reservoir's level_curve")
@@ -172,9 +169,11 @@ def _record(system: System, kind: str, name: str, given: Any) -> _Record:
 def recorded_storages(system: System, storage: Any, level: Any) -> tuple[Floats, list[str]]:
     """By reservoir and period, with NaN for one without a record; and what is doubtful in them."""
     storages, doubts = np.full((len(system.reservoirs), system.periods), np.nan), list[str]()
-    resolver = Resolver(system._horizon, system._units, Path())
-    for kind, given in (("storage", storage), ("level", level)):
-        for name, series in ({} if given is None else _by_site(system, given)).items():
+    open_sheet = opener()
+    resolver = Resolver(system._horizon, system._units, Path(), open_sheet)
+    records: dict[_Kind, Any] = {"storage": storage, "level": level}
+    for kind, given in records.items():
+        for name, series in ({} if given is None else _by_site(system, given, open_sheet)).items():
             k, record = system.reservoirs.index(name), _record(system, kind, name, series)
             if not np.isnan(storages[k, 0]):
                 raise InputError(f"{name} has a record of both storage and level. Give one")

@@ -10,10 +10,10 @@ from typing import Any
 from forebay.arrays import Floats
 from forebay.errors import InputError
 from forebay.horizon import DAY, Horizon, step_seconds
-from forebay.model import schema
 from forebay.model.changes import with_changes
 from forebay.model.resolver import Resolver
 from forebay.model.system import System
+from forebay.model.validation import validate
 from forebay.tables.header import opener
 
 _MOST_YEARS_BACK = 200
@@ -46,7 +46,7 @@ def past_inflows(
         raise InputError("past years need a calendar: give the system time.step and time.start")
     year = horizon.start.year
     changes = {("reservoirs", name, "inflow"): series for name, series in (history or {}).items()}
-    document, problems = schema.validate(with_changes(system._source, changes))
+    document, problems = validate(with_changes(system._source, changes))
     if document is None or problems:
         raise InputError(problems)
 

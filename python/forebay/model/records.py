@@ -1,19 +1,19 @@
-"""The three kinds of record that a system compiles to: quantities, and limits and costs on them.
+"""The records that a system compiles to: expressions, and limits and costs on them.
 
 The simulator, repair, dynamic programming, the default solver, the bound and the diagnosis read
 only these. Flows are volumes per period here. Rust reads the classes by attribute name.
 """
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
 from forebay import _core
-from forebay.arrays import Floats
+from forebay.arrays import Floats, Indices
 
 Kind = Literal["storage", "level", "spill", "outflow", "release", "power"]
 
@@ -23,12 +23,64 @@ class Quantity:
     """Something with a value in each period. A storage or level is that at the period's end."""
 
     kind: Kind
-    places: tuple[int, ...]
-    """Its reservoir; for a release, its outlet; for power, the outlets whose net power it is."""
+    place: int
+    """Its reservoir; for a release or power, its outlet. A pump's power is negative."""
 
     @property
     def is_flow(self) -> bool:
         return self.kind in ("spill", "outflow", "release")
+
+
+@dataclass(frozen=True)
+class Part:
+    quantity: Quantity
+    weight: float = 1.0
+    lag: int = 0
+    """The quantity is that of so many periods before."""
+
+
+@dataclass(frozen=True)
+class Expression:
+    """In period t, the sum over its parts of weight x quantity(t - lag)."""
+
+    parts: tuple[Part, ...]
+
+    @classmethod
+    def of(cls, kind: Kind, *places: int) -> Self:
+        """A quantity, or the plain sum of several of one kind."""
+        return cls(tuple(Part(Quantity(kind, place)) for place in places))
+
+    @classmethod
+    def merged(cls, parts: Iterable[Part]) -> Self:
+        """With the parts that repeat added together, and without those that come to nothing."""
+        weights: dict[Part, float] = {}
+        for part in parts:
+            same = replace(part, weight=1.0)
+            weights[same] = weights.get(same, 0.0) + part.weight
+        return cls(tuple(replace(part, weight=own) for part, own in weights.items() if own))
+
+    @property
+    def change(self) -> "Expression":
+        """Its rise from the period before."""
+        earlier = (Part(part.quantity, -part.weight, part.lag + 1) for part in self.parts)
+        return Expression((*self.parts, *earlier))
+
+    @property
+    def kind(self) -> Kind:
+        """That of its first part, whose unit it has."""
+        return self.parts[0].quantity.kind
+
+    @property
+    def is_flow(self) -> bool:
+        return all(part.quantity.is_flow for part in self.parts)
+
+    @property
+    def places(self) -> tuple[int, ...]:
+        return tuple(part.quantity.place for part in self.parts)
+
+    @property
+    def can_be_negative(self) -> bool:
+        return self.kind in ("level", "power") or any(part.weight < 0 for part in self.parts)
 
 
 class Priority(IntEnum):
@@ -50,10 +102,46 @@ class Wording:
 
 
 @dataclass(frozen=True)
-class Limit:
-    """The quantity, less its baseline, must lie between `min` and `max` from period `first` on."""
+class Rating:
+    """A flow that is a curve of a storage or level at the period's start."""
 
-    quantity: Quantity
+    read_at: Quantity
+    curve: _core.Curve
+
+
+@dataclass(frozen=True)
+class Total:
+    """The windows of periods that a volume is summed over."""
+
+    place: tuple[str | int, ...]
+    """Of its keys in the system's document."""
+    owner: str
+    """The outlet, outflow or sum that it stands in, as a key."""
+    span: str
+    """Its windows in words, such as "each year from 10-01"."""
+    firsts: Indices
+    """By window: its first period, which is negative if it was open before the start."""
+    ends: Indices
+    """By window: one beyond its last period."""
+    longest: int
+    """No window has more periods, at any time."""
+    rolling: int | None
+    before: list[float] | None
+    """What has passed before the start, if that is stated: see `State.used`."""
+    is_over_horizon: bool
+
+    @property
+    def name(self) -> str:
+        """Totals of one name count the same water."""
+        return f"{self.owner}, {self.span}"
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The expression, less any rating, must lie between `min` and `max` from period `first` on.
+    With a `total`, that holds for its sum over each window, and they have a value for each."""
+
+    expression: Expression
     min: Floats
     max: Floats
     wordings: tuple[Wording, Wording]
@@ -62,11 +150,12 @@ class Limit:
     """Where a breach is reported; None for the whole system."""
     priority: Priority
     first: int = 0
-    baseline: Literal["zero", "previous", "storage", "level"] = "zero"
-    """Nothing; the quantity in the period before; or `curve` of a state at the period's start."""
-    before: float = 0.0
-    """For a flow with the baseline "previous": the flow before the first period."""
-    curve: _core.Curve | None = None
+    rating: Rating | None = None
+    total: Total | None = None
+
+    @property
+    def is_ramp(self) -> bool:
+        return any(part.lag for part in self.expression.parts)
 
     @property
     def is_final(self) -> bool:
@@ -75,7 +164,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Cost:
-    """What a quantity x adds to a term, over the periods from `first` on.
+    """What an expression x adds to a term, over the periods from `first` on.
 
     - "linear": the sum of factor * x.
     - "highest", "lowest": the extreme of factor * x.
@@ -83,7 +172,7 @@ class Cost:
       distance is how far x is on that side of `target`, and the shape is `curve` or the `exponent`.
     """
 
-    quantity: Quantity
+    expression: Expression
     form: Literal["linear", "highest", "lowest", "under", "over", "both", "signed"]
     factor: Floats
     target: Floats | None = None
@@ -106,6 +195,12 @@ class Term:
     """The weight, signed so that the weighted sum of the terms is to be minimised."""
     costs: tuple[Cost, ...]
     group: str | None = None
+
+    @property
+    def label(self) -> str:
+        """What a refusal calls it."""
+        kinds = {cost.expression.kind for cost in self.costs}
+        return f"{self.kind} of {kinds.pop()}" if len(kinds) == 1 else self.kind
 
 
 @dataclass(frozen=True)

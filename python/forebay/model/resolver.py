@@ -1,38 +1,31 @@
 """Turns the series and curves of a document into numbers, noting every mistake on the way."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from forebay import _core
-from forebay.arrays import Flags, Floats
+from forebay.arrays import Floats
 from forebay.errors import InputError
 from forebay.horizon import Horizon
-from forebay.model import values
-from forebay.model.schema import Place, key_path
+from forebay.model import schema, values
+from forebay.model.places import Place, key_path, meaning_of
+from forebay.model.records import Expression
+from forebay.model.values import Meaning
 from forebay.tables import patterns, sources
 from forebay.tables.alignment import Aggregation
 from forebay.tables.conversion import Wanted
 from forebay.tables.curves import read_curve
-from forebay.tables.header import opener
+from forebay.tables.header import Opener, opener
 from forebay.tables.series import read_dated, read_series
 from forebay.tables.sheet import Sheet
 from forebay.units import Units
 
-_NO_LIMIT = 1e12
 _FEW_POINTS = 4
-
-
-def _without(place: Place) -> float | None:
-    """The value of a target or a limit that stands for none. A lake cannot do without its range."""
-    key, is_range = place[-1], place[-2:-1] in (("storage",), ("level",)) and len(place) == 4
-    if key in ("max_rise", "max_fall", "max_power") or (key == "max" and not is_range):
-        return _NO_LIMIT
-    is_least = key == "min" and place[-2:] != ("level", "min")
-    return 0.0 if is_least or key in ("demand", "target", "firm_power") else None
 
 
 class Resolver:
@@ -41,7 +34,7 @@ class Resolver:
         horizon: Horizon,
         units: Units,
         folder: Path,
-        open_sheet: Callable[..., Sheet] | None = None,
+        open_sheet: Opener | None = None,
     ) -> None:
         self.horizon, self.units, self.folder = horizon, units, folder
         self.volume_per_flow = units.volume_per_flow(horizon.seconds)
@@ -50,8 +43,6 @@ class Resolver:
         """What stands in for each table and dated series in a document that needs no files."""
         self.accounts: dict[str, str] = {}
         """How each table was understood."""
-        self.blanks: dict[Place, Flags] = {}
-        """For a target or a limit from a table: the periods that have none."""
         self._open = open_sheet or opener()
 
     def complain(self, place: Place, message: object) -> None:
@@ -89,68 +80,68 @@ class Resolver:
             sheet = self._sheet(value, next(iter(value.columns), None))
             series, account = read_series(sheet, value, horizon, wanted)
             if wanted.blank is not None:
-                self.blanks[place] = np.isnan(series)
-                series = np.where(self.blanks[place], wanted.blank, series)
-        self.inlined[place], self.accounts[key_path(place)] = series, account
+                series = np.where(np.isnan(series), wanted.blank, series)
+        self.inlined[place] = values.written(series)
+        self.accounts[key_path(place)] = account
         return series
 
-    def series(
-        self,
-        place: Place,
-        value: values.SeriesValue | None,
-        default: float = 0.0,
-        *,
-        how: Aggregation = "mean",
-        unit: str = "",
-        signed: bool = False,
-    ) -> Floats:
+    def wanted(self, meaning: Meaning) -> Wanted:
+        units = self.units
+        wanted = Wanted(is_measured=meaning.signed, blank=meaning.blank)
+        if meaning.kind == "flow":
+            how: Aggregation = "sum" if units.flow_is_amount else "mean"
+            wanted = replace(wanted, how=how, unit=units.flow, is_flow=True)
+        elif meaning.kind in ("storage", "level"):
+            wanted = replace(wanted, how="last", unit=units.of(meaning.kind))
+        elif meaning.kind == "evaporation":
+            wanted = replace(wanted, how="sum", unit=units.evaporation)
+        return replace(wanted, how="mean") if meaning.is_change else wanted
+
+    def series(self, place: Place, value: values.SeriesValue, wanted: Wanted) -> Floats:
         """One value for each period; NaN after a mistake, which no later check then trips on."""
         try:
-            series = self._expand(
-                place,
-                default if value is None else value,
-                Wanted(how, unit, signed, _without(place)),
-            )
+            series = self._expand(place, value, wanted)
         except InputError as error:
             self.complain(place, error)
             return np.broadcast_to(np.nan, self.horizon.periods)
-        if not signed and (series < 0).any():
-            first = int(np.argmax(series < 0))
-            self.complain(
-                place, f"must not be negative, but is {series[first]:g}{self.when(series < 0)}"
-            )
-        return series
+        if isinstance(value, float) or not np.isnan(series).any():
+            return series
+        if wanted.blank is None:
+            self.complain(place, '"none" is for a target or a limit that a period can do without')
+            return series
+        return np.where(np.isnan(series), wanted.blank, series)
 
-    def flows(
-        self,
-        place: Place,
-        value: values.SeriesValue | None,
-        default: float = 0.0,
-        signed: bool = False,
+    def read(
+        self, place: Place, section: sources.Section, key: str, on: Expression | None = None
     ) -> Floats:
-        how: Aggregation = "sum" if self.units.flow_is_amount else "mean"
-        return self.series(place, value, default, how=how, unit=self.units.flow, signed=signed)
+        """The series `key` of the `section` at `place`, as the schema says to read it. The section
+        is `on` this expression, if the schema leaves the kind to that."""
+        meaning = meaning_of(type(section), key)
+        if on is not None:
+            kind = "flow" if on.kind in ("spill", "outflow", "release") else on.kind
+            signed = meaning.signed or (on.can_be_negative and not meaning.is_change)
+            meaning = replace(meaning, kind=kind, signed=signed)
+        value = getattr(section, key)
+        if value is None:
+            return np.broadcast_to(meaning.default, self.horizon.periods)
+        series = self.series((*place, key), value, self.wanted(meaning))
+        if not meaning.signed and (is_negative := series < 0).any():
+            first = series[np.argmax(is_negative)]
+            message = f"must not be negative, but is {first:g}{self.when(is_negative)}"
+            self.complain((*place, key), message)
+        return series
 
     def inflows(self, series: Mapping[str, values.SeriesValue | None]) -> dict[str, Floats]:
         """The local inflows of some reservoirs on their own. The first mistake is raised."""
+        wanted = self.wanted(meaning_of(schema.Reservoir, "inflow"))
         flows = {}
         for name, value in series.items():
-            flows[name] = self.flows(("reservoirs", name, "inflow"), value, signed=True)
+            flows[name] = self.series(
+                ("reservoirs", name, "inflow"), 0.0 if value is None else value, wanted
+            )
             if self.problems:
                 raise InputError(self.problems)
         return flows
-
-    def of_quantity(self, place: Place, value: values.SeriesValue | None, kind: str) -> Floats:
-        """A series of a kind of quantity, such as "storage" or "outflow", in its unit."""
-        if kind in ("storage", "level", "power"):
-            how: Aggregation = "mean" if kind == "power" else "last"
-            unit = "" if kind == "power" else self.units.of(kind)
-            return self.series(place, value, how=how, unit=unit, signed=kind != "storage")
-        return self.flows(place, value)
-
-    def changes(self, place: Place, value: values.SeriesValue | None, kind: str) -> Floats:
-        """The most that a kind of quantity may change from period to period; by default, any."""
-        return self.series(place, value, np.inf, unit=self.units.of(kind))
 
     def when(self, wrong: Any) -> str:
         return "" if wrong.all() else f" in {self.horizon.label(int(np.argmax(wrong)))}"

@@ -1,15 +1,16 @@
 """How a system was understood, and what in it is implausible."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from forebay import files, units
-from forebay.formatting import amount, number
+from forebay.formatting import amount, counted, number
 from forebay.model.network import Network, Outlet, Reservoir
-from forebay.model.records import Quantity
+from forebay.model.places import key_path, totals_in
+from forebay.model.records import Cost, Limit, Quantity
 from forebay.model.system import System, SystemLike, load
 from forebay.model.topology import leads_to
 from forebay.reportable import Reportable
@@ -55,15 +56,20 @@ def _of_water(system: System, reservoir: Reservoir, passing: float) -> Iterator[
             yield f"evaporation averages {number(daily, 3)} mm a day. It is a depth per period."
 
 
+def _wanted(costs: Iterable[Cost]) -> set[Quantity]:
+    """The quantities of which more can lower one of these costs."""
+    wanting = (cost for cost in costs if cost.form not in ("over", "highest"))
+    return {part.quantity for cost in wanting for part in cost.expression.parts}
+
+
 def _is_asked_for(network: Network, outlet: Outlet) -> bool:
     """Whether a least flow or a term makes the outlet deliver, whatever its demand."""
     place = next(k for k, other in enumerate(network.outlets) if other is outlet)
-    flows = [Quantity("release", (place,))]
+    flows = {Quantity("release", place)}
     if outlet.to_river:
-        flows.append(Quantity("outflow", (outlet.reservoir,)))
-    costs = (cost for term in network.terms for cost in term.costs if cost.quantity in flows)
+        flows.add(Quantity("outflow", outlet.reservoir))
     is_obliged = outlet.demand is not None and bool((outlet.release.min >= outlet.demand).all())
-    return is_obliged or any(cost.form not in ("over", "highest") for cost in costs)
+    return is_obliged or bool(flows & _wanted(cost for own in network.terms for cost in own.costs))
 
 
 def _of_outlet(system: System, outlet: Outlet, passing: float) -> Iterator[str]:
@@ -101,15 +107,8 @@ def _of_outlet(system: System, outlet: Outlet, passing: float) -> Iterator[str]:
 def _of_the_ends(system: System) -> Iterator[str]:
     """What the start and the end of the horizon give away."""
     network, flow = system.compiled, system._units.flow
-    valued = {
-        cost.quantity.places[0]
-        for term in network.terms
-        for cost in term.costs
-        if term.weight
-        and not cost.quantity.is_flow
-        and cost.quantity.kind != "power"
-        and cost.form not in ("over", "highest")
-    }
+    wanted = _wanted(cost for term in network.terms if term.weight for cost in term.costs)
+    valued = {quantity.place for quantity in wanted if quantity.kind in ("storage", "level")}
     free = [
         reservoir.name
         for index, reservoir in enumerate(network.reservoirs)
@@ -139,7 +138,7 @@ def _of_loops(network: Network) -> Iterator[str]:
     closing = [own for own in network.outlets if not own.pump and network.closes_loop(own)]
     if not closing:
         return
-    water = sum(abs(r.initial) + np.abs(r.inflow).sum() for r in network.reservoirs)
+    water = sum(abs(r.initial) + np.abs(r.local_inflow).sum() for r in network.reservoirs)
     for outlet in (own for own in closing if own.release.max.max() > 1000 * water):
         yield (
             f"{network.label(outlet)}: its max is over 1,000 times all the water that there is, "
@@ -170,6 +169,27 @@ def _of_curves(system: System) -> Iterator[str]:
         yield f"the curve of {network.terms[place].name} falls at distances that can be reached."
 
 
+def _of_total(system: System, limit: Limit) -> Iterator[str]:
+    total = limit.total
+    if total is None:
+        return
+    keys = totals_in(system._inlined)[total.place]
+    name = key_path(total.place)
+    for side in ("min", "max"):
+        if np.size(keys.get(side, 0)) > len(total.ends):
+            windows = counted(len(total.ends), "window")
+            count = np.size(keys[side])
+            yield f"{name}.{side} has {count} values, but the horizon touches {windows}."
+    is_whole = total.firsts >= -len(total.before or [])
+    if not total.rolling and (total.before is not None or total.is_over_horizon):
+        is_whole[0] = True
+    if "min" in keys and not (is_whole & np.isfinite(limit.min)).any():
+        yield (
+            f"{name}.min never holds, since no window is known whole. "
+            "Give before, or a longer horizon."
+        )
+
+
 def implausibilities(system: System) -> list[str]:
     network, found = system.compiled, []
     for reservoir, passing in zip(network.reservoirs, network.river.throughput, strict=True):
@@ -180,6 +200,7 @@ def implausibilities(system: System) -> list[str]:
     capacity = sum(outlet.plant.capacity for outlet in network.outlets if outlet.plant)
     if network.firm_power is not None and network.firm_power.max() > capacity:
         found.append(f"firm_power is above the plants' total capacity of {amount(capacity, 'MW')}.")
+    found += [text for limit in network.limits for text in _of_total(system, limit)]
     return [*found, *_of_loops(network), *_of_curves(system), *_of_the_ends(system)]
 
 
@@ -214,10 +235,12 @@ class Review(Reportable):
             "time": asdict(system._horizon),
             "units": asdict(system._units),
         }
-        limits = [network.name_of(own) for own in network.limits if own.baseline != "zero"]
+        limits = [network.name_of(own) for own in network.limits if own.is_ramp or own.rating]
         found = {
             "reservoirs": reservoirs,
             "ramps_and_curves": limits,
+            "sums": list(network.sums),
+            "totals": [total.name for total in network.totals],
             "tables": system._accounts,
             "warnings": self.warnings,
         }

@@ -1,9 +1,8 @@
-"""The keys of a system file, and the messages for mistakes in them."""
+"""The keys of a system file."""
 
 import datetime
-import json
-import re
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -12,18 +11,20 @@ from pydantic import (
     Field,
     PlainValidator,
     TypeAdapter,
-    ValidationError,
     model_validator,
 )
 
 from forebay import units
-from forebay.errors import choices
-from forebay.horizon import step_seconds
+from forebay.horizon import MOST_PERIODS, moment_of, step_seconds
 from forebay.model import values
+from forebay.model.sum_schema import Sum, Totals
 from forebay.model.term_schema import Term
 from forebay.model.values import (
+    NO_LIMIT,
     Curve,
     FlowCurve,
+    Holds,
+    Meaning,
     Name,
     NotNegative,
     Number,
@@ -36,28 +37,18 @@ from forebay.tables import sources
 from forebay.tables.sources import Section
 
 FORMAT = 1
-MOST_PERIODS = 1_000_000
 MOST_RESERVOIRS = 2_000
 MOST_TERMS = 2_000
 MOST_SITE_PERIODS = 20_000_000
-SERIES_KEYS = {"inflow", "evaporation", "min", "max", "benefit", "demand", "price", "firm_power"}
-SERIES_KEYS |= {"max_rise", "max_fall", "max_power", "target", "factor"}
+MOST_SUMS = 2_000
+
+_Price = Annotated[Series, Meaning("number", signed=True, default=1.0)]
+_Ramp = Annotated[UpperSeries, Meaning(is_change=True, default=math.inf, blank=NO_LIMIT)]
 
 
 def _step(step: str) -> str:
     step_seconds(step)
     return step
-
-
-def _moment(value: object) -> datetime.datetime:
-    try:
-        text = value.isoformat() if isinstance(value, datetime.date) else value
-        moment = datetime.datetime.fromisoformat(text)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        raise ValueError(f"must be a date such as 2020-01-31, not {value!r:.60}") from None
-    if moment.tzinfo is not None:
-        raise ValueError("must have no time zone: give it as the tables' clock shows it")
-    return moment
 
 
 def _format(value: object) -> object:
@@ -69,7 +60,7 @@ def _format(value: object) -> object:
 class Time(Section):
     periods: int = Field(ge=1, le=MOST_PERIODS)
     step: Annotated[str, AfterValidator(_step)] | None = None
-    start: Annotated[datetime.datetime, BeforeValidator(_moment)] | None = None
+    start: Annotated[datetime.datetime, BeforeValidator(moment_of)] | None = None
 
 
 class Units(Section):
@@ -104,8 +95,8 @@ class Objective(Section):
 
 
 class Constraints(Section):
-    firm_power: Series = None
-    max_power: UpperSeries = None
+    firm_power: Annotated[Series, Meaning("power", default=math.nan, blank=math.nan)] = None
+    max_power: Annotated[UpperSeries, Meaning("power", default=math.inf, blank=NO_LIMIT)] = None
 
 
 _SHARE: TypeAdapter[float] = TypeAdapter(Annotated[Positive, Field(le=1)])
@@ -122,14 +113,16 @@ def _efficiency(value: object) -> values.CurveValue:
 class Plant(Section):
     capacity: Annotated[Number, Field(ge=1e-9)]
     coefficient: Positive | None = None
-    efficiency: Annotated[Any, PlainValidator(_efficiency)] = None
+    efficiency: Annotated[
+        Any, PlainValidator(_efficiency), Holds(values.Points, sources.CurveFile)
+    ] = None
     head: Positive | None = None
     tailwater: Curve = None
     head_loss: NotNegative = 0.0
     plant_factor: Annotated[Number, Field(ge=1e-6, le=1)] = 1.0
     min_head: NotNegative | None = None
     max_head: Positive | None = None
-    price: Series = None
+    price: _Price = None
 
     @model_validator(mode="after")
     def _one_of_each(self) -> Self:
@@ -145,26 +138,27 @@ class Pump(Section):
     efficiency: Annotated[Number, Field(ge=1e-3, le=1)]
     head: Positive | None = None
     head_loss: NotNegative = 0.0
-    price: Series = None
+    price: _Price = None
 
 
 class Ramps(Section):
-    max_rise: UpperSeries = None
-    max_fall: UpperSeries = None
+    max_rise: _Ramp = None
+    max_fall: _Ramp = None
 
 
 class Range(Ramps):
-    min: Series = None
-    max: UpperSeries = None
+    min: Annotated[Series, Meaning("flow", blank=0.0)] = None
+    max: Annotated[UpperSeries, Meaning("flow", default=math.inf, blank=NO_LIMIT)] = None
     min_curve: FlowCurve = None
     max_curve: FlowCurve = None
     initial: NotNegative | None = None
+    total: Totals = None
 
 
 class Outlet(Range):
     to: str | None = None
-    benefit: Series = None
-    demand: Series = None
+    benefit: Annotated[Series, Meaning("number", signed=True)] = None
+    demand: Annotated[Series, Meaning("flow", blank=0.0)] = None
     loss: Annotated[NotNegative, Field(le=1)] = 0.0
     plant: Plant | None = None
     pump: Pump | None = None
@@ -180,8 +174,8 @@ class Outlet(Range):
 
 class Storage(Ramps):
     initial: Number
-    min: Series = None
-    max: Series
+    min: Annotated[Series, Meaning("storage", blank=0.0)] = None
+    max: Annotated[Series, Meaning("storage")]
     final: Number | None = None
     final_min: Number | None = None
 
@@ -192,10 +186,20 @@ class Storage(Ramps):
         return self
 
 
-def _storage(value: object) -> Ramps:
+class Level(Storage):
+    min: Annotated[Series, Meaning("level", signed=True)] = None
+    max: Annotated[Series, Meaning("level", signed=True)]
+
+
+def _or_ramps_alone(section: type[Storage]) -> PlainValidator:
     """Beside `storage`, `level` may hold ramps alone, and the other way round."""
-    only_ramps = isinstance(value, Mapping) and value and value.keys() <= Ramps.model_fields.keys()
-    return (Ramps if only_ramps else Storage).model_validate(value)
+
+    def checked(value: object) -> Ramps:
+        keys = value.keys() if isinstance(value, Mapping) else None
+        only_ramps = keys and keys <= Ramps.model_fields.keys()
+        return (Ramps if only_ramps else section).model_validate(value)
+
+    return PlainValidator(checked)
 
 
 _FLOW: TypeAdapter[float] = TypeAdapter(NotNegative)
@@ -208,16 +212,16 @@ def _in_transit(value: object) -> object:
 
 
 class Reservoir(Section):
-    inflow: Series = None
+    inflow: Annotated[Series, Meaning("flow", signed=True)] = None
     downstream: str | None = None
     delay: Annotated[NotNegative, Field(le=MOST_PERIODS)] = 0.0
     routing: values.Shares = None
     in_transit: Annotated[Any, PlainValidator(_in_transit)] = 0.0
-    storage: Annotated[Ramps | None, PlainValidator(_storage)] = None
-    level: Annotated[Ramps | None, PlainValidator(_storage)] = None
+    storage: Annotated[Ramps | None, _or_ramps_alone(Storage), Holds(Storage)] = None
+    level: Annotated[Ramps | None, _or_ramps_alone(Level), Holds(Level)] = None
     level_curve: Curve = None
     area_curve: Curve = None
-    evaporation: Series = None
+    evaporation: Annotated[Series, Meaning("evaporation", signed=True)] = None
     spillway: bool = True
     outflow: Range | None = None
     outlets: dict[Name, Outlet] = Field(default_factory=dict)
@@ -242,104 +246,4 @@ class Document(Section):
     objective: Objective
     constraints: Constraints = Constraints()
     reservoirs: dict[Name, Reservoir] = Field(min_length=1, max_length=MOST_RESERVOIRS)
-
-
-Place = tuple[str | int, ...]
-
-_SECTIONS: dict[str, list[type[Section]]] = {
-    "time": [Time],
-    "units": [Units],
-    "objective": [Objective],
-    "constraints": [Constraints],
-    "storage": [Storage],
-    "level": [Storage],
-    "outflow": [Range],
-    "plant": [Plant],
-    "pump": [Pump],
-    "efficiency": [values.Points, sources.CurveFile],
-    **{
-        key: [values.Polynomial, values.Points, sources.CurveFile]
-        for key in ("level_curve", "area_curve", "tailwater", "curve", "min_curve", "max_curve")
-    },
-}
-_MESSAGES = {
-    "missing": "is missing",
-    "model_type": "must be a table of keys",
-    "dict_type": "must be a table of keys",
-    "too_short": "must not be empty",
-    "int_type": "must be a whole number",
-    "string_type": "must be text in quotes",
-    "bool_type": "must be true or false",
-}
-
-
-def key_path(place: Iterable[str | int]) -> str:
-    """A place in a document as it would be written in TOML."""
-
-    def step(key: str | int) -> str:
-        if isinstance(key, int):
-            return f"[{key + 1}]"
-        return "." + (key if re.fullmatch(r"[\w-]+", key) else json.dumps(key, ensure_ascii=False))
-
-    return "".join(step(key) for key in place if key != "[key]").removeprefix(".")
-
-
-def keys_at(place: Place) -> list[str]:
-    sections: list[type[Section]]
-    if not place:
-        sections = [Document]
-    elif isinstance(place[-1], int):
-        sections = [Term]
-    elif place[0] == "reservoirs" and len(place) == 2:
-        sections = [Reservoir]
-    elif place[2:3] == ("outlets",) and len(place) == 4:
-        sections = [Outlet]
-    else:
-        sections = _SECTIONS.get(place[-1], [values.Monthly, values.Daily, sources.SeriesFile])
-    return [key for section in sections for key in section.model_fields]
-
-
-def _explain(error: Mapping[str, Any]) -> str:
-    place, kind = error["loc"], error["type"]
-    if kind == "extra_forbidden":
-        message = f"unknown key. {choices(place[-1], keys_at(place[:-1]), 'Keys here')}"
-    elif kind == "value_error":
-        message = str(error["ctx"]["error"])
-    elif kind == "too_long":
-        message = f"has more than the limit of {error['ctx']['max_length']:,} entries"
-    else:
-        message = _MESSAGES.get(kind, error["msg"].replace("Input should", "must"))
-        if kind not in ("missing", "too_short"):
-            message += f", not {error['input']!r:.60}"
-    return f"{key_path(place)}: {message}"
-
-
-def _without(document: Mapping[str, Any], place: Place) -> dict[str, Any]:
-    first = str(place[0])
-    if len(place) == 1:
-        return {key: value for key, value in document.items() if key != first}
-    return {**document, first: _without(document[first], place[1:])}
-
-
-def validate(source: Mapping[str, Any]) -> tuple[Document | None, list[str]]:
-    """The document and its mistakes. If those lie in reservoirs or are stray keys, the rest of
-    the document is still returned, so that the checks that follow can add theirs."""
-    try:
-        return Document.model_validate(source), []
-    except ValidationError as failure:
-        errors = failure.errors(include_url=False)
-    problems = [_explain(error) for error in errors]
-    try:
-        stubs: dict[Any, Any] = {
-            e["loc"][1]: {} for e in errors if e["loc"][0] == "reservoirs" and e["loc"][1:]
-        }
-        for error in errors:
-            if error["type"] == "extra_forbidden":
-                source = _without(source, error["loc"])
-        try:
-            return Document.model_validate(source), problems
-        except ValidationError:
-            rest = {**source, "reservoirs": {**source["reservoirs"], **stubs}}
-            return Document.model_validate(rest), problems
-    except (ValidationError, KeyError, TypeError):
-        return None, problems
+    sums: dict[Name, Sum] = Field(default_factory=dict, max_length=MOST_SUMS)

@@ -19,7 +19,9 @@ from forebay.model import schema
 from forebay.model.build import build, frame
 from forebay.model.changes import changed, place_of, private, with_changes
 from forebay.model.network import Network
+from forebay.model.places import key_path, series_in
 from forebay.model.resolver import Resolver
+from forebay.model.validation import validate
 from forebay.reportable import plot_of
 from forebay.tables import sources
 from forebay.units import Units
@@ -48,22 +50,14 @@ def _as_floats(value: Any) -> Any:
     return float(value) if type(value) is int else value
 
 
-def _shared_lists(old: Mapping[str, Any], new: Mapping[str, Any], path: str = "") -> list[str]:
+def _shared_lists(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """The series by period that a change has left as they were."""
-    found = []
-    for key, value in new.items():
-        if isinstance(value, Mapping) and isinstance(old.get(key), Mapping):
-            found += _shared_lists(old[key], value, f"{path}{key}.")
-        elif path == "objective." and value is old.get(key) and isinstance(value, list):
-            terms = [(k, term) for k, term in enumerate(value, 1) if isinstance(term, Mapping)]
-            found += [name for k, t in terms for name in _shared_lists(t, t, f"{path}{key}[{k}].")]
-        elif (
-            key in schema.SERIES_KEYS
-            and isinstance(value, list | np.ndarray)
-            and value is old.get(key)
-        ):
-            found.append(f"{path}{key}")
-    return found
+    earlier = {id(value) for value in series_in(old).values()}
+    return [
+        key_path(place)
+        for place, value in series_in(new).items()
+        if isinstance(value, list | np.ndarray) and id(value) in earlier
+    ]
 
 
 class System:
@@ -79,7 +73,7 @@ class System:
         self._compile(private({"format": schema.FORMAT, **(document or {}), **keys}), Path(), None)
 
     def _compile(self, source: dict[str, Any], folder: Path, origin: str | None) -> None:
-        document, problems = schema.validate(source)
+        document, problems = validate(source)
         if document is None:
             raise InputError(problems, origin)
         try:

@@ -1,14 +1,15 @@
 """The keys of a term of the objective, and which of them each term takes."""
 
-from typing import Annotated, Literal, Self
+import math
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from forebay.model.values import Curve, Name, Number, Series, among
-from forebay.tables.sources import Section
+from forebay.model.sum_schema import NamesQuantity
+from forebay.model.values import Curve, Meaning, Name, Number, Series, among
 
 _AT_OUTLETS = {"site", "outlet"}
-_OF_A_QUANTITY = {"of", "site", "outlet"}
+_OF_A_QUANTITY = {"of", "site", "outlet", "sum"}
 _FROM_A_TARGET = _OF_A_QUANTITY | {"target", "factor", "scale", "exponent", "curve"}
 OPTIONS = {
     "benefit": _AT_OUTLETS,
@@ -20,21 +21,19 @@ OPTIONS = {
     "deviation": _FROM_A_TARGET,
     "highest": _OF_A_QUANTITY,
     "lowest": _OF_A_QUANTITY,
-    "final_storage": {"site", "curve", "in_transit"},
+    "final_storage": {"site", "sum", "curve", "in_transit"},
 }
 """What each term takes beside `name`, `group` and `weight`."""
 
 
-class Term(Section):
+class Term(NamesQuantity):
     term: Annotated[str, among(OPTIONS, "an objective term")]
     name: Name | None = None
     group: Name | None = None
     weight: Number = 1.0
-    of: Literal["storage", "level", "outflow", "spill", "release", "power"] | None = None
-    site: str | None = None
-    outlet: str | None = None
-    target: Series = None
-    factor: Series = None
+    sum: str | None = None
+    target: Annotated[Series, Meaning(blank=math.nan)] = None
+    factor: Annotated[Series, Meaning("number", default=1.0)] = None
     exponent: Annotated[Number, Field(ge=0.1, le=10)] | None = None
     scale: Annotated[Number, Field(ge=1e-9)] | None = None
     curve: Curve = None
@@ -46,21 +45,15 @@ class Term(Section):
         options = OPTIONS[self.term]
         if stray := sorted(given - options):
             raise ValueError(f"{self.term} takes no {stray[0]}")
-        if "of" in options and self.of is None:
+        if self.sum is not None and (beside := sorted(given & {"of", "site", "outlet"})):
+            raise ValueError(f"sum stands in place of {beside[0]}")
+        if "of" in options and self.of is None and self.sum is None:
             raise ValueError(
-                f"{self.term} needs of: storage, level, outflow, spill, release or power"
+                f"{self.term} needs of: storage, level, outflow, spill, release or power; or a sum"
             )
         if self.term in ("shortfall", "deviation") and "target" not in given:
             raise ValueError(f"{self.term} needs a target")
         if "curve" in given and given & {"scale", "exponent"}:
             raise ValueError("curve stands in place of scale and exponent")
-        if "curve" in given and self.in_transit:
-            raise ValueError(
-                "takes in_transit or a curve, not both. Give the water a plain weight, or end the "
-                "horizon a delay later"
-            )
-        if self.of not in (None, "power") and self.site is None:
-            raise ValueError(f"{self.term} of {self.of} needs a site")
-        if self.of not in (None, "power", "release") and self.outlet is not None:
-            raise ValueError(f"{self.of} belongs to a site, and takes no outlet")
+        self.check_place(self.of, self.term)
         return self

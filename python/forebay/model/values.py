@@ -15,6 +15,34 @@ from forebay.tables.sources import CurveFile, Dated, Section, SeriesFile
 
 MOST_POINTS = 50_000
 MOST_SHARES = 2_000
+NONE = "none"
+"""In a list of targets or limits, it stands for one that is not there."""
+NO_LIMIT = 1e12
+"""An upper limit that no flow or power reaches."""
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What the numbers of a series are. Each field of the schema that is a series has one."""
+
+    kind: Literal["flow", "storage", "level", "power", "evaporation", "number"] | None = None
+    """It gives the unit, and how a table's rows are gathered into periods. With None, it is the
+    kind of the quantity that the field's section is on."""
+    is_change: bool = False
+    """Whether it is a change of that kind from one period to the next."""
+    signed: bool = False
+    default: float = 0.0
+    """Without the key."""
+    blank: float | None = None
+    """What a blank means: a value that has no effect, or NaN where no value would do. With None, a
+    blank is a mistake."""
+
+
+class Holds:
+    """The tables of keys that a field may be, where its type does not show them."""
+
+    def __init__(self, *sections: type[Section]) -> None:
+        self.sections = sections
 
 
 def _number(value: object) -> float:
@@ -45,13 +73,37 @@ def _numbers(values: object) -> Floats:
     return np.array(checked)
 
 
+def checked_list(values: object) -> Floats:
+    """With NaN for each "none"."""
+    if not isinstance(values, list) or str not in set(map(type, values)):
+        return _numbers(values)
+    is_none = [isinstance(value, str) and value == NONE for value in values]
+    numbers = _numbers([0.0 if none else own for own, none in zip(values, is_none, strict=True)])
+    return np.where(is_none, np.nan, numbers)
+
+
+def written(series: Floats) -> Floats | list[float | str]:
+    """As a document has it, with "none" for each NaN."""
+    if not np.isnan(series).any():
+        return series
+    return [NONE if math.isnan(value) else value for value in series.tolist()]
+
+
+def number_or_list(value: object) -> float | Floats:
+    if not isinstance(value, list | np.ndarray):
+        return _number(value)
+    if not len(value):
+        raise ValueError("must not be empty")
+    return checked_list(value)
+
+
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 
 
 def _twelve(values: object) -> Floats:
-    array = _numbers(values)
+    array = checked_list(values)
     if len(array) != 12:
         raise ValueError(f"has {len(array)} values, but needs 12, January to December")
     return array
@@ -103,7 +155,7 @@ def checked_series(value: object) -> SeriesValue:
             value
         )
     if isinstance(value, list | np.ndarray):
-        return _numbers(value)
+        return checked_list(value)
     if isinstance(value, str) and not value[-1:].isdigit():
         raise ValueError(
             "must be a number, a list, { monthly = [..] } or { file = .., column = .. }, "
@@ -203,8 +255,10 @@ def _shares(value: object) -> Floats:
 
 
 # Typed loosely for pydantic's sake, which would otherwise build a schema for each alternative.
-Series = Annotated[Any, PlainValidator(checked_series)]
-UpperSeries = Annotated[Any, PlainValidator(_upper_series)]
-Curve = Annotated[Any, PlainValidator(checked_curve)]
-FlowCurve = Annotated[Any, PlainValidator(_state_curve)]
+_SERIES = Holds(Monthly, Daily, SeriesFile)
+_CURVES = Holds(Polynomial, Points, CurveFile)
+Series = Annotated[Any, PlainValidator(checked_series), _SERIES]
+UpperSeries = Annotated[Any, PlainValidator(_upper_series), _SERIES]
+Curve = Annotated[Any, PlainValidator(checked_curve), _CURVES]
+FlowCurve = Annotated[Any, PlainValidator(_state_curve), _CURVES]
 Shares = Annotated[Any, PlainValidator(_shares)]

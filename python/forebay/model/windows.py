@@ -7,33 +7,70 @@ from typing import Any
 import numpy as np
 
 from forebay.arrays import Indices
-from forebay.model.schema import SERIES_KEYS
+from forebay.model import values
+from forebay.model.changes import changed
+from forebay.model.places import series_in, totals_in
 from forebay.model.system import System
+from forebay.model.totals import CalendarWindows, by_window
 
 
-def _cut(section: Mapping[str, Any], periods: Indices) -> dict[str, Any]:
-    def part(key: str, value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return _cut(value, periods)
-        if key in ("maximize", "minimize") and isinstance(value, list):
-            return [part("", term) for term in value]
-        is_series = key in SERIES_KEYS and isinstance(value, list | np.ndarray)
-        return np.asarray(value)[periods] if is_series else value
+def _total_from(system: System, keys: Mapping[str, Any], start: np.datetime64) -> dict[str, Any]:
+    """The keys of a total on the calendar, for a horizon that begins at `start` instead."""
+    moved = dict(keys)
+    horizon = system._horizon
+    if keys["per"] == "week":
+        moved.setdefault("starts", horizon.start)
+    windows = CalendarWindows(keys["per"], keys.get("starts"), horizon)
+    first, new_first = windows.number_at(np.array([horizon.start, start], "datetime64[s]"))
+    for side in ("min", "max"):
+        if isinstance(stated := keys.get(side), list | np.ndarray):
+            numbers = np.arange(new_first - first, max(len(stated), new_first - first + 1))
+            moved[side] = values.written(by_window(values.number_or_list(stated), numbers, np.nan))
+    return moved
 
-    return {key: part(key, value) for key, value in section.items()}
+
+def _share_of_total(keys: Mapping[str, Any], share: float) -> dict[str, Any]:
+    sides = {
+        side: keys[side] for side in ("min", "max") if np.any(keys.get(side, np.inf) != np.inf)
+    }
+    volumes = {side: np.atleast_1d(values.number_or_list(own))[:1] for side, own in sides.items()}
+    return {**keys, **{side: values.written(share * own) for side, own in volumes.items()}}
 
 
-def window(system: System, periods: Indices, start: np.datetime64 | None = None) -> System:
+def window(
+    system: System, periods: Indices, start: np.datetime64 | None = None, is_part: bool = True
+) -> System:
     """The `periods`, counted from 0, one after another and starting from the system's initial
     storage. They begin at `start`, if it is given. A final storage is left out: see
-    `ending_at_least`."""
-    document, edges = _cut(system._inlined, periods), system._horizon.edges
-    document["time"]["periods"] = len(periods)
-    if edges is not None:
-        document["time"]["start"] = str(edges[periods[0]] if start is None else start)
-    for reservoir in document["reservoirs"].values():
+    `ending_at_least`.
+
+    A part of the record starts with nothing used of its totals, and gets its share by time of a
+    total over the horizon. Otherwise the same record goes on, and the caller sets its state."""
+    document = system._inlined
+    horizon = system._horizon
+    is_at_start = periods[0] == 0 and start is None
+    for place, series in series_in(document).items():
+        if isinstance(series, list | np.ndarray):
+            document = changed(
+                document, place, values.written(values.checked_list(series)[periods])
+            )
+    document = changed(document, ("time", "periods"), len(periods))
+    if horizon.edges is not None:
+        start = horizon.edges[periods[0]] if start is None else start
+        document = changed(document, ("time", "start"), str(start))
+    for place, stated in totals_in(document).items():
+        keys = dict(stated)
+        if is_part or not is_at_start:
+            keys.pop("before", None)
+        if keys.get("per") == "horizon" and is_part:
+            keys = _share_of_total(keys, horizon.seconds[periods].sum() / horizon.seconds.sum())
+        elif keys.get("per") not in (None, "horizon") and start is not None:
+            keys = _total_from(system, keys, start)
+        document = changed(document, place, keys)
+    for name, reservoir in document["reservoirs"].items():
         for section, key in itertools.product(("storage", "level"), ("final", "final_min")):
-            reservoir.get(section, {}).pop(key, None)
+            if key in reservoir.get(section, {}):
+                document = changed(document, ("reservoirs", name, section, key), None)
     return System(document)
 
 

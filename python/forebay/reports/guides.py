@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from forebay.arrays import Floats
-from forebay.model.records import Quantity
+from forebay.model.records import Expression
+from forebay.model.values import NO_LIMIT
 from forebay.results.result import Result
 
 
@@ -18,43 +19,50 @@ class Guide:
     is_goal: bool
 
 
-def _goals(result: Result, quantity: Quantity) -> Iterator[Guide]:
+def _goals(result: Result, expression: Expression) -> Iterator[Guide]:
     network = result.system.compiled
     for term, value in zip(network.terms, result.terms, strict=True):
         # Demands and capacities are drawn without their terms.
         for cost in term.costs if not term.kind.endswith("deficit") else ():
-            if cost.quantity != quantity:
+            if cost.expression != expression:
                 continue
             if cost.form in ("highest", "lowest"):
                 yield Guide(term.name, np.full(network.periods, value), True)
             elif cost.target is not None and cost.form in ("under", "over", "both"):
-                target = cost.target * network.reported_unit(quantity)
+                target = cost.target * network.reported_unit(expression)
                 yield Guide(f"{term.name} target", np.where(cost.factor > 0, target, np.nan), True)
 
 
-def _limits(result: Result, quantity: Quantity) -> Iterator[Guide]:
+def _limits(result: Result, expression: Expression) -> Iterator[Guide]:
     network = result.system.compiled
-    for limit in (limit for limit in network.limits if limit.quantity == quantity):
-        if limit.curve and limit.reservoir is not None:
-            state = result._trajectory.storage[limit.reservoir, :-1]
-            if limit.baseline == "level":
-                state = network.reservoirs[limit.reservoir].level_at(state)
+    for limit in network.limits:
+        if limit.expression != expression or limit.total:
+            continue
+        if limit.rating:
+            site = limit.rating.read_at.place
+            readings = result._trajectory.storage[site, :-1]
+            if limit.rating.read_at.kind == "level":
+                readings = network.reservoirs[site].level_at(readings)
             key = limit.wordings[0].key.rsplit(".", 1)[-1]
-            yield Guide(key, np.maximum(limit.curve.value(state), 0.0), False)
-        elif limit.baseline == "zero" and (quantity.kind == "outflow" or limit.reservoir is None):
+            yield Guide(key, np.maximum(limit.rating.curve.value(readings), 0.0), False)
+        elif expression.kind == "outflow" or limit.reservoir is None:
             for wording, bound in zip(limit.wordings, (limit.min, limit.max), strict=True):
-                if np.isfinite(bound).all() and bound.any():
+                holds = np.abs(bound) < NO_LIMIT
+                # A least flow of 0 goes without saying.
+                if holds.any() and (bound[holds].any() or expression.can_be_negative):
                     label = wording.key.replace("firm_power", "firm power")
-                    yield Guide(label, bound * network.reported_unit(quantity), False)
+                    values = np.where(holds, bound * network.reported_unit(expression), np.nan)
+                    yield Guide(label, values, False)
 
 
-def guides(result: Result, quantity: Quantity) -> list[Guide]:
-    return [*_goals(result, quantity), *_limits(result, quantity)]
+def guides(result: Result, expression: Expression) -> list[Guide]:
+    return [*_goals(result, expression), *_limits(result, expression)]
 
 
 def steered_outflows(result: Result) -> list[int]:
-    """The reservoirs whose river outflow or spill has a term, a curve or a ramp."""
+    """The reservoirs whose river outflow or spill has a term, a curve, a ramp or a total."""
     network = result.system.compiled
-    quantities = [cost.quantity for term in network.terms for cost in term.costs]
-    quantities += [limit.quantity for limit in network.limits if limit.baseline != "zero"]
-    return sorted({q.places[0] for q in quantities if q.kind in ("outflow", "spill")})
+    steered = [cost.expression for term in network.terms for cost in term.costs]
+    steered += [own.expression for own in network.limits if own.is_ramp or own.rating or own.total]
+    quantities = (part.quantity for own in steered if own.is_flow for part in own.parts)
+    return sorted({own.place for own in quantities if own.kind != "release"})

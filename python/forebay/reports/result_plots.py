@@ -11,7 +11,7 @@ from forebay.arguments import one_of
 from forebay.arrays import Floats
 from forebay.errors import InputError
 from forebay.formatting import with_unit
-from forebay.model.records import Quantity
+from forebay.model.records import Expression
 from forebay.reports import drawing
 from forebay.reports.drawing import (
     BLUE,
@@ -48,11 +48,11 @@ class _Shown:
 
 
 def _draw_guides(
-    result: Result, panel: Panel, timeline: Timeline, quantity: Quantity, styles: dict[str, Any]
+    result: Result, panel: Panel, timeline: Timeline, expression: Expression, styles: dict[str, Any]
 ) -> None:
     """`styles` keeps a label's look the same in all the panels of a figure."""
     low, high = panel.get_ylim()
-    for guide in guides(result, quantity):
+    for guide in guides(result, expression):
         style = {
             "color": _GUIDE_COLOURS[len(styles) % 4],
             "linestyle": "--" if guide.is_goal else ":",
@@ -93,7 +93,11 @@ def _storage(result: Result, shown: _Shown, as_level: bool = False) -> Figure:
         )
         timeline.ranges(panel, course)
         _draw_guides(
-            result, panel, timeline, Quantity("level" if as_level else "storage", (index,)), styles
+            result,
+            panel,
+            timeline,
+            Expression.of("level" if as_level else "storage", index),
+            styles,
         )
         broken = [
             v.period
@@ -150,7 +154,7 @@ def _releases(result: Result, shown: _Shown) -> Figure:
                 label=entry("demand"),
             )
         if k >= 0:
-            _draw_guides(result, panel, timeline, Quantity("release", (k,)), styles)
+            _draw_guides(result, panel, timeline, Expression.of("release", k), styles)
         panel.set_ylim(bottom=min(flows.min(), 0.0))
     return timeline.finish(figure)
 
@@ -166,7 +170,7 @@ def _outflow(result: Result, shown: _Shown) -> Figure:
         flows = result._trajectory.outflow[index] * network.flow_per_volume
         timeline.band(panel, 0 * flows, flows, color=drawing.SKY, label=entry("river outflow"))
         timeline.ranges(panel, flows)
-        _draw_guides(result, panel, timeline, Quantity("outflow", (index,)), styles)
+        _draw_guides(result, panel, timeline, Expression.of("outflow", index), styles)
         panel.set_ylim(bottom=min(flows.min(), 0.0))
     return timeline.finish(figure)
 
@@ -175,11 +179,15 @@ def _power(result: Result, shown: _Shown) -> Figure:
     network, power = result.system.compiled, result._trajectory.power
     sites = shown.among((outlet.reservoir for outlet in network.outlets if outlet.machine), "power")
     machines = [k for k, o in enumerate(network.outlets) if o.machine and o.reservoir in sites]
-    quantities = [cost.quantity for term in network.terms for cost in term.costs]
+    expressions = [cost.expression for term in network.terms for cost in term.costs]
     # A plant or site with a goal of its own gets a panel beside that of the whole system.
     parts = [
-        Quantity("power", tuple(machines)),
-        *(q for q in quantities if q.kind == "power" and guides(result, q)),
+        Expression.of("power", *machines),
+        *(
+            own
+            for own in expressions
+            if own == Expression.of("power", *own.places) and guides(result, own)
+        ),
     ]
     parts = [part for part in dict.fromkeys(parts) if set(part.places) <= set(machines)]
     titles = [
@@ -196,21 +204,52 @@ def _power(result: Result, shown: _Shown) -> Figure:
         layers.append((f"{len(rest)} more", rest, GREY))
     timeline, styles = shown.timeline, dict[str, Any]()
     figure, axes = timeline.panels(titles, "Power (MW)")
-    for panel, quantity in zip(axes, parts, strict=False):
+    for panel, expression in zip(axes, parts, strict=False):
         # Plants are stacked above the axis, and pumps below it.
         for side in (np.maximum(power, 0.0), np.minimum(power, 0.0)):
             base = np.zeros(network.periods)
             for name, outlets, colour in layers:
-                own = side[[k for k in outlets if k in quantity.places]].sum(axis=0)
+                own = side[[k for k in outlets if k in expression.places]].sum(axis=0)
                 if own.any():
                     timeline.band(panel, base, base + own, color=colour, label=entry(name))
                     base = base + own
-        timeline.ranges(panel, power[list(quantity.places)].sum(axis=0))
-        _draw_guides(result, panel, timeline, quantity, styles)
+        timeline.ranges(panel, power[list(expression.places)].sum(axis=0))
+        _draw_guides(result, panel, timeline, expression, styles)
         if base.any():
             timeline.line(panel, 0 * base, color=DARK, linewidth=0.6)
         else:
             panel.set_ylim(bottom=0)
+    return timeline.finish(figure)
+
+
+def _sums(result: Result, shown: _Shown) -> Figure:
+    system = result.system
+    timeline = shown.timeline
+    sums = system.compiled.sums
+    titles = [with_unit(name, system._units.of(own.kind)) for name, own in sums.items()]
+    figure, axes = timeline.panels(titles, "Sum")
+    styles: dict[str, Any] = {}
+    for panel, (name, expression) in zip(axes, sums.items(), strict=False):
+        timeline.line(panel, result._sums[name], color=BLUE, linewidth=1.3, label=entry("sum"))
+        timeline.ranges(panel, result._sums[name])
+        _draw_guides(result, panel, timeline, expression, styles)
+    return timeline.finish(figure)
+
+
+def _totals(result: Result, shown: _Shown) -> Figure:
+    timeline = shown.timeline
+    label = with_unit("Volume in the window", result.system._units.volume)
+    figure, axes = timeline.panels([own.label for own in result._totals], label)
+    for panel, own in zip(axes, result._totals, strict=False):
+        # Each period shows the first window that is still to end.
+        windows = np.searchsorted(own.total.ends, np.arange(result.system.periods), side="right")
+        volumes = own.volumes[windows]
+        timeline.band(panel, 0 * volumes, volumes, color=drawing.SKY, label=entry("passed"))
+        timeline.ranges(panel, volumes)
+        for side, bounds, colour in (("min", own.min, DARK), ("max", own.max, RED)):
+            if np.isfinite(bounds).any():
+                limits = np.where(np.isfinite(bounds), bounds, np.nan)[windows]
+                timeline.line(panel, limits, color=colour, linestyle=":", label=entry(side))
     return timeline.finish(figure)
 
 
@@ -291,6 +330,8 @@ _PLOTS: dict[str, Callable[[Result, _Shown], Figure]] = {
     "releases": _releases,
     "outflow": _outflow,
     "power": _power,
+    "sums": _sums,
+    "totals": _totals,
     "water_values": _water_values,
     "convergence": _convergence,
 }

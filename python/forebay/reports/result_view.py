@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from forebay.formatting import amount, counted, number, percent, with_unit
-from forebay.model.records import Quantity
+from forebay.model.records import Expression
 from forebay.model.system import System
 from forebay.reports.guides import guides, steered_outflows
 from forebay.reports.view import Chart, Sheets, Table, View
@@ -44,6 +44,8 @@ _CHARTS = {
     "releases": ("Releases", ""),
     "outflow": ("River outflow", ""),
     "power": ("Power", ""),
+    "sums": ("Sums", ""),
+    "totals": ("Totals", "The volume in each window. A rolling one is drawn at its last period."),
     "water_values": (
         "Water values",
         "What one more unit of water, arriving in that period, would add.",
@@ -240,6 +242,37 @@ def _by_site(result: Result) -> Table:
     return Table("By site", titles, [[row.get(title, "-") for title in titles] for row in rows])
 
 
+def _sums(result: Result) -> Table:
+    system = result.system
+    rows = []
+    for name, values in result._sums.items():
+        unit = system._units.of(system.compiled.sums[name].kind)
+        figures = (values.min(), np.average(values, weights=system.compiled.hours), values.max())
+        rows.append([with_unit(name, unit), *(number(round(own, 9), 5) for own in figures)])
+    return Table("Sums", ["Sum", "Least", "Mean", "Most"], rows)
+
+
+def _totals(result: Result) -> Table:
+    volume = result.system._units.volume
+    rows = []
+    for own in result._totals:
+        for side, bounds, sign in (("min", own.min, -1), ("max", own.max, 1)):
+            if np.isfinite(bounds).any():
+                k = int(np.argmin(sign * (bounds - own.volumes)))
+                ending = result.system._horizon.label(int(own.total.ends[k]) - 1)
+                rows.append(
+                    [own.label, side, ending, number(own.volumes[k], 6), number(bounds[k], 6)]
+                )
+    columns = [
+        "Total",
+        "Side",
+        "Tightest window ends with",
+        with_unit("Passed", volume),
+        with_unit("Limit", volume),
+    ]
+    return Table("Totals", columns, rows, labels=3)
+
+
 def _schedule(result: Result) -> Table:
     system, network = result.system, result.system.compiled
     title = with_unit("Releases by period", system._units.flow)
@@ -276,7 +309,7 @@ def judged(result: Result) -> list[Delivery]:
     power_deficit: elsewhere a plant is not meant to run at capacity all the time."""
     network = result.system.compiled
     costs = (cost for term in network.terms if term.kind == "power_deficit" for cost in term.costs)
-    plants = {network.label(network.outlets[cost.quantity.places[0]]) for cost in costs}
+    plants = {network.label(network.outlets[cost.expression.places[0]]) for cost in costs}
     return [own for own in result._deliveries if own.kind != "plant" or own.name in plants]
 
 
@@ -312,6 +345,8 @@ def plot_kinds(result: Result) -> list[str]:
         "releases": True,
         "outflow": True,
         "power": any(outlet.machine for outlet in network.outlets),
+        "sums": network.sums,
+        "totals": network.totals,
         "water_values": result._origin.water_values is not None,
         "convergence": np.isfinite(result._origin.history[:, 1]).any(),
     }
@@ -323,7 +358,7 @@ def charts(result: Result, suffix: str = "") -> list[Chart]:
     # These two add something only where the system has a goal or a limit on them.
     if not steered_outflows(result):
         kinds.remove("outflow")
-    if not any(guides(result, Quantity("level", (k,))) for k in range(len(network.reservoirs))):
+    if not any(guides(result, Expression.of("level", k)) for k in range(len(network.reservoirs))):
         kinds.discard("level")
     return [
         Chart(title + suffix, partial(result.plot, kind), note)
@@ -344,6 +379,8 @@ def view(result: Result) -> View:
     parts: list[Table | Chart] = [
         _terms(result),
         _by_site(result),
+        _sums(result),
+        _totals(result),
         *charts(result),
         _schedule(result),
         *_indices(result),
@@ -355,6 +392,10 @@ def view(result: Result) -> View:
         "indices.csv": lambda: result.indices,
         "violations.csv": partial(_violation_sheet, result),
     }
+    if result._sums:
+        sheets["sums.csv"] = lambda: result.sums.reset_index(allow_duplicates=True)
+    if result._totals:
+        sheets["totals.csv"] = lambda: result.totals
     return View(
         "result",
         result.system.name,

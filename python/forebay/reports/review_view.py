@@ -18,8 +18,13 @@ def view(review: Review) -> View:
         ("Objective", aim(system)),
     ]
     varying = content["ramps_and_curves"]
-    facts += [("Ramps and curves", ", ".join(varying))] * bool(varying)
-    facts += [("Source", system.provenance)] * bool(system.provenance)
+    further = {
+        "Ramps and curves": ", ".join(varying),
+        "Sums": ", ".join(content["sums"]),
+        "Totals": "; ".join(content["totals"]),
+        "Source": system.provenance,
+    }
+    facts += [(title, text) for title, text in further.items() if text]
     figures = ("mean_inflow", "storage_min", "storage_initial", "storage_max")
     reservoirs = Table(
         "Reservoirs",

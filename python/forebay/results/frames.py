@@ -1,5 +1,6 @@
 """A schedule's arrays as pandas tables. pandas is imported only when one is asked for."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +32,12 @@ def by_outlet(system: System, values: Floats) -> "pd.DataFrame":
 
     columns = pd.MultiIndex.from_tuples(system.outlets, names=["reservoir", "outlet"])
     return pd.DataFrame(values.T, system.index, columns, copy=True)
+
+
+def by_name(system: System, series: Mapping[str, Floats], what: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(dict(series), system.index, copy=True).rename_axis(columns=what)
 
 
 def release_column(outlet: str) -> str:

@@ -37,14 +37,17 @@ def falls_short(delivered: Floats, target: Floats) -> NDArray[np.bool_]:
     return delivered < target - _tolerance(target)
 
 
-def indices(delivered: Floats, target: Floats) -> dict[str, float]:
+def indices(delivered: Floats, target: Floats, lengths: Floats | None = None) -> dict[str, float]:
+    """`lengths` turn each period's values into amounts. Without them all periods count alike."""
     fails = falls_short(delivered, target)
     short, asked = np.where(fails, target - delivered, 0.0), target > 0
     runs = np.count_nonzero(np.diff(fails, prepend=False) & fails)
     varies = min(np.ptp(delivered), np.ptp(target)) > _tolerance(target)
     values = (
         1 - fails.mean(),
-        1 - short.sum() / target.sum() if asked.any() else math.nan,
+        1 - np.average(short, weights=lengths) / np.average(target, weights=lengths)
+        if asked.any()
+        else math.nan,
         runs / fails.sum() if runs else math.nan,
         (short[asked] / target[asked]).max() if asked.any() else math.nan,
         short.mean(),
@@ -67,10 +70,12 @@ class Delivery:
     unit: str
     delivered: Floats
     target: Floats
+    lengths: Floats
+    """What turns each period's flow into a volume, or its power into energy."""
 
     @property
     def values(self) -> dict[str, float]:
-        return indices(self.delivered, self.target)
+        return indices(self.delivered, self.target, self.lengths)
 
 
 def deliveries(system: System, releases: Floats, power: Floats) -> Iterator[Delivery]:
@@ -79,13 +84,24 @@ def deliveries(system: System, releases: Floats, power: Floats) -> Iterator[Deli
     for outlet, flows in zip(network.outlets, releases, strict=True):
         if outlet.demand is not None:
             demand = outlet.demand / network.volume_per_flow
-            yield Delivery("demand", network.label(outlet), system._units.flow, flows, demand)
+            yield Delivery(
+                "demand",
+                network.label(outlet),
+                system._units.flow,
+                flows,
+                demand,
+                network.volume_per_flow,
+            )
     for outlet, made in zip(network.outlets, power, strict=True):
         if outlet.plant:
             capacity = np.full_like(made, outlet.plant.capacity)
-            yield Delivery("plant", network.label(outlet), "MW", made, capacity)
+            yield Delivery("plant", network.label(outlet), "MW", made, capacity, network.hours)
     if network.firm_power is not None:
-        yield Delivery("firm power", "all plants", "MW", power.sum(axis=0), network.firm_power)
+        # A period without a firm power asks for nothing, and pumping in it is no shortfall.
+        is_asked = np.isfinite(network.firm_power)
+        made = np.where(is_asked, power.sum(axis=0), np.maximum(power.sum(axis=0), 0.0))
+        target = np.where(is_asked, network.firm_power, 0.0)
+        yield Delivery("firm power", "all plants", "MW", made, target, network.hours)
 
 
 def index_table(found: list[Delivery]) -> "pd.DataFrame":

@@ -20,6 +20,7 @@ from forebay.results.history import history_series
 from forebay.results.indices import Delivery, deliveries, index_table
 from forebay.results.pumping import pumping_warnings
 from forebay.results.schedules import read_schedule
+from forebay.results.sums import WindowVolumes, sums_of, totals_of, totals_table
 from forebay.results.trajectory import Trajectory
 from forebay.results.violations import Violation, described, violations_of
 
@@ -42,6 +43,8 @@ class Origin:
     remarks: list[str] = field(default_factory=list)
     """What had to be assumed."""
     narrowed: dict[str, int] = field(default_factory=dict)
+    state: dict[str, Any] | None = None
+    """What a day's `release` hands on to the next: see `forebay.rules.handover`."""
 
 
 class Result(Reportable):
@@ -56,9 +59,7 @@ class Result(Reportable):
         to_volume, exponent = network.volume_per_flow, origin.settings.get("penalty_exponent", 2.0)
 
         def simulate() -> Trajectory:
-            return Trajectory(
-                **network.river.simulate(releases * to_volume, spill * to_volume, exponent)
-            )
+            return Trajectory.of(network.river, releases * to_volume, spill * to_volume, exponent)
 
         trajectory = simulate()
         # Overflow is added to the spill and simulated again, so that the spill that is reported
@@ -80,6 +81,12 @@ class Result(Reportable):
         full = found.storage[:, 1:] + found.spill >= capacity
         spill = np.where(full & (found.spill < dust), 0.0, found.spill)
         return cls(system, found.releases / to_volume, spill / to_volume, origin)
+
+    @classmethod
+    def _of_volumes(
+        cls, system: System, releases: Floats, spill: Floats, origin: Origin
+    ) -> "Result":
+        return cls._of(system, Trajectory.of(system.compiled.river, releases, spill), origin)
 
     @property
     def system(self) -> System:
@@ -247,6 +254,24 @@ class Result(Reportable):
         """At the start, and after each period."""
         return frames.by_reservoir(self._system, self._trajectory.storage)
 
+    @cached_property
+    def _sums(self) -> dict[str, Floats]:
+        return sums_of(self._system, self._trajectory)
+
+    @cached_property
+    def _totals(self) -> list[WindowVolumes]:
+        return totals_of(self._system, self._trajectory)
+
+    @property
+    def sums(self) -> "pd.DataFrame":
+        """By period, with a column for each of the system's sums, in the unit of its parts."""
+        return frames.by_name(self._system, self._sums, "sum")
+
+    @property
+    def totals(self) -> "pd.DataFrame":
+        """One row for each window of each total: its volume, and the min and max that hold."""
+        return totals_table(self._system, self._totals)
+
     @property
     def water_values(self) -> "pd.DataFrame | None":
         """What one more unit of volume, arriving in each reservoir and period, would improve the
@@ -271,9 +296,9 @@ class Result(Reportable):
         end: int | str | datetime.date | None = None,
         sites: str | Sequence[str] | None = None,
     ) -> "Figure":
-        """One of "storage", "level", "releases", "outflow", "power", "water_values" and
-        "convergence". It shows the periods from `start` to `end`, each a date or a period's
-        number, at the reservoirs in `sites`. By default it shows all."""
+        """One of "storage", "level", "releases", "outflow", "power", "sums", "totals",
+        "water_values" and "convergence". It shows the periods from `start` to `end`, each a date or
+        a period's number, at the reservoirs in `sites`. By default it shows all."""
         return plot_of(self, kind, start, end, sites)
 
     def _packed(self) -> dict[str, Any]:
@@ -325,6 +350,12 @@ class Result(Reportable):
         rest = self._packed() | {
             "violations": [asdict(violation) for violation in self.violations],
             "storage": dict(zip(system.reservoirs, self._trajectory.storage, strict=True)),
+            "sums": self._sums,
+            "totals": [
+                {"reservoir": own.reservoir, "limit": own.key, "windows": own.total.span}
+                | {"last_periods": own.total.ends, "volumes": own.volumes}
+                for own in self._totals
+            ],
         }
         del rest["history"]
         return dict(files.plain(content | rest))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from forebay import _core
 from forebay.arrays import Floats
 
 
@@ -25,6 +26,13 @@ class Trajectory:
     raised_breaches: float
     violations: list[tuple[int, int, float]]
     """The limit's place among the network's, the period from 0, and the signed excess."""
+
+    @classmethod
+    def of(
+        cls, river: _core.River, releases: Floats, spill: Floats, penalty_exponent: float = 2.0
+    ) -> "Trajectory":
+        """Simulates these volumes."""
+        return cls(**river.simulate(releases, spill, penalty_exponent))
 
     def split(self, members: int) -> list["Trajectory"]:
         """The series of each member of an ensemble. The totals stay those of the whole."""

@@ -13,9 +13,9 @@ from forebay.results.trajectory import Trajectory
 @dataclass(frozen=True)
 class Violation:
     reservoir: str | None
-    """None for a limit on the power of the whole system."""
+    """None for a limit on a sum, or on the power of the whole system."""
     period: int
-    """Counted from 1."""
+    """Counted from 1. For a total, it is the last period of the window."""
     limit: str
     """The key in the system file, such as "storage.min" or "outlets.canal.max"."""
     amount: float
@@ -39,21 +39,28 @@ def _when(system: System, periods: list[int]) -> str:
 
 
 def _sentence(system: System, limit: Limit, wording: Wording, amounts: dict[int, float]) -> str:
-    network, units, quantity = system.compiled, system._units, limit.quantity
+    network = system.compiled
+    units = system._units
+    expression = limit.expression
     periods, sizes = list(amounts), np.array(list(amounts.values()))
     text = wording.phrase
     if limit.reservoir is not None:
         text = f"{system.reservoirs[limit.reservoir]}: {text}"
-    unit = units.of(quantity.kind)
+    unit = units.volume if limit.total else units.of(expression.kind)
     size, at = amount(sizes.max(), unit), system._horizon.label(periods[sizes.argmax()])
+    if limit.total and len(periods) == 1:
+        return f"{text} by {size}, in the window that ends with {at}."
+    if limit.total:
+        windows = f"{counted(len(periods), 'window')} (ending with {_when(system, periods)})"
+        return f"{text} in {windows}, by up to {size} in the one that ends with {at}."
     if len(periods) == 1:
         text += f" by {size} in {at}."
     else:
         when = _when(system, periods)
         text += f" in {counted(len(periods), 'period')} ({when}), by up to {size} in {at}."
-    if quantity.kind == "power":
+    if expression.kind == "power":
         return f"{text} That is {amount(sizes @ network.hours[periods] / 1000, 'GWh')} in all."
-    if quantity.is_flow and limit.baseline != "previous" and (unit or len(periods) > 1):
+    if expression.is_flow and not limit.is_ramp and (unit or len(periods) > 1):
         volume = amount(sizes @ network.volume_per_flow[periods], units.volume)
         return f"{text} That is {volume} of water in all."
     return text
@@ -61,9 +68,9 @@ def _sentence(system: System, limit: Limit, wording: Wording, amounts: dict[int,
 
 def _cause(system: System, trajectory: Trajectory, limit: Limit, amounts: dict[int, float]) -> str:
     """Names evaporation, where a storage would have kept its minimum without it."""
-    if limit.quantity.kind != "storage" or limit.baseline != "zero":
+    if limit.expression.kind != "storage" or limit.is_ramp or limit.reservoir is None:
         return ""
-    worst, site = max(amounts, key=amounts.__getitem__), limit.quantity.places[0]
+    worst, site = max(amounts, key=amounts.__getitem__), limit.reservoir
     evaporated = trajectory.evaporation[site, : worst + 1].sum()
     if trajectory.storage[site, worst + 1] > limit.min[worst] or evaporated < amounts[worst]:
         return ""

@@ -19,7 +19,7 @@ from forebay.results.indices import falls_short
 from forebay.results.result import Result
 from forebay.rules.registry import BASELINE, FAMILIES, USUAL_FAMILY, Rule
 from forebay.rules.score import Stretch, Training, parts_of, score, with_foresight
-from forebay.rules.state import without_cyclic_delays
+from forebay.rules.situation import without_cyclic_delays
 
 POLICIES = ("rule", "standard", "foresight")
 
@@ -133,7 +133,7 @@ def _assess(rule: Rule, part: Stretch, training: Training, report: Report) -> Pa
         results["standard"].append(BASELINE.apply(trace))
         best = with_foresight(trace, prices, training.threads, lambda *_: watch(periods, None))
         results["foresight"].append(best)
-    scores = {name: score(results[name], prices, part.counted) for name in POLICIES}
+    scores = {name: score(results[name], prices, part.tail) for name in POLICIES}
     foresight = scores["foresight"][0] if all(r.feasible for r in results["foresight"]) else None
     charges = {name: charge for name, (_, charge) in scores.items()}
     return Part(scores["rule"][0], scores["standard"][0], foresight, charges, results)

@@ -12,7 +12,7 @@ from forebay.rules.fit import checked_split, operated
 from forebay.rules.registry import FAMILIES, Rule, rule_from
 from forebay.rules.score import parts_of
 from forebay.rules.searched import SearchedRule
-from forebay.rules.state import without_cyclic_delays
+from forebay.rules.situation import without_cyclic_delays
 from forebay.solvers.search import Job, Search, run_search
 
 _SHARE_FOR_THE_FIRST_RULE = 0.2

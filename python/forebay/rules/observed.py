@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,26 +13,10 @@ from forebay.model.observations import recorded_storages
 from forebay.model.system import System
 from forebay.results.result import Origin, Result
 from forebay.results.trajectory import Trajectory
-from forebay.rules.state import at_start
 
 METHOD = "observed"
 _WORTH_SAYING = 1000
 """A storage that misses the record by fewer tolerances than this is taken to follow it."""
-
-
-def _followed(system: System, storages: Floats) -> Trajectory:
-    """What a cyclic delay brings to the start is known only from a run, so each takes one more."""
-    network, state = system.compiled, at_start(system)
-    cyclic = [(k, site) for k, site in enumerate(network.reservoirs) if site.cyclic]
-    for _ in range(len(cyclic) + 1):
-        trace = state.trace(np.zeros(system.periods, int), storages.T)
-        done, on_the_way = Trajectory(**_core.follow_storages(trace)), state.on_the_way.copy()
-        for k, site in cyclic:
-            on_the_way[k] = 0.0
-            for lag, share in site.routing:
-                on_the_way[k, :lag] += share * np.roll(done.outflow[k], lag)[:lag]
-        state = replace(state, on_the_way=on_the_way)
-    return Trajectory(**network.river.simulate(done.releases, done.spill, 2.0))
 
 
 def _imbalances(system: System, k: int, record: Floats, course: Floats) -> Iterator[str]:
@@ -62,7 +45,7 @@ def follow_record(system: System, storage: Any, level: Any) -> Result:
     started, network = time.perf_counter(), system.compiled
     storages, remarks = recorded_storages(system, storage, level)
     is_recorded = ~np.isnan(storages[:, 0])
-    done = _followed(system, storages)
+    done = Trajectory(**_core.follow_storages(network.river, storages))
     for k in np.flatnonzero(is_recorded).tolist():
         remarks += _imbalances(system, k, storages[k], done.storage[k, 1:])
     sites = zip(network.reservoirs, is_recorded, strict=True)

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from forebay import _core
+from forebay.arrays import Floats
 from forebay.errors import InputError, choices
 from forebay.model.system import System
 from forebay.results.result import Origin, Result
-from forebay.results.trajectory import Trajectory
-from forebay.rules.state import at_start
+from forebay.rules.situation import at_start
 from forebay.solvers.own_methods import name_of
 
 SPILL = "spill"
@@ -53,18 +53,14 @@ class _Asking:
             self.places[name][outlet] = k
         self.has_level = [(k, r.name) for k, r in enumerate(network.reservoirs) if r.level_curve]
         self.to_volume: list[float] = network.volume_per_flow.tolist()
-        local = np.array([site.local_inflow for site in network.reservoirs])
-        self.inflows = (local / network.volume_per_flow).T.tolist()
+        self.inflows = network.local_flows.T.tolist()
         edges = system._horizon.edges
         self.dates = [None] * system.periods if edges is None else edges.tolist()
-        self.before = [0.0] * (outlets + len(self.names))
-        for limit in network.limits:
-            if limit.baseline == "previous" and limit.quantity.kind == "release":
-                self.before[limit.quantity.places[0]] = limit.before
+        self.flow_count = outlets + len(self.names)
         self.wishes: list[list[float | None]] = []
 
     def _volumes(self, answer: Any, to_volume: float) -> list[float | None]:
-        volumes: list[float | None] = [None] * len(self.before)
+        volumes: list[float | None] = [None] * self.flow_count
         if not isinstance(answer, Mapping | None):
             raise InputError(f"must return {{reservoir: {{outlet: flow}}}}, not {answer!r:.60}")
         for name, flows in (answer or {}).items():
@@ -90,7 +86,7 @@ class _Asking:
         releases: list[float],
         spill: list[float],
     ) -> list[float | None]:
-        last = [volume / self.to_volume[t - 1] for volume in releases + spill] if t else self.before
+        last = [0.0 if math.isnan(flow) else flow for flow in releases + spill]
         state = PolicyState(
             t + 1,
             self.dates[t],
@@ -107,12 +103,10 @@ class _Asking:
             raise InputError(f"the policy, in period {t + 1}{date}: {error}") from None
         return self.wishes[-1]
 
-    def narrowed(self, done: Trajectory) -> dict[str, int]:
+    def narrowed(self, releases: Floats, spill: Floats) -> dict[str, int]:
         """For each flow that was not always as wished, the number of such periods."""
-        wished, given = (
-            np.array(self.wishes, dtype=np.float64).T,
-            np.vstack([done.releases, done.spill]),
-        )
+        wished = np.array(self.wishes, dtype=np.float64).T
+        given = np.vstack([releases, spill])
         rounding = 1e-9 * np.abs(given).max(axis=1, keepdims=True)
         counts = (np.abs(wished - given) > rounding).sum(axis=1)
         flows = (
@@ -124,13 +118,14 @@ class _Asking:
 def follow_policy(system: System, policy: Policy) -> Result:
     if not callable(policy):
         raise InputError(f"policy must be a function of the state, or a rule, not {policy!r:.60}")
-    state, started = at_start(system), time.perf_counter()
-    asking = _Asking(state.system, policy)
-    done = Trajectory(**_core.follow_policy(state.trace(np.zeros(system.periods, int)), asking))
+    started = time.perf_counter()
+    situation = at_start(system)
+    asking = _Asking(situation.system, policy)
+    done = _core.follow_policy(situation.trace(np.zeros(system.periods, int)), asking)
     origin = Origin(
         f"policy {name_of(policy)}",
         seconds=time.perf_counter() - started,
-        remarks=state.remarks,
-        narrowed=asking.narrowed(done),
+        remarks=situation.remarks,
+        narrowed=asking.narrowed(done["releases"], done["spill"]),
     )
-    return Result._of(state.system, done, origin)
+    return Result._of_volumes(situation.system, done["releases"], done["spill"], origin)

@@ -27,18 +27,18 @@ class Previous:
 
     horizon: Horizon
     releases: Floats
-    outflow: Floats
+    spill: Floats
     inflow: Floats | None
     """The local inflows, if the table has them."""
 
 
-def _table(previous: Any) -> "pd.DataFrame":
+def opened(previous: Any) -> "Result | pd.DataFrame":
     import pandas as pd
 
     if isinstance(previous, str | os.PathLike):
         path = Path(previous)
         if path.is_dir() or path.suffix.lower() == ".json":
-            return load_result(path).schedule
+            return load_result(path)
         sheet = opener()(path, "reservoir")
         columns: dict[str, Any] = {}
         for place, name in enumerate(map(str, sheet.header)):
@@ -47,7 +47,7 @@ def _table(previous: Any) -> "pd.DataFrame":
             columns[name] = cells if is_text else numbers.read_numbers(sheet, place, None)
         return pd.DataFrame(columns)
     if isinstance(previous, Result):
-        return previous.schedule
+        return previous
     if (table := as_pandas(previous)) is not previous:
         previous = table.reset_index()
     if not isinstance(previous, pd.DataFrame):
@@ -87,7 +87,9 @@ def _column(rows: "pd.DataFrame", name: str, site: str) -> Floats:
     return values
 
 
-def _read(table: "pd.DataFrame", system: System, today: Any) -> Previous | None:
+def read_previous(given: "Result | pd.DataFrame", system: System, today: Any) -> Previous | None:
+    """The periods before `today`, a first moment or a period from 0. None if there are none."""
+    table = given.schedule if isinstance(given, Result) else given
     if "reservoir" not in table:
         raise InputError("has no column reservoir")
     if table.empty:
@@ -105,7 +107,9 @@ def _read(table: "pd.DataFrame", system: System, today: Any) -> Previous | None:
             f"{len(starts):,} periods from {written(starts[0])} to {written(starts[-1])}"
         )
     network, names = system.compiled, table["reservoir"].astype(str).to_numpy()
-    releases, outflow, inflow = [], [], []
+    releases: list[Floats] = []
+    spill = []
+    inflow = []
     for site in network.reservoirs:
         # In a saved table, a name that looks like a formula has a mark before it.
         places = np.flatnonzero(np.isin(names, [site.name, f"'{site.name}"]) & (times < today))
@@ -113,22 +117,10 @@ def _read(table: "pd.DataFrame", system: System, today: Any) -> Previous | None:
         if not np.array_equal(times[places], starts):
             raise InputError(f"needs one row for {site.name} in each period")
         rows = table.iloc[places]
-        to_river = _column(rows, "spill", site.name) if "spill" in rows else np.zeros(len(rows))
-        for outlet in (network.outlets[k] for k in site.outlets):
-            releases.append(_column(rows, release_column(outlet.name), site.name))
-            if outlet.to_river:
-                to_river = to_river + releases[-1] * (1 - outlet.loss)
-        outflow.append(to_river)
+        spill.append(_column(rows, "spill", site.name) if "spill" in rows else np.zeros(len(rows)))
+        outlets = (network.outlets[k].name for k in site.outlets)
+        releases += [_column(rows, release_column(name), site.name) for name in outlets]
         if "inflow" in rows:
             inflow.append(_column(rows, "inflow", site.name))
     flows = np.array(releases).reshape(-1, len(starts))
-    return Previous(horizon, flows, np.array(outflow), np.array(inflow) if inflow else None)
-
-
-def read_previous(previous: Any, system: System, today: np.datetime64 | int) -> Previous | None:
-    """The periods before `today`, a first moment or a period from 0. None if there are none."""
-    try:
-        return _read(_table(previous), system, today)
-    except InputError as error:
-        is_path = isinstance(previous, str | os.PathLike)
-        raise InputError(error.problems, str(previous) if is_path else "previous") from None
+    return Previous(horizon, flows, np.array(spill), np.array(inflow) if inflow else None)

@@ -14,16 +14,17 @@ from forebay.arguments import one_of, real, whole
 from forebay.arrays import Floats, Indices
 from forebay.errors import InputError, choices
 from forebay.horizon import MONTH_NAMES, MOST_SEASONS, Horizon
+from forebay.model.state import State
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, Report, reporting
 from forebay.reportable import plot_of
 from forebay.results.result import Origin, Result
-from forebay.results.trajectory import Trajectory
-from forebay.rules import state as states
+from forebay.rules import handover
 from forebay.rules.display import Listing, Picture
 from forebay.rules.score import Training
 from forebay.rules.seasons import seasons_by_month
-from forebay.rules.state import State
+from forebay.rules.situation import Situation, at_start
+from forebay.rules.today import today
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,6 +85,7 @@ class Rule:
     @classmethod
     def _check_can_take(cls, system: System) -> None:
         """Refuses, by name, what the family cannot operate."""
+        system.compiled.river.check_family(cls._NAME)
 
     @classmethod
     def _fit(
@@ -92,11 +94,11 @@ class Rule:
         """The rule and its settings. `given` has the user's keywords for the fit."""
         raise NotImplementedError
 
-    def _tables(self, state: State) -> dict[str, Floats]:
-        """The arrays that the family's file in Rust reads, in the units of the state's system."""
+    def _tables(self, situation: Situation) -> dict[str, Floats]:
+        """The arrays that the family's file in Rust reads, in the system's units."""
         raise NotImplementedError
 
-    def _signals(self, state: State) -> Floats | None:
+    def _signals(self, situation: Situation) -> Floats | None:
         """What it makes of the inflows so far: a row for each period to operate."""
         return None
 
@@ -112,7 +114,11 @@ class Rule:
         """The periods beyond the present one whose demands and limits it looks at."""
         return 0
 
-    def _remarks(self, state: State) -> list[str]:
+    def _lookback(self) -> int:
+        """The periods before the present one whose inflows it looks at."""
+        return 0
+
+    def _remarks(self, situation: Situation) -> list[str]:
         """What it has had to assume."""
         return []
 
@@ -162,33 +168,43 @@ class Rule:
                 )
         return [system.reservoirs.index(name) for name in self.reservoirs]
 
-    def _trace(self, state: State) -> _core.Trace:
+    def _trace(self, situation: Situation) -> _core.Trace:
         cycle = self.cycle if self.reservoirs else 1
-        seasons = self._seasons_in(state.ahead._horizon, cycle, state.first_season)
-        return state.trace(seasons, self._signals(state) if self.reservoirs else None)
+        seasons = self._seasons_in(situation.ahead._horizon, cycle, situation.first_season)
+        return situation.trace(seasons, self._signals(situation) if self.reservoirs else None)
 
-    def _operate(self, state: State, report: Report) -> Result:
-        started, system = time.perf_counter(), state.system
+    def _operate(
+        self, situation: Situation, report: Report, next_period: str | int | None = None
+    ) -> Result:
+        """With a `next_period`, the result carries what is handed on to that."""
+        started = time.perf_counter()
+        system = situation.system
         self._sites_in(system)
-        tables = self._tables(state)
+        tables = self._tables(situation)
         report(0, system.periods)
         done = _core.follow_rule(
-            self._trace(state), self.family, tables, lambda t: report(t, system.periods)
+            self._trace(situation), self.family, tables, lambda t: report(t, system.periods)
         )
-        remarks = [*state.remarks, *self._remarks(state)]
+        handed_on = None
+        if next_period is not None:
+            inflows = situation.inflows_so_far[:, ::-1][:, : self._lookback()][:, ::-1]
+            handed_on = handover.packed(system, State(**done["state"]), inflows, next_period)
         origin = Origin(
-            f"{self.family} rule", seconds=time.perf_counter() - started, remarks=remarks
+            f"{self.family} rule",
+            seconds=time.perf_counter() - started,
+            remarks=[*situation.remarks, *self._remarks(situation)],
+            state=handed_on,
         )
-        return Result._of(system, Trajectory(**done), origin)
+        return Result._of_volumes(system, done["releases"], done["spill"], origin)
 
     def apply(
         self, system: SystemLike, first_season: int = 1, progress: ProgressOption = False
     ) -> Result:
         """Operates `system` by this rule. With a cycle, its first period is `first_season`."""
         first = whole("first_season", first_season, 1, len(self.seasons)) - 1
-        state = states.at_start(load(system), first, self._lookahead(False), self.cycle)
+        situation = at_start(load(system), first, self._lookahead(False), self.cycle)
         with reporting(progress, "Periods") as report:
-            return self._operate(state, report)
+            return self._operate(situation, report)
 
     def release(
         self,
@@ -203,16 +219,17 @@ class Rule:
 
         `when` is a period's number or a date. For a date beyond the record, the limits and demands
         are those of the last period at that time of year. `storage` and the local `inflow` are by
-        reservoir. `previous` is a result, or a table like its schedule, that reaches yesterday. It
-        gives the flows that ramps start from, the water on its way, and the earlier inflows. A rule
-        with classes of inflow takes its class from `recent_inflow`, if that is given.
+        reservoir. `previous` is yesterday's result of `release`, or any result or table like its
+        schedule that reaches yesterday. It gives the flows that ramps start from, the water on its
+        way, what has been used of the totals, and the earlier inflows. A rule with classes of
+        inflow takes its class from `recent_inflow`, if that is given.
         """
-        state = states.today(
+        situation, next_period = today(
             load(system), when, storage, inflow, previous, self._lookahead(True), self.cycle
         )
         if recent_inflow is not None:
-            state = replace(state, recent_inflow=real("recent_inflow", recent_inflow))
-        return self._operate(state, lambda *_: None)
+            situation = replace(situation, recent_inflow=real("recent_inflow", recent_inflow))
+        return self._operate(situation, lambda *_: None, next_period)
 
     def to_dict(self) -> dict[str, Any]:
         stated = {entry.name: getattr(self, entry.name) for entry in fields(self)}

@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from forebay.arguments import one_of, tail_count, whole
+from forebay import _core
+from forebay.arguments import one_of, whole
 from forebay.arrays import Floats, Indices
 from forebay.errors import InputError
 from forebay.horizon import Horizon, periods_in_a_year
 from forebay.model import ensembles
-from forebay.model.records import Cost, Quantity, Term
+from forebay.model.records import Cost, Expression, Term
 from forebay.model.system import System
 from forebay.model.windows import ending_at_least, window
 from forebay.progress import Report
@@ -36,10 +37,6 @@ class Stretch:
     """Its first period in the whole record."""
     tail: float
     """The aim is the mean over this share of the traces, the worst ones."""
-
-    @property
-    def counted(self) -> int:
-        return tail_count(self.tail, len(self.traces))
 
 
 @dataclass(frozen=True)
@@ -134,15 +131,13 @@ def parts_of(
     return training, Stretch(tested_on, train, tail)
 
 
-def score(results: Sequence[Result], prices: Floats, counted: int) -> tuple[float, float]:
-    """The aim over the worst `counted` results, and the cost of their change in storage."""
+def score(results: Sequence[Result], prices: Floats, tail: float) -> tuple[float, float]:
+    """The aim over the worst `tail` share of the results, and the cost of their storage change."""
     storages = np.array([result._trajectory.storage for result in results])
     charges = (storages[:, :, 0] - storages[:, :, -1]) @ prices
     costs = np.array([result._trajectory.cost for result in results]) + charges
-    worst = np.argsort(-costs, kind="stable")[:counted]
-    return float(results[0].system.compiled.sign * costs[worst].mean()), float(
-        charges[worst].mean()
-    ) + 0.0
+    weights = _core.tail_weights(costs.tolist(), [1 / len(costs)] * len(costs), tail)
+    return float(results[0].system.compiled.sign * costs @ weights), float(charges @ weights) + 0.0
 
 
 def with_foresight(trace: System, prices: Floats, threads: int, report: Report) -> Result:
@@ -150,7 +145,7 @@ def with_foresight(trace: System, prices: Floats, threads: int, report: Report) 
     network, started = trace.compiled, time.perf_counter()
     credits = tuple(
         Cost(
-            Quantity("storage", (k,)),
+            Expression.of("storage", k),
             "linear",
             np.full(trace.periods, price),
             first=trace.periods - 1,

@@ -14,7 +14,7 @@ from forebay.model.system import System
 from forebay.progress import Report
 from forebay.rules.rule import Rule, numbers_in
 from forebay.rules.score import Training
-from forebay.rules.state import State, at_start
+from forebay.rules.situation import Situation, at_start
 from forebay.solvers import methods
 from forebay.solvers.search import Job, Search, run_search
 
@@ -28,7 +28,7 @@ def storage_range(system: System, lake: Reservoir) -> tuple[float, float]:
     network, place = system.compiled, system.reservoirs.index(lake.name)
     low, high = lake.storage.min.min(), lake.storage.max.max()
     if high > network.river.water[place]:
-        swing = np.ptp(np.cumsum(lake.inflow - lake.inflow.mean()))
+        swing = np.ptp(np.cumsum(lake.local_inflow - lake.local_inflow.mean()))
         swing = max(swing, network.river.throughput[place])
         high = min(high, max(lake.initial, low) + (swing or high))
     return float(low), float(high)
@@ -100,8 +100,8 @@ class SearchedRule(Rule):
             for key, top in most.items()
         }
 
-    def _tables(self, state: State) -> dict[str, Floats]:
-        system = state.system
+    def _tables(self, situation: Situation) -> dict[str, Floats]:
+        system = situation.system
         return {
             "dams": np.array(self._sites_in(system), dtype=np.float64),
             "seasons": np.array([float(len(self.seasons))]),
@@ -111,14 +111,15 @@ class SearchedRule(Rule):
 
     def _problem(self, training: Training, by_term: bool = False) -> _core.Problem:
         """The search for this rule's numbers, from its present ones."""
-        states, system = [at_start(trace) for trace in training.traces], training.traces[0]
+        situations = [at_start(trace) for trace in training.traces]
+        system = training.traces[0]
         dams = [system.compiled.reservoirs[k] for k in self._sites_in(system)]
         return _core.Problem.fitting(
-            [self._trace(state) for state in states],
+            [self._trace(situation) for situation in situations],
             self.family,
-            self._tables(states[0]),
+            self._tables(situations[0]),
             [span for dam in dams for span in self._ranges(system, dam)],
-            None if by_term else (training.prices(training).tolist(), training.counted),
+            None if by_term else (training.prices(training).tolist(), training.tail),
         )
 
     def _at(self, x: Floats) -> Self:

@@ -1,6 +1,8 @@
 """The methods auto, lp, qp and nlp: one call into Rust, with HiGHS for the linear programs."""
 
 import sys
+from collections.abc import Mapping
+from typing import Any
 
 from forebay import _core, highs
 from forebay.errors import InputError
@@ -11,6 +13,15 @@ from forebay.solvers.found import Found
 
 def _log(line: str) -> None:
     print(line, file=sys.stderr)
+
+
+def stop_of(found: Mapping[str, Any], is_proven: bool) -> str:
+    """Why the solver stopped, from what it has reported."""
+    if found["interrupted"] or found["stopped"]:
+        return "interrupted" if found["interrupted"] else "time_limit"
+    if not found["converged"]:
+        return "stalled"
+    return "optimal" if is_proven else "converged"
 
 
 def optimise(
@@ -42,9 +53,7 @@ def optimise(
         river, linear_solver, restarts, tolerance, time_limit, threads, watch, log
     )
     method, values = found["method"] if method == "auto" else method, found["water_values"]
-    stop = "converged" if method == "nlp" or values is None else "optimal"
-    if not found["converged"]:
-        stop = "stalled"
-    if found["interrupted"] or found["stopped"]:
-        stop, values = "interrupted" if found["interrupted"] else "time_limit", None
+    stop = stop_of(found, is_proven=method != "nlp" and values is not None)
+    if stop in ("interrupted", "time_limit"):
+        values = None
     return Found(Trajectory(**found["trajectory"]), method, steps, stop, values)

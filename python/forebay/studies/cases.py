@@ -7,8 +7,8 @@ from typing import Any
 
 from forebay import files
 from forebay.errors import InputError, choices
-from forebay.model.changes import flattened, place_of
-from forebay.model.schema import keys_at
+from forebay.model.changes import flattened, normalised, place_of
+from forebay.model.places import keys_at
 from forebay.model.system import System
 from forebay.rules.simulation import simulate
 from forebay.studies.scenarios import MOST_CASES, Case
@@ -51,7 +51,7 @@ def read_cases(path: Path) -> dict[str, dict[str, Any]]:
 
 
 def _places(keys: Mapping[str, Any]) -> set[tuple[str, ...]]:
-    return {place[:-1] if place[-1] == "times" else place for place in flattened(keys)}
+    return {normalised(*change)[0] for change in flattened(keys).items()}
 
 
 def varied(

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from forebay import files
-from forebay.arguments import real, tail_count, thread_count, whole
+from forebay import _core, files, highs
+from forebay.arguments import real, thread_count, whole
 from forebay.arrays import Floats
 from forebay.errors import InputError, Interrupted
 from forebay.horizon import MOST_SEASONS
@@ -17,8 +17,9 @@ from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, reporting
 from forebay.reportable import Reportable, plot_of
 from forebay.results.result import Origin, Result
+from forebay.results.trajectory import Trajectory
+from forebay.solvers.default import stop_of
 from forebay.solvers.search import checked_time_limit
-from forebay.studies.commitment import Ensemble, solve_ensemble
 from forebay.studies.members import given_members, past_members
 
 if TYPE_CHECKING:
@@ -27,12 +28,6 @@ if TYPE_CHECKING:
 
 SHORTAGES = (0.001, 0.1, 0.25)
 """The depths of shortage that are reported, as shares of a target. Less is no shortage."""
-
-
-def _tail_share(tail: float, probabilities: Floats) -> float:
-    """Of equally likely members, the tail is rounded up to whole ones."""
-    count = len(probabilities)
-    return tail_count(tail, count) / count if np.ptp(probabilities) < 1e-12 else tail
 
 
 @dataclass(frozen=True)
@@ -89,11 +84,10 @@ class Plan(Reportable):
     @property
     def objective(self) -> float:
         """The expected value over the members, or over their worst tail."""
-        sign, tail = self.system.compiled.sign, _tail_share(self.settings["tail"], self._weights)
-        costs = np.array([sign * result.objective for result in self.results])
-        worst_first = np.argsort(-costs)
-        counted = np.diff(np.minimum(self._weights[worst_first].cumsum(), tail), prepend=0)
-        return sign * float(counted @ costs[worst_first] / counted.sum()) + 0.0
+        objectives = np.array([result.objective for result in self.results])
+        costs = self.system.compiled.sign * objectives
+        weights = _core.tail_weights(costs.tolist(), self._weights.tolist(), self.settings["tail"])
+        return float(objectives @ weights) + 0.0
 
     @property
     def infeasible(self) -> dict[str, list[str]]:
@@ -215,16 +209,33 @@ def plan(
 
     started, members = time.perf_counter(), forecast.systems
     weights = forecast.weights(probabilities)
-    ensemble = Ensemble(members, weights, commit, _tail_share(tail, weights))
+    steps = 0
     with reporting(progress, "Steps") as report:
-        found = solve_ensemble(ensemble, time_limit, threads, report)
-    seconds, settings = time.perf_counter() - started, {"commit": commit, "tail": tail} | source
-    origin = Origin("plan", settings, found.steps, seconds, found.stop)
-    parts = zip(members, found.trajectory.split(len(members)), strict=True)
+
+        def watch(done: int) -> None:
+            nonlocal steps
+            steps = done
+            report(done, None)
+
+        rivers = [own.compiled.river for own in members]
+        found = _core.plan(
+            rivers,
+            weights.tolist(),
+            commit,
+            tail,
+            highs.linear_solver(),
+            time_limit,
+            threads,
+            watch,
+        )
+    seconds = time.perf_counter() - started
+    settings = {"commit": commit, "tail": tail} | source
+    origin = Origin("plan", settings, steps, seconds, stop_of(found, found["is_optimum"]))
+    parts = zip(members, Trajectory(**found["trajectory"]).split(len(members)), strict=True)
     results = [Result._of(own, part, origin) for own, part in parts]
     answer = Plan(
         system, forecast.names, results, settings, seconds, weights.tolist(), forecast.notes
     )
-    if found.stop == "interrupted":
+    if origin.stop == "interrupted":
         raise Interrupted(answer)
     return answer

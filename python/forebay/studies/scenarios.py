@@ -16,6 +16,7 @@ import numpy as np
 from forebay import files
 from forebay.arguments import seed_or_drawn, thread_count
 from forebay.errors import InputError, Interrupted
+from forebay.model.changes import normalised
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, reporting
 from forebay.reportable import Reportable, plot_of
@@ -51,8 +52,8 @@ def _sweep_of(cases: Mapping[str, Case]) -> Sweep | None:
     for label, case in cases.items():
         if not isinstance(case, Mapping) or len(case) != 1:
             return None
-        ((key, value),) = case.items()
-        name = ".".join(key) if isinstance(key, tuple) else str(key)
+        place, value = normalised(*next(iter(case.items())))
+        name = ".".join(place)
         if isinstance(value, Mapping) and "times" in value:
             name, value = f"{name}, times", value["times"]
         if not isinstance(value, numbers.Real) or isinstance(value, bool):

@@ -21,6 +21,9 @@ class Wanted:
     """Whether it is a record, where a huge number is a code, and not a limit."""
     blank: float | None = None
     """What stands for no target or limit, if the series is one."""
+    is_flow: bool = False
+    if_a_length: str = ""
+    """Advice for a column of lengths, where a volume is wanted that is no flow."""
 
 
 def _converts(given: Size, ours: Size, how: Aggregation) -> bool:
@@ -47,9 +50,8 @@ class Conversion:
                 f'unit = "{unit}" cannot apply, since the system has no unit here. Use factor'
             )
         if not _converts(given, ours, wanted.how):
-            raise InputError(
-                f'unit = "{unit}" cannot be converted to {wanted.unit}.{_by_area(given, ours)}'
-            )
+            advice = _for_a_length(given, ours, wanted)
+            raise InputError(f'unit = "{unit}" cannot be converted to {wanted.unit}.{advice}')
         turn = int(given.is_rate) - int(ours.is_rate)
         how: Aggregation = wanted.how if not turn else "mean" if given.is_rate else "sum"
         return cls(how, given.factor / ours.factor, turn)
@@ -58,9 +60,11 @@ class Conversion:
         return values * self.factor * seconds**self.seconds_exponent
 
 
-def _by_area(given: Size, ours: Size) -> str:
+def _for_a_length(given: Size, ours: Size, wanted: Wanted) -> str:
     if (given.kind, ours.kind) != ("length", "volume"):
         return ""
+    if not wanted.is_flow:
+        return wanted.if_a_length and f" {wanted.if_a_length}"
     unit = "ML/day" if given.is_rate else "ML"
     return f' For a depth of runoff in mm, set unit = "{unit}", and factor to the catchment in km2.'
 
@@ -98,7 +102,9 @@ def check_unit(
     if not converts and not is_certain:
         return ""
     written = curve_key or f'"{label}"'
-    advice = f" Set unit = {written} to convert it." if converts else _by_area(given, ours)
+    advice = (
+        f" Set unit = {written} to convert it." if converts else _for_a_length(given, ours, wanted)
+    )
     message = f"{source} {label}, but the system has it in {wanted.unit}.{advice}"
     if is_certain:
         raise InputError(message, sheet.origin)

@@ -308,7 +308,10 @@ def _find(file: File, name: str | None, header: int | bool | None) -> Sheet:
     raise no_column(name, _without_a_name(next(file.decodings("")), file.origin, None))
 
 
-def opener() -> Callable[..., Sheet]:
+Opener = Callable[..., Sheet]
+
+
+def opener() -> Opener:
     """A function from a path, a column's name, a sheet, an encoding and a header's row to the table
     with that column. It reads each file once."""
     opened: dict[object, File] = {}

@@ -3,6 +3,7 @@
 use crate::program::formula::Formula;
 use crate::river::cost::{Cost, Distance, Form, Shape};
 use crate::river::curve::Curve;
+use crate::river::interval::Interval;
 
 pub type Point = [f64; 2];
 
@@ -46,34 +47,36 @@ impl Convex {
         hull.push([x, y]);
     }
 
-    pub fn line([low, high]: [f64; 2], slope: f64) -> Convex {
-        Convex::under([[low, slope * low], [high, slope * high]])
+    pub fn line(domain: Interval, slope: f64) -> Convex {
+        Convex::under(domain.ends().map(|x| [x, slope * x]))
     }
 
-    /// Under `factor` times `curve`, from `low` to `high`.
-    pub fn under_curve(curve: &Curve, factor: f64, [low, high]: [f64; 2]) -> Convex {
+    /// Under `factor` times `curve`.
+    pub fn under_curve(curve: &Curve, factor: f64, domain: Interval) -> Convex {
+        let Interval { low, high } = domain;
         if curve.table().is_some() || curve.order() < 2 || low >= high {
             return Convex::under(
                 curve.turns(low, high, 0.0).map(|x| [x, factor * curve.value(x)]),
             );
         }
         let chord = factor * (curve.value(high) - curve.value(low)) / (high - low);
-        Convex::line([low, high], chord).raised(curve.scaled_range(factor, low, high, chord)[0])
+        Convex::line(domain, chord).raised(curve.scaled_range(factor, domain, chord).low)
     }
 
-    /// Under the weighted `cost` in period `t`, for its quantity within `range`. Where the cost is
+    /// Under the weighted `cost` in period `t`, for its expression within `range`. Where the cost is
     /// convex, the two touch at the distance `near`.
-    pub fn under_cost(cost: &Cost, t: usize, [low, high]: [f64; 2], near: f64) -> Convex {
+    pub fn under_cost(cost: &Cost, t: usize, range: Interval, near: f64) -> Convex {
+        let Interval { low, high } = range;
         let weight = if cost.periods.contains(&t) { cost.weight * cost.factor[t] } else { 0.0 };
         let Form::Distance(distance @ Distance { shape, target, .. }) = &cost.form else {
-            return Convex::line([low, high], weight);
+            return Convex::line(range, weight);
         };
         let (middle, mut points) = (target[t].clamp(low, high), Vec::new());
         for [from, to] in [[low, middle], [middle, high]] {
             let [a, b] = [from, to].map(|x| distance.at(t, x));
             let side = match a == b || weight == 0.0 {
                 true => vec![[a, weight * shape.of(a)]],
-                false => under_shape(shape, weight, [a.min(b), a.max(b)], near),
+                false => under_shape(shape, weight, Interval::between(a, b), near),
             };
             // From the nearer end, so that a corner beside the target keeps its digits.
             let place = |d: f64| {
@@ -101,8 +104,8 @@ impl Convex {
         &self.0
     }
 
-    pub fn domain(&self) -> Option<[f64; 2]> {
-        Some([self.0.first()?[0], self.0.last()?[0]])
+    pub fn domain(&self) -> Option<Interval> {
+        Some(Interval::new(self.0.first()?[0], self.0.last()?[0]))
     }
 
     /// The value at `x`, or at the nearer end of the domain.
@@ -132,8 +135,8 @@ impl Convex {
     /// The sum of the two functions.
     pub fn plus(&self, other: &Convex) -> Convex {
         let (Some(a), Some(b)) = (self.domain(), other.domain()) else { return Convex::default() };
-        let (low, high) = (a[0].max(b[0]), a[1].min(b[1]));
-        if low > high + ROUNDING * low.abs().max(a[1] - a[0]) {
+        let Interval { low, high } = a.intersect(b);
+        if low > high + ROUNDING * low.abs().max(a.width()) {
             return Convex::default();
         }
         let (first, last) = (low.min(high), high.max(low));
@@ -180,19 +183,22 @@ impl Convex {
     }
 }
 
-/// Points whose polyline lies under `weight` times `shape` over a range of distances.
-fn under_shape(shape: &Shape, weight: f64, [low, high]: [f64; 2], near: f64) -> Vec<Point> {
+/// Points whose polyline lies under `weight` times `shape` over these `distances`.
+fn under_shape(shape: &Shape, weight: f64, distances: Interval, near: f64) -> Vec<Point> {
+    let Interval { low, high } = distances;
     match shape {
         Shape::Power(exponent) if *exponent <= 1.0 => {
             return [low, high].map(|d| [d, weight * shape.of(d)]).to_vec();
         }
         Shape::Curve(curve) if curve.table().is_some() || curve.order() < 2 => {
-            return Convex::under_curve(curve, weight, [low, high]).0;
+            return Convex::under_curve(curve, weight, distances).0;
         }
         Shape::Curve(curve) if !curve.is_convex(weight.signum(), low, high) => {
             let edge = |k: u32| low + (high - low) * f64::from(k) / 16.0;
             return (0..16)
-                .flat_map(|k| Convex::under_curve(curve, weight, [edge(k), edge(k + 1)]).0)
+                .flat_map(|k| {
+                    Convex::under_curve(curve, weight, Interval::new(edge(k), edge(k + 1))).0
+                })
                 .collect();
         }
         _ => (),
@@ -232,7 +238,8 @@ mod tests {
     }
 
     fn on(function: &Convex, x: i32) -> f64 {
-        let inside = function.domain().is_some_and(|[a, b]| (a..=b).contains(&f64::from(x)));
+        let inside =
+            function.domain().is_some_and(|own| (own.low..=own.high).contains(&f64::from(x)));
         if inside { function.at(f64::from(x)) } else { f64::INFINITY }
     }
 

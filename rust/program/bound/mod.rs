@@ -13,7 +13,7 @@ mod stage;
 
 use rayon::prelude::*;
 
-pub use self::convex::{Convex, between};
+pub use self::convex::{Convex, Point, between};
 use self::intervals::{Path, cheapest_path};
 pub use self::multipliers::Multipliers;
 use self::prices::Prices;
@@ -51,10 +51,10 @@ pub fn promising_storages(
     let solution = solvers.interior.solve(&model.program, Request::rough(1.0))?;
     let mut reference = settle(river, &model, &solution);
     let multipliers = Multipliers::of(river, &Attempt { model, solution });
-    let prices = Prices::at(river, &scales.reachable, Goal::Cost, &multipliers);
+    let prices = Prices::at(prepared, Goal::Cost, &multipliers);
     let paths = cheapest_paths(&prices, intervals, solvers)?;
-    for (storage, path) in reference.storage.chunks_mut(river.periods + 1).zip(paths) {
-        storage[1..].copy_from_slice(&path.storage);
+    for (site, path) in paths.iter().enumerate() {
+        reference.storage.0.row_mut(site)[1..].copy_from_slice(&path.storage);
     }
     // No schedule has these storages, so none has this cost.
     Some(Trajectory { cost: f64::NAN, worst_breach: f64::INFINITY, ..reference })
@@ -62,9 +62,9 @@ pub fn promising_storages(
 
 /// The sum over the reservoirs, less its rounding error. `None` if told to stop.
 fn priced_cost(prices: &Prices, intervals: usize, solvers: Solvers) -> Option<f64> {
-    let add = |sum: [f64; 2], path: &Path| [sum[0] + path.cost, sum[1] + path.magnitude];
     let paths = cheapest_paths(prices, intervals, solvers)?;
-    let [cost, magnitude] = paths.iter().fold([prices.constant, prices.magnitude], add);
+    let cost = paths.iter().fold(prices.constant, |sum, path| sum + path.cost);
+    let magnitude = paths.iter().fold(prices.magnitude, |sum, path| sum + path.magnitude);
     let cost = if cost == f64::INFINITY { cost } else { cost - 2.0 * f64::EPSILON * magnitude };
     Some(if cost.is_nan() { f64::NEG_INFINITY } else { cost })
 }
@@ -80,7 +80,7 @@ fn refined(
     let mut intervals = if convex { 1 } else { FEWEST_INTERVALS };
     let (mut least, mut chosen) = (f64::NEG_INFINITY, None);
     for source in sources {
-        let prices = Prices::at(river, &prepared.scales.reachable, goal, source);
+        let prices = Prices::at(prepared, goal, source);
         let cost = priced_cost(&prices, intervals, solvers)?;
         if cost >= least {
             (least, chosen) = (cost, Some(prices));
@@ -200,6 +200,6 @@ pub fn least_cost(
 
 /// The bound when water costs nothing. It proves an optimum at which no water is short.
 fn unpriced_cost(prepared: &Prepared, solvers: Solvers) -> Option<f64> {
-    let (river, reachable) = (prepared.river, &prepared.scales.reachable);
-    priced_cost(&Prices::at(river, reachable, Goal::Cost, &Multipliers::zero(river)), 1, solvers)
+    let no_prices = Multipliers::zero(prepared.river);
+    priced_cost(&Prices::at(prepared, Goal::Cost, &no_prices), 1, solvers)
 }

@@ -4,6 +4,7 @@
 //! At the true levels, the two prices add up to no more than the true cost.
 
 use super::prices::Prices;
+use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
 
 /// The share of a pump's profit or loss at the solution that goes to the reservoir that it fills.
@@ -21,9 +22,8 @@ pub struct PumpPrice {
 
 impl PumpPrice {
     /// For a mean level within `levels`.
-    pub fn least(&self, levels: [f64; 2]) -> f64 {
-        let [a, b] = levels.map(|level| self.per_level * (level - self.level));
-        self.price + a.min(b)
+    pub fn least(&self, levels: Interval) -> f64 {
+        self.price + levels.shifted(-self.level).scaled(self.per_level).low
     }
 }
 
@@ -37,15 +37,15 @@ pub fn pump_prices(prices: &Prices, o: usize, t: usize) -> [PumpPrice; 2] {
         pump.raw_power(river.cumecs_per_volume[t], 1.0) * prices.on(Quantity::Power(o), t);
     let [lower, upper] = [from, to].map(|r| {
         let level = |k: usize| {
-            let [low, high] = reachable.storage(r, k);
-            let storage = prices.multipliers.storage[r * (river.periods + 1) + k];
-            river.reservoirs[r].level_at(storage.clamp(low, high))
+            let storage = reachable.storage[(r, k)].nearest(prices.multipliers.storage[(r, k)]);
+            river.reservoirs[r].level_at(storage)
         };
         0.5 * (level(t) + level(t + 1))
     });
     // At a negative head a pump uses nothing, so its cost is then not a sum of two parts.
-    let (price, per_level) = match pump.lift.is_some() || heads[0] < 0.0 || outlet.returned == 0.0 {
-        true => (f64::min(per_head * heads[0].max(0.0), per_head * heads[1].max(0.0)), 0.0),
+    let (price, per_level) = match pump.lift.is_some() || heads.low < 0.0 || outlet.returned == 0.0
+    {
+        true => (heads.map(|head| head.max(0.0)).scaled(per_head).low, 0.0),
         false => (per_head * pump.head([lower; 2], [upper; 2]), per_head),
     };
     let lifted = outlet.returned * prices.water(to, t) - prices.water(from, t);

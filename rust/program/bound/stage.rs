@@ -3,6 +3,8 @@
 use super::convex::{Convex, Point, between};
 use super::prices::Prices;
 use super::pumping::{PumpPrice, pump_prices};
+use crate::river::curve::Extremes;
+use crate::river::interval::Interval;
 use crate::river::plant::Plant;
 use crate::river::quantity::Quantity;
 
@@ -27,14 +29,14 @@ struct Turbine<'a> {
     /// By the power.
     cost: Convex,
     /// The river flows at which the tailwater is lowest and highest.
-    flows: [f64; 2],
+    flows: Extremes,
     /// By the release: under the release times the rise of the tailwater above its lowest.
     backwater: Convex,
     /// How far the tolerances can move the head past an edge of its range.
     head_slack: f64,
 }
 
-pub struct Stage<'a> {
+pub struct PricedStage<'a> {
     /// Those whose cost depends on the level.
     ways: Vec<Way<'a>>,
     /// The other ways merged: the spillway with the outlets into the river, and the diversions.
@@ -51,7 +53,7 @@ impl Way<'_> {
 
     /// The least cost of sharing water between this outlet and `others`, for a mean level within
     /// `levels`.
-    fn merged(&self, others: &Convex, levels: [f64; 2]) -> Convex {
+    fn merged(&self, others: &Convex, levels: Interval) -> Convex {
         if let Some((price, pumped)) = self.pump {
             return others.merged(&self.cost.clone().tilted(pumped * price.least(levels)));
         }
@@ -65,27 +67,27 @@ impl Way<'_> {
 }
 
 /// `others` merged with those of `ways` that are, or are not, `direct`.
-fn merged(others: &Convex, ways: &[Way], direct: bool, levels: [f64; 2]) -> Convex {
+fn merged(others: &Convex, ways: &[Way], direct: bool, levels: Interval) -> Convex {
     let mut chosen = ways.iter().filter(|way| way.direct == direct);
     let first = chosen.next().map_or_else(|| others.clone(), |way| way.merged(others, levels));
     chosen.fold(first, |sum, way| way.merged(&sum, levels))
 }
 
-impl<'a> Stage<'a> {
-    pub fn new(prices: &Prices<'a>, r: usize, t: usize) -> Stage<'a> {
+impl<'a> PricedStage<'a> {
+    pub fn new(prices: &Prices<'a>, r: usize, t: usize) -> PricedStage<'a> {
         let (river, water) = (prices.river, prices.water(r, t));
         let cost_of =
             |quantity| prices.cost_of(quantity, t, prices.reachable.range(river, quantity, t));
         let sold: f64 =
-            river.arrivals(r, t).map(|(next, when, share)| share * prices.water(next, when)).sum();
+            river.arrivals(r, t).map(|own| own.share * prices.water(own.site, own.t)).sum();
         let (mut outflow, mut constant) = (cost_of(Quantity::Outflow(r)).tilted(-sold), 0.0);
         // Return flows mix the river outflow with the diversions, so it is then priced too.
         let mut into_river = 0.0;
         if river.has_return_flows(r) {
-            into_river = prices.multipliers.outflow[r * river.periods + t];
+            into_river = prices.multipliers.outflow[(r, t)];
             constant = outflow.clone().tilted(-into_river).lowest()[1];
-            outflow =
-                Convex::line([0.0, outflow.domain().map_or(0.0, |flows| flows[1])], into_river);
+            let most = outflow.domain().map_or(0.0, |flows| flows.high);
+            outflow = Convex::line(Interval::new(0.0, most), into_river);
         }
         let way = |o: usize| {
             let (outlet, direct) = (&river.outlets[o], river.outlets[o].river_share() == 1.0);
@@ -98,11 +100,11 @@ impl<'a> Stage<'a> {
         };
         // What a pump brings is a negative release.
         let arrival = |o: usize| {
-            let [least, most] = prices.reachable.range(river, Quantity::Release(o), t);
+            let pumped = prices.reachable.range(river, Quantity::Release(o), t);
             let share = river.outlets[o].returned;
             let pump = Some((pump_prices(prices, o, t)[1], -1.0 / share));
             Way {
-                cost: Convex::line([-share * most, -share * least], 0.0),
+                cost: Convex::line(pumped.scaled(-share), 0.0),
                 direct: false,
                 turbine: None,
                 pump,
@@ -115,10 +117,15 @@ impl<'a> Stage<'a> {
             .chain(prices.pumps_into(r).map(arrival))
             .partition(Way::depends_on_level);
         let nothing = Convex::under([[0.0, constant - water * river.reservoirs[r].inflow[t]]]);
-        Stage {
+        PricedStage {
             ways,
-            direct: merged(&cost_of(Quantity::Spill(r)).tilted(water), &fixed, true, [0.0; 2]),
-            diverted: merged(&nothing, &fixed, false, [0.0; 2]),
+            direct: merged(
+                &cost_of(Quantity::Spill(r)).tilted(water),
+                &fixed,
+                true,
+                Interval::ZERO,
+            ),
+            diverted: merged(&nothing, &fixed, false, Interval::ZERO),
             outflow,
         }
     }
@@ -128,7 +135,7 @@ impl<'a> Stage<'a> {
     }
 
     /// By all the water that leaves, for a mean level within `levels`.
-    pub fn cost(&self, levels: [f64; 2]) -> Convex {
+    pub fn cost(&self, levels: Interval) -> Convex {
         let river = merged(&self.direct, &self.ways, true, levels).plus(&self.outflow);
         merged(&self.diverted, &self.ways, false, levels).merged(&river)
     }
@@ -138,20 +145,21 @@ impl<'a> Turbine<'a> {
     /// `None` if the plant's power makes no difference.
     fn new(prices: &Prices, o: usize, plant: &'a Plant, t: usize) -> Option<Turbine<'a>> {
         let (river, reachable, power) = (prices.river, prices.reachable, Quantity::Power(o));
-        let ([min, max], [_, most]) = (river.allowed(power, t), reachable.power(river, o, t));
-        let cost = prices
-            .cost_of(power, t, [0.0, most])
-            .plus(&Convex::line([min.max(0.0), max.min(most.max(min))], 0.0));
-        if cost.domain() == Some([0.0, most])
-            && cost.corners().iter().all(|corner| corner[1] == 0.0)
-        {
+        let allowed = river.allowed(power, t);
+        let possible = reachable.range(river, power, t);
+        let allowed =
+            Interval::new(allowed.low.max(0.0), allowed.high.min(possible.high.max(allowed.low)));
+        let cost = prices.cost_of(power, t, possible).plus(&Convex::line(allowed, 0.0));
+        if cost.domain() == Some(possible) && cost.corners().iter().all(|corner| corner[1] == 0.0) {
             return None;
         }
         let (outlet, to_flow) = (&river.outlets[o], river.flow_per_volume[t]);
-        let [low, high] =
-            reachable.range(river, Quantity::Outflow(outlet.reservoir), t).map(|v| v * to_flow);
+        let in_river =
+            reachable.range(river, Quantity::Outflow(outlet.reservoir), t).scaled(to_flow);
+        let Interval { low, high } = in_river;
+        let heads = reachable.head(river, o, t);
         let (releases, cumecs) = (prices.releases(o, t), river.cumecs_per_volume[t]);
-        let flows = plant.tailwater().map_or([low, high], |curve| curve.extremes(low, high));
+        let flows = plant.tailwater_extremes(in_river);
         let (mut backwater, per_release) =
             (Convex::line(releases, 0.0), outlet.river_share() * to_flow);
         if let Some(curve) = plant
@@ -159,19 +167,19 @@ impl<'a> Turbine<'a> {
             .filter(|c| c.order() > 0 && per_release > 0.0 && c.never_falls(low, high))
         {
             // The river carries at least this release, so the tailwater is at least that high.
-            let full_flow =
-                plant.capacity / plant.raw_powers(cumecs, reachable.head(river, o, t))[1];
-            let first = (low / per_release).clamp(releases[0], releases[1]);
-            let last = (1.5 * full_flow).min(high / per_release).min(releases[1]).max(first);
+            let full_flow = plant.full_flow(cumecs, heads).low;
+            let first = (low / per_release).clamp(releases.low, releases.high);
+            let last = (1.5 * full_flow).min(high / per_release).min(releases.high).max(first);
             let edge = |k: u32| first + (last - first) * f64::from(k) / f64::from(TAILWATER_PIECES);
             let (base, mut points) =
-                (curve.value(low), vec![[releases[0], 0.0]; usize::from(first > releases[0])]);
+                (curve.value(low), vec![[releases.low, 0.0]; usize::from(first > releases.low)]);
             for (a, b) in
                 (0..TAILWATER_PIECES).map(|k| (edge(k), edge(k + 1))).filter(|(a, b)| a < b)
             {
                 let [from, to] = [a, b].map(|release| release * per_release);
                 let tilt = ((curve.value(to) - curve.value(from)) / (to - from)).max(0.0);
-                let (rise, climb) = (curve.range(from, to, tilt)[0] - base, tilt * per_release);
+                let (rise, climb) =
+                    (curve.range(Interval::new(from, to), tilt).low - base, tilt * per_release);
                 // A parabola lies above its tangents at the two ends, which meet half way.
                 let middle = 0.5 * (a + b);
                 points.push([a, a * (rise + climb * a)]);
@@ -179,28 +187,30 @@ impl<'a> Turbine<'a> {
                 points.push([b, b * (rise + climb * b)]);
             }
             let rise = curve.value((last * per_release).clamp(low, high)) - base;
-            points.extend([last, releases[1]].map(|release| [release, release * rise]));
+            points.extend([last, releases.high].map(|release| [release, release * rise]));
             backwater = Convex::under(points);
         }
-        let head_slack = river.head_slack(o, reachable.head(river, o, t)[1]);
+        let head_slack = river.head_slack(o, heads.high);
         Some(Turbine { plant, cumecs, cost, flows, backwater, head_slack })
     }
 
     /// Under the cost of the power, by the release, for a mean level within `levels`.
-    fn cost(&self, levels: [f64; 2], releases: [f64; 2]) -> Convex {
+    fn cost(&self, levels: Interval, releases: Interval) -> Convex {
         let Turbine { plant, cumecs, ref cost, flows, head_slack, .. } = *self;
-        let Some([least, most]) = cost.domain() else { return Convex::default() };
-        let lowest = plant.head(levels[0], levels[0], flows[1]);
-        let highest = plant.head(levels[1], levels[1], flows[0]);
-        let [min_head, max_head] = plant.head_range;
+        let Some(Interval { low: least, high: most }) = cost.domain() else {
+            return Convex::default();
+        };
+        let lowest = plant.head(levels.low, levels.low, flows.highest_at);
+        let highest = plant.head(levels.high, levels.high, flows.lowest_at);
+        let Interval { low: min_head, high: max_head } = plant.head_range;
         let can_run = highest + head_slack >= min_head && lowest - head_slack <= max_head;
         let can_stand = lowest - head_slack < min_head || highest + head_slack > max_head;
-        let ([least_useful, most_useful], least_slope) = plant.useful_heads([lowest, highest]);
+        let (useful_heads, least_slope) = plant.useful_heads(Interval::new(lowest, highest));
         let (per_volume, per_backwater) = (cumecs * plant.coefficient, least_slope.max(0.0));
         // The most power, as a concave function. It is turned upside down for the hull.
         let most_power =
             Convex::under(self.backwater.corners().iter().map(|&[release, backwater]| {
-                let power = per_volume * (release * most_useful - per_backwater * backwater);
+                let power = per_volume * (release * useful_heads.high - per_backwater * backwater);
                 [release, if can_run { -power.max(0.0) } else { 0.0 }]
             }));
         let [best, lowest_cost] = cost.lowest();
@@ -213,9 +223,11 @@ impl<'a> Turbine<'a> {
             return wanted;
         }
         // The least power lies above its chord. Beyond the best power, more of it costs more.
-        let least_power = |release: f64| (release * per_volume * least_useful).min(plant.capacity);
-        let chord =
-            releases.map(|release| [release, plant.if_running(lowest, least_power(release))]);
+        let least_power =
+            |release: f64| (release * per_volume * useful_heads.low).min(plant.capacity);
+        let chord = releases
+            .ends()
+            .map(|release| [release, plant.if_running(lowest, least_power(release))]);
         let unwanted = |power: f64| {
             (power <= most * (1.0 + 1e-12)).then(|| cost.at(power.max(best)) - lowest_cost)
         };

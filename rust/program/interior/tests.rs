@@ -9,10 +9,9 @@ use crate::program::formula::Formula;
 use crate::program::pattern::Pattern;
 use crate::program::sparse::{Program, Request, Solution, Solver, Status};
 use crate::river::curve::Curve;
+use crate::river::interval::Interval;
 use crate::search::random::Random;
 use crate::search::run::Monitor;
-
-const NONE: f64 = f64::INFINITY;
 
 fn solver(monitor: &Monitor) -> InteriorPoint<'_> {
     InteriorPoint { monitor, deadline: None, counts_iterations: true, log: None }
@@ -26,7 +25,7 @@ fn blank<'a>() -> Program<'a> {
     Program { cost_unit: 1.0, ..Default::default() }
 }
 
-fn add_row(program: &mut Program, range: [f64; 2], parts: &[(usize, f64)]) -> usize {
+fn add_row(program: &mut Program, range: Interval, parts: &[(usize, f64)]) -> usize {
     let row = program.row(range, 1.0);
     parts.iter().for_each(|&(column, factor)| program.add(row, column, factor));
     row
@@ -41,12 +40,12 @@ fn assert_near(found: &[f64], expected: &[f64]) {
 /// The most of 3x + 5y, with x <= 4, 2y <= 12 and 3x + 2y <= 18.
 fn linear<'a>() -> Program<'a> {
     let mut program = blank();
-    let [x, y] = [0; 2].map(|_| program.variable([0.0, NONE], 0.0, 1.0));
+    let [x, y] = [0; 2].map(|_| program.variable(Interval::at_least(0.0), 0.0, 1.0));
     program.charge(x, -3.0);
     program.charge(y, -5.0);
-    add_row(&mut program, [-NONE, 4.0], &[(x, 1.0)]);
-    add_row(&mut program, [-NONE, 12.0], &[(y, 2.0)]);
-    add_row(&mut program, [-NONE, 18.0], &[(x, 3.0), (y, 2.0)]);
+    add_row(&mut program, Interval::at_most(4.0), &[(x, 1.0)]);
+    add_row(&mut program, Interval::at_most(12.0), &[(y, 2.0)]);
+    add_row(&mut program, Interval::at_most(18.0), &[(x, 3.0), (y, 2.0)]);
     program
 }
 
@@ -62,11 +61,11 @@ fn a_linear_program_gives_its_vertex_and_its_prices() {
 fn a_repeated_equation_does_no_harm() {
     // The least of x^2 + 2y^2 with x + y = 3.
     let (square, mut program) = (Curve::Polynomial(vec![0.0, 0.0, 1.0]), blank());
-    let [x, y] = [0; 2].map(|_| program.variable([-NONE, NONE], 50.0, 1.0));
+    let [x, y] = [0; 2].map(|_| program.variable(Interval::ANY, 50.0, 1.0));
     program.add_formula(None, 1.0, Formula::Curve(&square), &[x]);
     program.add_formula(None, 2.0, Formula::Curve(&square), &[y]);
     for _ in 0..2 {
-        add_row(&mut program, [3.0; 2], &[(x, 1.0), (y, 1.0)]);
+        add_row(&mut program, Interval::point(3.0), &[(x, 1.0), (y, 1.0)]);
     }
     let found = solve(&program);
     assert_near(&found.values, &[2.0, 1.0]);
@@ -77,9 +76,9 @@ fn a_repeated_equation_does_no_harm() {
 fn a_curved_row_is_followed_from_far_outside() {
     // The most of 3x + 4y within the circle of radius 5.
     let (square, mut program) = (Curve::Polynomial(vec![0.0, 0.0, 1.0]), blank());
-    let circle = program.row([-NONE, 25.0], 1.0);
+    let circle = program.row(Interval::at_most(25.0), 1.0);
     for gain in [3.0, 4.0] {
-        let column = program.variable([-100.0, 100.0], -60.0, 1.0);
+        let column = program.variable(Interval::new(-100.0, 100.0), -60.0, 1.0);
         program.charge(column, -gain);
         program.add_formula(Some(circle), 1.0, Formula::Curve(&square), &[column]);
     }
@@ -92,7 +91,7 @@ fn a_curved_row_is_followed_from_far_outside() {
 fn it_leaves_a_maximum_for_a_minimum() {
     // (x^2 - 1)^2 has a maximum at 0, where a plain Newton step from 0.1 would lead.
     let (wells, mut program) = (Curve::Polynomial(vec![1.0, 0.0, -2.0, 0.0, 1.0]), blank());
-    let x = program.variable([-9.0, 9.0], 0.1, 1.0);
+    let x = program.variable(Interval::new(-9.0, 9.0), 0.1, 1.0);
     program.add_formula(None, 1.0, Formula::Curve(&wells), &[x]);
     let found = solve(&program);
     assert_eq!(found.status, Status::Solved);
@@ -103,13 +102,18 @@ fn it_leaves_a_maximum_for_a_minimum() {
 fn a_store_far_larger_than_its_flows_is_emptied_in_the_best_periods() {
     // It gains 1 in each period and must end as it began, so the dearer half get 2 each.
     let (periods, mut program) = (1000, blank());
-    let mut before = program.variable([1e4; 2], 1e4, 1e4);
+    let mut before = program.variable(Interval::point(1e4), 1e4, 1e4);
     let price = |t: usize| 1.0 + (t * 37 % periods) as f64 / periods as f64;
     let releases = (0..periods).map(|t| {
-        let after = program.variable([if t + 1 < periods { 0.0 } else { 1e4 }, 2e4], 1e4, 1e4);
-        let release = program.variable([0.0, 2.0], 1.0, 1.0);
+        let after =
+            program.variable(Interval::new(if t + 1 < periods { 0.0 } else { 1e4 }, 2e4), 1e4, 1e4);
+        let release = program.variable(Interval::new(0.0, 2.0), 1.0, 1.0);
         program.charge(release, -price(t));
-        add_row(&mut program, [1.0; 2], &[(after, 1.0), (before, -1.0), (release, 1.0)]);
+        add_row(
+            &mut program,
+            Interval::point(1.0),
+            &[(after, 1.0), (before, -1.0), (release, 1.0)],
+        );
         before = after;
         release
     });
@@ -122,7 +126,7 @@ fn a_store_far_larger_than_its_flows_is_emptied_in_the_best_periods() {
 #[test]
 fn rows_that_cannot_be_kept_are_not_called_solved() {
     let mut program = linear();
-    add_row(&mut program, [11.0, NONE], &[(0, 1.0), (1, 1.0)]);
+    add_row(&mut program, Interval::at_least(11.0), &[(0, 1.0), (1, 1.0)]);
     let found = solve(&program);
     assert_eq!((found.status, found.keeps_rows), (Status::Infeasible, false));
 }
@@ -130,7 +134,7 @@ fn rows_that_cannot_be_kept_are_not_called_solved() {
 #[test]
 fn a_cost_without_a_least_value_is_not_called_solved() {
     let mut program = blank();
-    let x = program.variable([0.0, NONE], 1.0, 1.0);
+    let x = program.variable(Interval::at_least(0.0), 1.0, 1.0);
     program.charge(x, -1.0);
     assert_eq!(solve(&program).status, Status::Unbounded);
 }

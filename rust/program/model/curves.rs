@@ -1,10 +1,12 @@
 //! Curves in a program: the pieces of a table, and the limits on flows that follow a curve.
 
 use super::envelope::Envelope;
+use super::limits::Limited;
 use super::{Builder, Class, Goal, Operand, Sum};
 use crate::program::formula::Formula;
 use crate::river::curve::{Curve, place_of};
-use crate::river::limit::Limit;
+use crate::river::interval::Interval;
+use crate::river::limit::Rating;
 use crate::river::quantity::Quantity;
 
 /// A flow that is far from its table of limits may use this share of the room that is left, and
@@ -16,17 +18,27 @@ const STATE_MARGIN: f64 = 0.1;
 const SLACK: i64 = -1;
 const BOXED: i64 = -2;
 
-/// A limit that follows a table, in period `t`.
+/// A limit that follows a table, in one period.
 #[derive(Clone, Copy)]
 struct Table<'a> {
-    limit: &'a Limit,
-    t: usize,
-    curve: &'a Curve,
+    limited: &'a Limited<'a>,
+    rating: &'a Rating,
+    volume_per_flow: f64,
+    /// The usual volume of the flow.
+    unit: f64,
     /// 1 for a greatest flow, and -1 for a least.
     outward: f64,
     /// The variable that the table is read at, and the values that it can reach.
     state: usize,
-    states: [f64; 2],
+    states: Interval,
+}
+
+/// The limited flow, times the table's `outward`.
+#[derive(Clone, Copy)]
+struct OutwardFlow {
+    start: f64,
+    /// The most that the variables' bounds allow.
+    most: f64,
 }
 
 impl<'a> Builder<'a, '_> {
@@ -37,8 +49,8 @@ impl<'a> Builder<'a, '_> {
         self.model.structure.has_tables = true;
         let (start, unit) =
             (self.model.program.start(column), self.model.program.variables[column].unit);
-        let [low, high] = self.model.program.bounds(column);
-        let further = self.carried_on(start, unit);
+        let Interval { low, high } = self.model.program.bounds(column);
+        let further = self.nudge_past_breakpoint(start, unit);
         if self.model.approximation.rounding == 0.0 {
             let inset = (1e-9 * unit).min(0.5 * (high - low));
             let place = place_of(
@@ -50,7 +62,9 @@ impl<'a> Builder<'a, '_> {
                 Some(piece) => (piece.x + side * 1e-14 * piece.x.abs()) / per_unit,
                 None => -side * f64::INFINITY,
             };
-            self.model.program.narrow(column, [corner(place, 1.0), corner(place + 1, -1.0)]);
+            self.model
+                .program
+                .narrow(column, Interval::new(corner(place, 1.0), corner(place + 1, -1.0)));
             self.choose(place as i64);
         }
     }
@@ -70,9 +84,10 @@ impl<'a> Builder<'a, '_> {
         }
         self.follow_table(column, curve, 1.0);
         let program = &mut self.model.program;
-        let ([low, high], start) = (program.bounds(column), program.start(column));
+        let bounds = program.bounds(column);
+        let start = program.start(column);
         let on_one_piece = curve.table().is_some() && self.model.approximation.rounding == 0.0;
-        if curve.order() < 2 || on_one_piece || low == high {
+        if curve.order() < 2 || on_one_piece || bounds.low == bounds.high {
             program.add(row, column, factor * curve.slope(start));
             program.add_constant(row, factor * (curve.value(start) - curve.slope(start) * start));
         } else {
@@ -80,51 +95,52 @@ impl<'a> Builder<'a, '_> {
         }
     }
 
-    pub(super) fn add_curved(
-        &mut self,
-        limit: &'a Limit,
-        t: usize,
-        range: [f64; 2],
-        curve: &'a Curve,
-    ) {
-        let (river, r) = (self.river, self.river.site_of(limit.quantity));
-        let (reservoir, stored) = (&river.reservoirs[r], self.scales.reachable.storage(r, t));
-        let (state, [low, high]) = match limit.basis() {
-            Quantity::Level(_) => {
-                let (level, unit) = (self.level(r, t), self.scales.unit(Quantity::Level(r)));
-                (self.variable_for(&level, unit), reservoir.level_range(stored))
-            }
-            _ => (self.storage(r, t), stored),
-        };
-        let (is_max, factor) = (range[1].is_finite(), -river.volume_per_flow[t]);
+    pub(super) fn add_rated(&mut self, limited: &Limited<'a>, rating: &'a Rating) {
+        let Limited { limit, window, .. } = *limited;
+        let river = self.river;
+        let t = limit.last_period_of(window);
+        let site = river.site_of(rating.read_at);
+        let reservoir = &river.reservoirs[site];
+        let curve = &rating.curve;
+        let mut state = self.model.storage.start_of(site, t);
+        let mut states = self.scales.reachable.storage.start_of(site, t);
+        if let Quantity::Level(_) = rating.read_at {
+            let level = self.level(site, t);
+            state = self.variable_for(&level, self.scales.unit(rating.read_at));
+            states = reservoir.level_range(states);
+        }
+        let range = limit.bands[window].range();
+        let is_max = range.high.is_finite();
+        let volume_per_flow = river.volume_per_flow[t];
+        let unit = self.scales.unit_of(&limit.expression);
         let reason =
             || format!("a flow limit at {} follows a curve that is not convex", reservoir.name);
         if curve.table().is_some() {
             let outward = if is_max { 1.0 } else { -1.0 };
-            if !curve.is_convex(-outward, low, high) {
+            if !curve.is_convex(-outward, states.low, states.high) {
                 self.note(Class::Nonconvex, reason);
                 self.model.structure.has_tables = true;
             }
-            return self.add_table(Table { limit, t, curve, outward, state, states: [low, high] });
+            let table = Table { limited, rating, volume_per_flow, unit, outward, state, states };
+            return self.add_table(table);
         }
         // Where a greatest flow's curve is under 0, the limit is 0. A least flow needs no such care.
-        let (row, [least, most]) = (
-            self.limit_row(limit, t, range, self.scales.unit(limit.quantity)),
-            curve.range(low, high, 0.0),
-        );
-        if is_max && least < 0.0 {
-            if most > 0.0 {
+        let row = self.limit_row(limited, range, unit);
+        let rated = curve.range(states, 0.0);
+        if is_max && rated.low < 0.0 {
+            if rated.high > 0.0 {
                 self.note(Class::Nonconvex, reason);
             }
-            let (start, unit) =
-                (self.model.program.start(state), self.model.program.variables[state].unit);
-            let shut = curve.value(self.carried_on(start, unit).clamp(low, high)) < 0.0;
-            self.choose(shut);
-            if shut {
+            let program = &self.model.program;
+            let here =
+                self.nudge_past_breakpoint(program.start(state), program.variables[state].unit);
+            let is_shut = curve.value(states.nearest(here)) < 0.0;
+            self.choose(is_shut);
+            if is_shut {
                 return;
             }
         }
-        self.add_curve(row, factor, state, curve, reason);
+        self.add_curve(row, -volume_per_flow, state, curve, reason);
     }
 
     /// Holds a sum of flows under `most` by the bound of the last of them, which is the spill if
@@ -133,95 +149,96 @@ impl<'a> Builder<'a, '_> {
         let Some((&(Operand::Variable(column), factor), others)) = sum.split_last() else {
             return false;
         };
-        let left = (most - self.extent(others).0[1]) / factor;
+        let left = (most - self.extent(others).range.high) / factor;
         let has_room = left > self.model.program.start(column) + room;
         if has_room {
-            self.model.program.narrow(column, [0.0, left]);
+            self.model.program.narrow(column, Interval::new(0.0, left));
         }
         has_room
     }
 
     /// Far from the table, bounds on the flow and the state do the work of its rows. Sets them and
     /// says so, if the flow is far enough.
-    fn box_in(&mut self, table: Table, envelope: &Envelope, sum: &Sum) -> bool {
-        let Table { limit, t, outward, state, states, .. } = table;
-        let (volume, start) = (self.river.volume_per_flow[t], self.model.program.start(state));
-        let ([flow, most], allowed) = (self.outward_flows(table, sum), envelope.at(start));
-        let cap = if most <= allowed { most } else { flow + ROOM_USED * (allowed - flow) };
-        if flow > allowed {
+    fn box_in(&mut self, table: Table, envelope: &Envelope, flow: OutwardFlow) -> bool {
+        let start = self.model.program.start(table.state);
+        let allowed = envelope.at(start);
+        if flow.start > allowed {
             return false;
         }
-        let ([low, high], margin) =
-            (envelope.allowing(cap, start), STATE_MARGIN * (states[1] - states[0]));
-        let (is_far, unit) =
-            (low + margin < start && start < high - margin, self.scales.unit(limit.quantity));
-        let is_boxed =
-            is_far && (cap >= most || (outward > 0.0 && self.cap(sum, cap * volume, unit)));
+        let cap = match flow.most <= allowed {
+            true => flow.most,
+            false => flow.start + ROOM_USED * (allowed - flow.start),
+        };
+        let Interval { low, high } = envelope.allowing(cap, start);
+        let margin = STATE_MARGIN * table.states.width();
+        let is_far = low + margin < start && start < high - margin;
+        let most_volume = cap * table.volume_per_flow;
+        let is_boxed = is_far
+            && (cap >= flow.most
+                || (table.outward > 0.0 && self.cap(&table.limited.sum, most_volume, table.unit)));
         if is_boxed {
-            let drift = self.scales.rounding_drift(self.river, limit.basis());
-            self.model.program.narrow(state, [low + drift, high - drift]);
+            let drift = self.scales.rounding_drift(self.river, table.rating.read_at);
+            self.model.program.narrow(table.state, Interval::new(low + drift, high - drift));
         }
         is_boxed
     }
 
-    /// The limited flow times `outward`: at the start, and the most that its bounds allow.
-    fn outward_flows(&self, Table { t, outward, .. }: Table, sum: &Sum) -> [f64; 2] {
-        let ([low, high], start) = self.extent(sum);
-        let most = if outward > 0.0 { high } else { low };
-        [start, most].map(|volume| outward * volume / self.river.volume_per_flow[t])
+    fn outward_flow(&self, table: Table) -> OutwardFlow {
+        let volume = self.extent(&table.limited.sum);
+        OutwardFlow {
+            start: table.outward * volume.start / table.volume_per_flow,
+            most: volume.range.scaled(table.outward).high / table.volume_per_flow,
+        }
     }
 
     /// The lines that stand for a table, over the states that the program allows.
-    fn envelope(&mut self, Table { limit, curve, outward, state, states, .. }: Table) -> Envelope {
+    fn envelope(&mut self, table: Table) -> Envelope {
+        let Table { limited, rating: Rating { curve, .. }, outward, state, .. } = table;
         let program = &self.model.program;
-        let ([least, most], start) = (program.bounds(state), program.start(state));
-        let [low, high] = states.map(|end| end.max(least).min(most));
-        let here = self.carried_on(start, program.variables[state].unit);
+        let states = table.states.map(|end| program.bounds(state).nearest(end));
+        let here = self.nudge_past_breakpoint(program.start(state), program.variables[state].unit);
         // Under the sill of a river outflow nothing can leave, so no hull may lead there.
-        let is_outflow = matches!(limit.quantity, Quantity::Outflow(_)) && outward > 0.0;
-        let sill = curve.sill(low, high).filter(|_| is_outflow).unwrap_or(low);
-        match self.model.approximation.hulls && sill <= here && sill < high {
-            true => Envelope::hull(curve, outward, [sill, high]),
-            false => {
-                Envelope::within(curve.table().unwrap_or_default(), outward, [low, high], here)
-            }
+        let is_outflow = matches!(limited.limit.expression.single(), Some(Quantity::Outflow(_)));
+        let sill = curve.sill(states.low, states.high).filter(|_| is_outflow && outward > 0.0);
+        let sill = sill.unwrap_or(states.low);
+        match self.model.approximation.hulls && sill <= here && sill < states.high {
+            true => Envelope::hull(curve, outward, Interval::new(sill, states.high)),
+            false => Envelope::within(curve.table().unwrap_or_default(), outward, states, here),
         }
     }
 
     /// The table is never rounded: a rating curve's steep piece is too narrow for that.
-    fn add_table(&mut self, table: Table<'a>) {
-        let Table { limit, t, outward, state, .. } = table;
-        let (river, band) = (self.river, limit.bands[t - limit.periods.start]);
-        let (volume, own) = (river.volume_per_flow[t], self.model.program.variables[state]);
-        let (start, sum) = (own.start * own.unit, self.sum(limit.quantity, t));
-        let ([flow, most], mut envelope) = (self.outward_flows(table, &sum), self.envelope(table));
-        let unit = self.scales.unit(limit.quantity);
+    fn add_table(&mut self, table: Table) {
+        let Table { limited, rating, volume_per_flow, unit, outward, state, .. } = table;
+        let band = limited.limit.bands[limited.window];
+        let start = self.model.program.start(state);
+        let is_free = self.model.program.bounds(state).width() > 0.0;
+        let flow = self.outward_flow(table);
+        let mut envelope = self.envelope(table);
         // A convex program must have every line, for its optimum to be proven.
         let is_approximate = self.model.structure.class > Class::Convex;
         let may_box =
             is_approximate && self.goal == Goal::Cost && !self.model.approximation.elastic;
-        if may_box && self.box_in(table, &envelope, &sum) {
+        if may_box && self.box_in(table, &envelope, flow) {
             return self.choose(BOXED);
         }
-        let binds = flow > envelope.at(start) - 1e-4 * unit / volume;
+        let binds = flow.start > envelope.at(start) - 1e-4 * unit / volume_per_flow;
         self.choose(if binds { envelope.branch as i64 } else { SLACK });
         if is_approximate {
             self.choose(if binds { envelope.next_corner(start) as i64 } else { SLACK });
-            envelope.simplify(start, flow);
+            envelope.simplify(start, flow.start);
         }
-        let drift = if own.lower < own.upper {
-            self.scales.rounding_drift(river, limit.basis())
-        } else {
-            0.0
-        };
-        for ([x, y], slope) in envelope.lines(most) {
-            let steepness = (slope * volume).abs();
+        let drift =
+            if is_free { self.scales.rounding_drift(self.river, rating.read_at) } else { 0.0 };
+        for ([x, y], slope) in envelope.lines(flow.most) {
+            let steepness = (slope * volume_per_flow).abs();
             // On a steep piece, rounding the flows moves the limit by more than its tolerance.
             let margin = (steepness * drift - 0.4 * band.tolerance_of_min()).max(0.0);
-            let row_unit = unit.max(steepness * self.scales.change_unit(limit.basis()));
-            let row = self.limit_row(limit, t, [band.min, band.max], row_unit);
-            self.model.program.add(row, state, -outward * volume * slope);
-            self.model.program.add_constant(row, outward * (margin - volume * (y - slope * x)));
+            let row_unit = unit.max(steepness * self.scales.change_unit(rating.read_at));
+            let row = self.limit_row(limited, band.range(), row_unit);
+            let program = &mut self.model.program;
+            program.add(row, state, -outward * volume_per_flow * slope);
+            program.add_constant(row, outward * (margin - volume_per_flow * (y - slope * x)));
         }
     }
 }

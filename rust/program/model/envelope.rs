@@ -3,22 +3,24 @@
 //! They never allow more than the table does, and near a given point they allow just as much. A
 //! least flow is handled as the greatest value of the flow's negative.
 
-use crate::program::bound::{Convex, between};
+use crate::program::bound::{Convex, Point, between};
 use crate::river::curve::{Curve, Piece, place_of};
+use crate::river::interval::Interval;
 
 /// A corner is cut if that takes away no more than this share of its distance from the flow.
 const COARSENESS: f64 = 0.3;
 
 /// A concave polyline under `outward` times a table, which it touches along one piece.
 pub struct Envelope {
-    corners: Vec<[f64; 2]>,
+    corners: Vec<Point>,
     /// How many corners of the table that bend the other way lie before that piece.
     pub branch: usize,
 }
 
 impl Envelope {
-    /// From `low` to `high`, touching the piece that holds `here`.
-    pub fn within(pieces: &[Piece], outward: f64, [low, high]: [f64; 2], here: f64) -> Envelope {
+    /// Over these `states`, touching the piece that holds `here`.
+    pub fn within(pieces: &[Piece], outward: f64, states: Interval, here: f64) -> Envelope {
+        let Interval { low, high } = states;
         let (first, last) = (place_of(pieces, low), place_of(pieces, high.next_down().max(low)));
         let own = place_of(pieces, here).clamp(first, last);
         let start = |k: usize| if k == first { low } else { pieces[k].x };
@@ -46,8 +48,8 @@ impl Envelope {
     }
 
     /// The lowest concave polyline above `outward` times `curve`. It alone allows more than the table.
-    pub fn hull(curve: &Curve, outward: f64, range: [f64; 2]) -> Envelope {
-        let under = Convex::under_curve(curve, -outward, range);
+    pub fn hull(curve: &Curve, outward: f64, states: Interval) -> Envelope {
+        let under = Convex::under_curve(curve, -outward, states);
         Envelope { corners: under.corners().iter().map(|&[x, y]| [x, -y]).collect(), branch: 0 }
     }
 
@@ -65,17 +67,16 @@ impl Envelope {
     }
 
     /// The states at which it allows a flow of at least `flow`, around one, `here`, where it does.
-    pub fn allowing(&self, flow: f64, here: f64) -> [f64; 2] {
+    pub fn allowing(&self, flow: f64, here: f64) -> Interval {
         let (corners, next) = (&self.corners, self.next_corner(here));
-        let crossing = |[x, y]: [f64; 2], [other_x, other_y]: [f64; 2]| {
-            between([y, x], [other_y, other_x], flow)
-        };
+        let crossing =
+            |[x, y]: Point, [other_x, other_y]: Point| between([y, x], [other_y, other_x], flow);
         let before = (0..next).rfind(|&k| corners[k][1] < flow);
         let after = (next..corners.len()).find(|&k| corners[k][1] < flow);
-        [
+        Interval::new(
             before.map_or(f64::NEG_INFINITY, |k| crossing(corners[k], corners[k + 1])),
             after.map_or(f64::INFINITY, |k| crossing(corners[k], corners[k - 1])),
-        ]
+        )
     }
 
     /// Cuts the corners that matter little to a flow of about `flow`, from the state `here`.
@@ -107,7 +108,7 @@ impl Envelope {
     }
 
     /// Each line's first point and slope, but for those that lie wholly at or above `most`.
-    pub fn lines(&self, most: f64) -> impl Iterator<Item = ([f64; 2], f64)> {
+    pub fn lines(&self, most: f64) -> impl Iterator<Item = (Point, f64)> {
         let is_point = self.corners[0][0] >= self.corners[self.corners.len() - 1][0];
         self.corners.windows(2).filter_map(move |pair| {
             let ([x, y], [next_x, next_y]) = (pair[0], pair[1]);
@@ -135,7 +136,7 @@ mod tests {
             x in 0.5..7.5,
         ) {
             let points: Vec<_> = heights.iter().enumerate().map(|(k, &y)| [k as f64, y]).collect();
-            let (curve, range) = (Curve::through(&points), [0.5, 7.5]);
+            let (curve, range) = (Curve::through(&points), Interval::new(0.5, 7.5));
             let table = |x: f64| outward * curve.value(x);
             let mut lines = Envelope::within(curve.table().unwrap(), outward, range, here);
             prop_assert!((lines.at(here) - table(here)).abs() < 1e-9);

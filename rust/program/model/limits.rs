@@ -1,10 +1,18 @@
 //! Limits as bounds on variables, or as rows.
 
-use super::{Builder, Goal, Link, Part, Record};
-use crate::river::limit::{Baseline, Limit};
+use super::{Builder, Goal, Link, Purpose, Record, Sum};
+use crate::river::interval::Interval;
+use crate::river::limit::Limit;
 
 /// A unit breach of an elastic row costs this many times a usual change of the largest term.
 const ELASTIC_PRICE: f64 = 1e5;
+
+/// One of a limit's windows, with what its band applies to.
+pub(super) struct Limited<'a> {
+    pub limit: &'a Limit,
+    pub window: usize,
+    pub sum: Sum,
+}
 
 impl<'a> Builder<'a, '_> {
     /// Lets `row` pass each of its bounds at `price` for a unit. `value` is the row at the start.
@@ -14,73 +22,63 @@ impl<'a> Builder<'a, '_> {
         for (sign, bound) in [(1.0, own.lower), (-1.0, own.upper)] {
             if bound.is_finite() {
                 let needed = sign * (bound * own.unit - value);
-                let slack = program.variable([0.0, f64::INFINITY], needed, own.unit);
+                let slack = program.variable(Interval::at_least(0.0), needed, own.unit);
                 program.add(row, slack, sign);
                 program.charge(slack, price);
             }
         }
     }
 
-    /// A row that holds the limit's quantity within `range`, before any baseline is taken off.
-    /// `unit` is the row's usual size.
-    pub(super) fn limit_row(
-        &mut self,
-        limit: &'a Limit,
-        t: usize,
-        range: [f64; 2],
-        unit: f64,
-    ) -> usize {
-        let sum = self.sum(limit.quantity, t);
-        let margin = (self.model.approximation.margin * unit).min(0.25 * (range[1] - range[0]));
-        let row = self.model.program.row([range[0] + margin, range[1] - margin], unit);
-        self.add_sum(row, &sum, 1.0);
-        self.model.links.push(Link { record: Record::Limit(limit), t, row, factor: 1.0 });
-        let within = range[0].max(0.0).min(range[1]);
+    /// A row that holds the sum within `range`. The caller takes off any rating. `unit` is the row's
+    /// usual size.
+    pub(super) fn limit_row(&mut self, limited: &Limited, range: Interval, unit: f64) -> usize {
+        let Limited { limit, window, ref sum } = *limited;
+        let margin = (self.model.approximation.margin * unit).min(0.25 * range.width());
+        let row =
+            self.model.program.row(Interval::new(range.low + margin, range.high - margin), unit);
+        self.add_sum(row, sum, 1.0);
+        let record = Record::Limit { id: limit.id, window };
+        self.model.links.push(Link { record, row, factor: 1.0 });
+        let within = range.nearest(0.0);
         if self.goal == Goal::Breaches {
-            let value = if limit.is_fixed() { self.extent(&sum).1 } else { within };
+            let value = if limit.rating.is_none() { self.extent(sum).start } else { within };
             self.soften(row, value, self.scales.breach_price(limit));
         } else if self.model.approximation.elastic {
-            let first = self.model.program.variables.len();
-            self.soften(row, within, ELASTIC_PRICE * self.scales.term_sizes[1] / unit);
-            for breach in first..self.model.program.variables.len() {
-                let own = &mut self.model.program.variables[breach];
-                (own.start, own.leeway) = (0.0, 0.0);
+            let first_breach = self.model.program.variables.len();
+            self.soften(row, within, ELASTIC_PRICE * self.scales.largest_term / unit);
+            for breach in &mut self.model.program.variables[first_breach..] {
+                breach.start = 0.0;
+                breach.leeway = 0.0;
             }
         }
         row
     }
 
     pub(super) fn add_limit(&mut self, limit: &'a Limit) {
-        let river = self.river;
-        for (t, band) in limit.periods.clone().zip(&limit.bands) {
-            let range = [band.min, band.max];
-            match &limit.baseline {
-                Baseline::Zero => self.add_fixed(limit, t, range),
-                Baseline::Previous(_) => {
-                    let row =
-                        self.limit_row(limit, t, range, self.scales.change_unit(limit.quantity));
-                    let factor = -limit.baseline_at(t, 1.0, &river.volume_per_flow);
-                    if t == 0 {
-                        self.model.program.add_constant(row, factor * river.initial_basis(limit));
-                    } else {
-                        let before = self.sum(limit.quantity, t - 1);
-                        self.add_sum(row, &before, factor);
-                    }
-                }
-                Baseline::Curve(_, curve) => self.add_curved(limit, t, range, curve),
+        if let Some(total) = limit.total() {
+            return self.add_total(limit, total);
+        }
+        let unit = self.scales.unit_of(&limit.expression);
+        for (window, t) in limit.periods().enumerate() {
+            let limited = Limited { limit, window, sum: self.expression(&limit.expression, t) };
+            match &limit.rating {
+                Some(rating) => self.add_rated(&limited, rating),
+                None => self.keep_in_band(&limited, unit),
             }
-            self.name_rows(Part::Limit(std::ptr::from_ref(limit).addr()), t);
+            self.name_rows(Purpose::Limit(limit.id), window);
         }
     }
 
-    /// Adds a row only for the sides that the variables' own bounds do not keep.
-    fn add_fixed(&mut self, limit: &'a Limit, t: usize, [min, max]: [f64; 2]) {
-        let sum = self.sum(limit.quantity, t);
-        let ([low, high], _) = self.extent(&sum);
-        let min = if low < min { min } else { f64::NEG_INFINITY };
-        let max = if high > max { max } else { f64::INFINITY };
-        if min.is_finite() || max.is_finite() {
-            self.limit_row(limit, t, [min, max], self.scales.unit(limit.quantity));
+    /// Adds a row only for the sides of the band that the variables' own bounds do not keep.
+    pub(super) fn keep_in_band(&mut self, limited: &Limited, unit: f64) {
+        let band = limited.limit.bands[limited.window];
+        let possible = self.extent(&limited.sum).range;
+        let needed = Interval::new(
+            if possible.low < band.min { band.min } else { f64::NEG_INFINITY },
+            if possible.high > band.max { band.max } else { f64::INFINITY },
+        );
+        if needed != Interval::ANY {
+            self.limit_row(limited, needed, unit);
         }
     }
 }

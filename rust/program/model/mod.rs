@@ -13,14 +13,15 @@ mod power;
 mod scales;
 mod sums;
 mod tail;
+mod totals;
 mod water;
 
 pub use approximation::{Approximation, Goal};
 pub use scales::Scales;
 
 use super::sparse::{Program, Solution};
-use crate::river::cost::Cost;
-use crate::river::limit::Limit;
+use crate::river::by_period::{AtEdges, ByPeriod};
+use crate::river::interval::Interval;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
@@ -51,28 +52,35 @@ pub struct Structure {
     pub jumps: usize,
 }
 
+/// One window of a limit, or one period of a cost. Each is known by its `id`.
 #[derive(Clone, Copy)]
-pub enum Record<'a> {
-    Limit(&'a Limit),
-    /// With the variable for its distance or extreme.
-    Cost(&'a Cost, usize),
+pub enum Record {
+    Limit {
+        id: usize,
+        window: usize,
+    },
+    /// `column` is the variable for its distance or extreme.
+    Cost {
+        id: usize,
+        t: usize,
+        column: usize,
+    },
 }
 
 /// What rows were made for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Part {
+enum Purpose {
     Machine(usize),
     Balances(usize),
     Outflow(usize),
-    /// A record, by its address.
     Limit(usize),
+    RunningSum(usize),
     Cost(usize),
 }
 
-/// A record's quantity in period `t` stands in `row`, times `factor`.
-pub struct Link<'a> {
-    pub record: Record<'a>,
-    pub t: usize,
+/// A record's value stands in `row`, times `factor`.
+pub struct Link {
+    pub record: Record,
     pub row: usize,
     pub factor: f64,
 }
@@ -82,18 +90,18 @@ pub struct Model<'a> {
     pub program: Program<'a>,
     pub approximation: Approximation,
     pub structure: Structure,
-    /// Variables, laid out as in a trajectory.
-    pub storage: Vec<usize>,
-    pub spill: Vec<usize>,
-    pub releases: Vec<usize>,
-    /// Rows, by reservoir and period.
-    pub balances: Vec<usize>,
+    /// Variables.
+    pub storage: AtEdges<usize>,
+    pub spill: ByPeriod<usize>,
+    pub releases: ByPeriod<usize>,
+    /// Rows.
+    pub balances: ByPeriod<usize>,
     /// The row that ties a river outflow to its parts, where it is a variable.
-    pub outflow_rows: Vec<Option<usize>>,
-    pub links: Vec<Link<'a>>,
+    pub outflow_rows: ByPeriod<Option<usize>>,
+    pub links: Vec<Link>,
     pub branches: Branches,
-    /// The rows that were made for each part and period.
-    rows_of: Vec<((Part, usize), std::ops::Range<usize>)>,
+    /// The rows that were made for each purpose, and each of its periods or windows.
+    rows_of: Vec<((Purpose, usize), std::ops::Range<usize>)>,
 }
 
 /// The branches that a program follows.
@@ -110,7 +118,7 @@ enum Operand {
     One,
     Variable(usize),
     /// One of the program's elements, and the range that it lies in.
-    Element(usize, [f64; 2]),
+    Element(usize, Interval),
 }
 
 /// Operands, each with a factor.
@@ -123,11 +131,11 @@ struct Builder<'a, 'b> {
     reference: &'b Trajectory,
     last: &'b Branches,
     model: Model<'a>,
-    /// What is made when first needed, by reservoir and period as in a trajectory.
-    outflows: Vec<Option<usize>>,
-    levels: Vec<Option<Operand>>,
-    /// By outlet and period: an operand and its factor, or nothing for no power.
-    powers: Vec<Option<(Operand, f64)>>,
+    /// These two are made when first needed.
+    outflows: ByPeriod<Option<usize>>,
+    levels: AtEdges<Option<Operand>>,
+    /// An operand and its factor, or nothing for no power.
+    powers: ByPeriod<Option<(Operand, f64)>>,
     /// The part of the costs so far that no variable carries.
     constant_cost: f64,
 }
@@ -147,15 +155,18 @@ impl<'a> Model<'a> {
             rounding: approximation.rounding,
             ..Default::default()
         };
+        let sites = river.reservoirs.len();
+        let outlets = river.outlets.len();
+        let periods = river.periods;
         let model = Model {
             program,
             approximation,
             structure: Structure::default(),
-            storage: Vec::new(),
-            spill: Vec::new(),
-            releases: Vec::new(),
-            balances: Vec::new(),
-            outflow_rows: vec![None; reference.outflow.len()],
+            storage: AtEdges::filled(sites, periods, 0),
+            spill: ByPeriod::filled(sites, periods, 0),
+            releases: ByPeriod::filled(outlets, periods, 0),
+            balances: ByPeriod::filled(sites, periods, 0),
+            outflow_rows: ByPeriod::filled(sites, periods, None),
             links: Vec::new(),
             branches: Branches::default(),
             rows_of: Vec::new(),
@@ -167,15 +178,15 @@ impl<'a> Model<'a> {
             reference,
             last,
             model,
-            outflows: vec![None; reference.outflow.len()],
-            levels: vec![None; reference.storage.len()],
-            powers: vec![None; reference.power.len()],
+            outflows: ByPeriod::filled(sites, periods, None),
+            levels: AtEdges::filled(sites, periods, None),
+            powers: ByPeriod::filled(outlets, periods, None),
             constant_cost: 0.0,
         };
         builder.add_decisions();
         builder.add_power();
         builder.add_balances();
-        river.limits().for_each(|limit| builder.add_limit(limit));
+        river.limits().iter().for_each(|limit| builder.add_limit(limit));
         match goal {
             Goal::Cost if river.ensemble.has_tail() => builder.add_tail_cost(),
             Goal::Cost => river.costs().for_each(|cost| builder.add_cost(cost)),
@@ -195,9 +206,9 @@ impl<'a> Model<'a> {
         }
     }
 
-    /// What one more unit of water takes off the cost, by reservoir and period.
-    pub fn water_values(&self, solution: &Solution) -> Vec<f64> {
-        self.balances.iter().map(|&row| self.program.multiplier(solution, row)).collect()
+    /// What one more unit of water takes off the cost.
+    pub fn water_values(&self, solution: &Solution) -> ByPeriod {
+        self.balances.map(|&row| self.program.multiplier(solution, row))
     }
 }
 
@@ -219,7 +230,7 @@ impl Builder<'_, '_> {
 
     /// `value`, moved a little further the way that it went since the last program. A value that
     /// was stopped at a corner so gets the branch beyond it.
-    fn carried_on(&mut self, value: f64, unit: f64) -> f64 {
+    fn nudge_past_breakpoint(&mut self, value: f64, unit: f64) -> f64 {
         let before = self.last.from.get(self.model.branches.from.len()).copied().unwrap_or(value);
         let further =
             value + if value == before { 0.0 } else { (1e-5 * unit).copysign(value - before) };
@@ -228,11 +239,11 @@ impl Builder<'_, '_> {
     }
 
     /// Notes what the rows that were made since the last call are for.
-    fn name_rows(&mut self, part: Part, t: usize) {
+    fn name_rows(&mut self, purpose: Purpose, place: usize) {
         let Model { program, rows_of, .. } = &mut self.model;
         let rows = rows_of.last().map_or(0, |(_, rows)| rows.end)..program.rows.len();
         if !rows.is_empty() {
-            rows_of.push(((part, t), rows));
+            rows_of.push(((purpose, place), rows));
         }
     }
 

@@ -3,6 +3,8 @@
 
 use super::Goal;
 use crate::river::cost::{Cost, Form, Side};
+use crate::river::expression::Expression;
+use crate::river::interval::Interval;
 use crate::river::limit::Limit;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
@@ -24,12 +26,12 @@ pub struct Scales {
     power: Vec<f64>,
     /// The greatest flow that ramps can oblige an outlet to pass: see [`River::needed_release`].
     pub ramped_need: Vec<f64>,
-    /// By group.
-    net_power: Vec<f64>,
-    /// The unit in which breaches are counted: of water, and of power.
-    breach_units: [f64; 2],
+    /// The units in which breaches are counted.
+    breach_of_water: f64,
+    breach_of_power: f64,
     /// What a usual change of one variable does to the smallest term, and to the largest.
-    pub term_sizes: [f64; 2],
+    pub smallest_term: f64,
+    pub largest_term: f64,
     least_breach_price: f64,
 }
 
@@ -39,76 +41,85 @@ fn positive_or(size: f64, otherwise: f64) -> f64 {
 
 impl Scales {
     pub fn of(river: &River) -> Scales {
-        let (reachable, periods) = (ReachableRanges::of(river), river.periods);
+        let reachable = ReachableRanges::of(river);
+        let periods = river.periods;
         let greatest = |size: &dyn Fn(usize) -> f64| (0..periods).map(size).fold(0.0, f64::max);
-        let (mut flow, mut storage, mut level) = (Vec::new(), Vec::new(), Vec::new());
         let spans: Vec<f64> = (0..river.reservoirs.len())
-            .map(|r| greatest(&|t| reachable.storage(r, t + 1)[1] - reachable.storage(r, t + 1)[0]))
+            .map(|site| greatest(&|t| reachable.storage.end_of(site, t).width()))
             .collect();
         // Stored water flows too, here and downstream.
-        let stored = river.reservoirs.iter().enumerate().map(|(r, reservoir)| {
-            spans[r].max(reservoir.initial - reachable.storage(r, periods)[0])
+        let stored = river.reservoirs.iter().enumerate().map(|(site, reservoir)| {
+            spans[site].max(reservoir.initial - reachable.storage[(site, periods)].low)
         });
         let water = Sizes::of(river, &reachable);
         let stored = water.gathered(river, stored.collect(), f64::max);
         let sizes =
             water.throughput.iter().zip(&stored).map(|(mean, more)| mean + more / periods as f64);
         let largest = positive_or(sizes.clone().fold(0.0, f64::max), 1.0);
-        for ((reservoir, size), span) in river.reservoirs.iter().zip(sizes).zip(spans) {
-            flow.push(positive_or(size, largest));
-            storage.push(span.max(positive_or(size, largest)));
-            let [low, high] = reservoir.level_range([reservoir.initial, reservoir.initial + span]);
-            level.push(positive_or(high - low, 1.0));
-        }
-        let (mut release, mut power) = (Vec::new(), Vec::new());
+        let flow: Vec<f64> = sizes.map(|size| positive_or(size, largest)).collect();
+        let storage = spans.iter().zip(&flow).map(|(span, &flow)| span.max(flow)).collect();
+        let level = river.reservoirs.iter().zip(&spans).map(|(reservoir, span)| {
+            let storages = Interval::new(reservoir.initial, reservoir.initial + span);
+            positive_or(reservoir.level_range(storages).width(), 1.0)
+        });
+
+        let mut release = Vec::new();
+        let mut power = Vec::new();
         for (o, outlet) in river.outlets.iter().enumerate() {
-            let most = greatest(&|t| reachable.range(river, Quantity::Release(o), t)[1]);
+            let most = greatest(&|t| reachable.range(river, Quantity::Release(o), t).high);
             let unit = positive_or(most, f64::INFINITY).min(flow[outlet.reservoir]);
-            let at_most = greatest(&|t| {
-                let ([low, high], heads) =
-                    (reachable.power(river, o, t), reachable.head(river, o, t));
+            let power_of_unit = |t: usize| {
+                let heads = reachable.head(river, o, t);
                 let cumecs = unit * river.cumecs_per_volume[t];
-                let of_unit = match (&outlet.plant, &outlet.pump) {
-                    (Some(plant), _) => plant.raw_powers(cumecs, heads)[1],
-                    (_, Some(pump)) => -pump.power(cumecs, heads[1]),
+                let at_best = match (&outlet.plant, &outlet.pump) {
+                    (Some(plant), _) => plant.raw_powers(cumecs, heads).high,
+                    (_, Some(pump)) => -pump.power(cumecs, heads.high),
                     _ => 0.0,
                 };
-                of_unit.min(high - low)
-            });
+                at_best.min(reachable.range(river, Quantity::Power(o), t).width())
+            };
             release.push(unit);
-            power.push(positive_or(at_most, 1.0));
+            power.push(positive_or(greatest(&power_of_unit), 1.0));
         }
-        let net_power = river.groups.iter().map(|g| g.iter().map(|&o| power[o]).sum()).collect();
-        let generating = (0..power.len()).filter(|&o| river.outlets[o].plant.is_some());
-        let all_power = positive_or(generating.map(|o| power[o]).sum(), 1.0);
+        let plants = (0..power.len()).filter(|&o| river.outlets[o].plant.is_some());
         let mut scales = Scales {
+            breach_of_water: largest,
+            breach_of_power: positive_or(plants.map(|o| power[o]).sum(), 1.0),
             reachable,
             flow,
             storage,
-            level,
+            level: level.collect(),
             release,
             power,
-            net_power,
             ramped_need: (0..river.outlets.len()).map(|o| river.ramped_need(o)).collect(),
-            breach_units: [largest, all_power],
-            term_sizes: [1.0; 2],
+            smallest_term: 1.0,
+            largest_term: 1.0,
             least_breach_price: 1.0,
         };
-        let mut sums = vec![[0.0; 2]; river.weights.len()];
-        for cost in river.costs() {
-            for size in
-                cost.periods.clone().map(|t| scales.cost_size(river, cost, t)).filter(|&s| s > 0.0)
-            {
-                sums[cost.term] = [sums[cost.term][0] + size, sums[cost.term][1] + 1.0];
-            }
-        }
-        let means = sums.iter().filter(|sum| sum[1] > 0.0).map(|[sum, count]| sum / count);
-        scales.term_sizes =
-            [means.clone().fold(f64::INFINITY, f64::min), means.fold(0.0, f64::max)]
-                .map(|size| positive_or(size, 1.0));
-        let prices = river.limits().map(|l| scales.breach_price(l) * scales.unit(l.quantity));
+        let terms = scales.term_sizes(river);
+        scales.smallest_term = positive_or(terms.low, 1.0);
+        scales.largest_term = positive_or(terms.high, 1.0);
+        let prices = (river.limits().iter())
+            .map(|limit| scales.breach_price(limit) * scales.unit_of(&limit.expression));
         scales.least_breach_price = positive_or(prices.fold(f64::INFINITY, f64::min), 1.0);
         scales
+    }
+
+    /// The range, over the terms, of the mean size of their costs.
+    fn term_sizes(&self, river: &River) -> Interval {
+        let mut sums = vec![0.0; river.weights.len()];
+        let mut counts = vec![0.0; river.weights.len()];
+        for cost in river.costs() {
+            let sizes = cost.periods.clone().map(|t| self.cost_size(river, cost, t));
+            for size in sizes.filter(|&size| size > 0.0) {
+                sums[cost.term] += size;
+                counts[cost.term] += 1.0;
+            }
+        }
+        let counted = sums.iter().zip(counts).filter(|&(_, count)| count > 0.0);
+        counted
+            .map(|(sum, count)| Interval::point(sum / count))
+            .fold(Interval::EMPTY, Interval::hull)
     }
 
     pub fn unit(&self, quantity: Quantity) -> f64 {
@@ -118,7 +129,17 @@ impl Scales {
             Quantity::Spill(r) | Quantity::Outflow(r) => self.flow[r],
             Quantity::Release(o) => self.release[o],
             Quantity::Power(o) => self.power[o],
-            Quantity::NetPower(group) => self.net_power[group],
+        }
+    }
+
+    pub fn unit_of(&self, expression: &Expression) -> f64 {
+        match expression.change_of() {
+            Some(quantity) => self.change_unit(quantity),
+            None => expression
+                .parts()
+                .iter()
+                .map(|part| part.weight.abs() * self.unit(part.quantity))
+                .sum(),
         }
     }
 
@@ -138,20 +159,20 @@ impl Scales {
     }
 
     pub fn cost_unit(&self, goal: Goal) -> f64 {
-        if goal == Goal::Cost { self.term_sizes[0] } else { self.least_breach_price }
+        if goal == Goal::Cost { self.smallest_term } else { self.least_breach_price }
     }
 
-    /// The usual size of the quantity of `cost`, or of its distance from the target.
+    /// The usual size of the expression of `cost`, or of its distance from the target.
     pub fn distance_unit(&self, river: &River, cost: &Cost, t: usize) -> f64 {
-        let mut unit = self.unit(cost.quantity);
+        let mut unit = self.unit_of(&cost.expression);
         let Form::Distance(distance) = &cost.form else { return unit };
-        let (target, [low, high]) =
-            (distance.target[t], self.reachable.range(river, cost.quantity, t));
-        if distance.side == Side::Under && cost.quantity.is_flow() {
+        let target = distance.target[t];
+        if distance.side == Side::Under && cost.expression.is_flow() {
             unit = positive_or(target, unit).min(unit);
         }
         // A target far out of reach leaves a large distance whatever is done.
-        (distance.per_unit[t] * unit).max(0.01 * distance.at(t, target.clamp(low, high)).abs())
+        let nearest = self.reachable.of_expression(river, &cost.expression, t).nearest(target);
+        (distance.per_unit[t] * unit).max(0.01 * distance.at(t, nearest).abs())
     }
 
     fn cost_size(&self, river: &River, cost: &Cost, t: usize) -> f64 {
@@ -163,14 +184,19 @@ impl Scales {
         (cost.weight * cost.factor[t] * change).abs()
     }
 
-    /// What it costs to break `limit` by one unit of its quantity, when the goal is few breaches.
+    /// What it costs to break one window of `limit` by one unit, when the goal is few breaches.
     pub fn breach_price(&self, limit: &Limit) -> f64 {
-        let unit = match limit.quantity {
-            Quantity::Power(_) | Quantity::NetPower(_) => self.breach_units[1],
-            Quantity::Level(r) => self.breach_units[0] * self.level[r] / self.storage[r],
-            _ => self.breach_units[0],
+        let of_quantity = |quantity: Quantity| match quantity {
+            Quantity::Power(_) => self.breach_of_power,
+            Quantity::Level(site) => self.breach_of_water * self.level[site] / self.storage[site],
+            _ => self.breach_of_water,
         };
-        PRIORITY_STEP.powi(limit.priority) / unit
+        let parts = limit.expression.parts().iter();
+        let unit =
+            parts.map(|part| part.weight.abs() * of_quantity(part.quantity)).fold(0.0, f64::max);
+        // The same water is missing from every window that holds its period.
+        let overlap = limit.total().map_or(1, |total| total.overlap());
+        PRIORITY_STEP.powi(limit.priority) / (unit * overlap as f64)
     }
 
     /// The breaches of a schedule, each at its price. 0 if it is safely feasible.
@@ -181,10 +207,9 @@ impl Scales {
         if schedule.worst_breach == f64::INFINITY {
             return f64::INFINITY;
         }
-        let priced = river.limits().map(|limit| {
-            let bands = limit.periods.clone().zip(&limit.bands);
-            let excesses =
-                bands.map(|(t, band)| band.excess(schedule.limited(river, limit, t)).abs());
+        let priced = river.limits().iter().map(|limit| {
+            let values = limit.bands.iter().zip(schedule.limited(river, limit));
+            let excesses = values.map(|(band, value)| band.excess(value).abs());
             self.breach_price(limit) * excesses.sum::<f64>()
         });
         positive_or(priced.sum(), f64::INFINITY)

@@ -6,11 +6,12 @@ use std::mem::take;
 use super::Builder;
 use crate::program::sparse::Use;
 use crate::river::ensemble::BEYOND_THE_TAIL;
+use crate::river::interval::Interval;
 
 impl Builder<'_, '_> {
     pub(super) fn add_tail_cost(&mut self) {
         let (river, tail) = (self.river, self.river.ensemble.tail);
-        let unit = self.scales.term_sizes[1] * river.periods as f64;
+        let unit = self.scales.largest_term * river.periods as f64;
         let variables = self.model.program.variables.iter_mut().enumerate();
         let mut charges: Vec<(usize, f64)> =
             variables.map(|(j, v)| (j, take(&mut v.cost))).collect();
@@ -22,7 +23,7 @@ impl Builder<'_, '_> {
             let own = river.costs().filter(|cost| river.member_of(cost.term) == member);
             own.for_each(|cost| self.add_cost(cost));
             let (program, mut start) = (&mut self.model.program, take(&mut self.constant_cost));
-            let row = program.row([f64::NEG_INFINITY, -start], unit);
+            let row = program.row(Interval::at_most(-start), unit);
             for j in 0..program.variables.len() {
                 let (cost, own_unit) =
                     (take(&mut program.variables[j].cost), program.variables[j].unit);
@@ -52,10 +53,10 @@ impl Builder<'_, '_> {
             counted > tail
         });
         let (level, weight) = (beyond.map_or(0.0, |row| row.1), 1.0 - BEYOND_THE_TAIL);
-        let threshold = program.variable([f64::NEG_INFINITY, f64::INFINITY], level, unit);
+        let threshold = program.variable(Interval::ANY, level, unit);
         program.charge(threshold, weight * tail);
         for (row, start, chance) in rows {
-            let excess = program.variable([0.0, f64::INFINITY], chance * (start - level), unit);
+            let excess = program.variable(Interval::at_least(0.0), chance * (start - level), unit);
             program.charge(excess, weight);
             program.add(row, threshold, -chance);
             program.add(row, excess, -1.0);

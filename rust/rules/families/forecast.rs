@@ -5,14 +5,18 @@ use super::{Checked, Tables};
 use crate::program::interior::InteriorPoint;
 use crate::program::optimise::optimise;
 use crate::program::prepared::{Prepared, Solvers};
-use crate::river::cost::{Cost, Form};
+use crate::river::cost::Cost;
 use crate::river::ensemble::{Commitment, Ensemble};
-use crate::river::limit::Baseline;
-use crate::river::quantity::Quantity;
+use crate::river::interval::Interval;
+use crate::river::limit::Limit;
+use crate::river::resume::Ending;
 use crate::river::system::River;
+use crate::river::tail::tail_count;
 use crate::rules::operator::Decide;
-use crate::rules::state::{State, Wishes};
+pub use crate::rules::operator::TAKES;
+use crate::rules::today::Today;
 use crate::rules::trace::Trace;
+use crate::rules::wishes::Wishes;
 use crate::search::run::Monitor;
 
 pub const NAME: &str = "forecast";
@@ -64,77 +68,60 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    /// The river from the `state` to the horizon, with the inflows that are known already.
-    fn ahead(&self, state: &State<f64>) -> River {
-        let (whole, t) = (&*self.trace.river, state.t);
-        let end = (t + self.horizon).min(whole.periods);
-        let is_last = self.sees_the_end && end == whole.periods;
-        let mut river = whole.window(t..end, is_last);
-        let (term, periods) = (river.weights.len(), river.periods);
-        let next_season = (self.trace.record.seasons[end - 1] + 1) % self.starts.len();
-        river.weights.push(-1.0);
-        let entering: f64 = state.inflow.iter().map(|volume| volume.abs()).sum();
+    /// The river from today to the horizon, with today's inflows and none after them.
+    fn ahead(&self, today: &Today<f64>) -> River {
+        let whole = &*self.trace.river;
+        let periods = today.t..(today.t + self.horizon).min(whole.periods);
+        let is_last = self.sees_the_end && periods.end == whole.periods;
+        let ending = if is_last { Ending::Kept } else { Ending::Dropped };
+        let entering: f64 = today.inflow.iter().map(|volume| volume.abs()).sum();
         let tidy = |volume: f64| without_last_bits(volume, entering);
-        for (r, past) in self.past.iter().enumerate() {
-            let reservoir = &mut river.reservoirs[r];
-            reservoir.initial = tidy(state.last.storage[r]);
-            reservoir.inflow.fill(0.0);
-            reservoir.inflow[0] = tidy(state.inflow[r]);
-            if !is_last {
-                river.records[r].costs.push(Cost {
-                    term,
-                    weight: -1.0,
-                    quantity: Quantity::Storage(r),
-                    periods: periods - 1..periods,
-                    factor: vec![past.water_values[next_season]; periods],
-                    form: Form::Linear,
-                    is_final: true,
-                    elsewhere: None,
-                });
+        let mut state = today.state.map(tidy);
+        // A flow may be far smaller than its volume.
+        state.last = today.state.map(|flow| without_last_bits(flow, 0.0)).last;
+        let later = |limit: &Limit, window: usize| match limit.total() {
+            Some(total) => {
+                let plan = &self.trace.totals[total.place];
+                today.totals[total.place].after(plan, limit, window, &periods).map(tidy)
             }
+            None => Interval::ZERO,
+        };
+        let mut river = whole.resumed(periods.clone(), state, ending, &later);
+        for (reservoir, &inflow) in river.reservoirs.iter_mut().zip(&today.inflow) {
+            reservoir.local_inflow.fill(0.0);
+            reservoir.local_inflow[0] = tidy(inflow);
         }
-        for (above, on_the_way) in whole.reservoirs.iter().zip(&state.on_the_way) {
-            let Some(next) = above.downstream else { continue };
-            for (inflow, arriving) in
-                river.reservoirs[next].inflow.iter_mut().zip(on_the_way.iter().skip(t))
-            {
-                *inflow += tidy(*arriving);
-            }
-        }
-        for limit in
-            river.records.iter_mut().flat_map(|records| &mut records.limits).filter(|_| t > 0)
-        {
-            let last = match limit.quantity {
-                Quantity::Release(o) => state.last.releases[o],
-                Quantity::Outflow(r) => state.last.outflow[r],
-                Quantity::Spill(r) => state.last.spill[r],
-                _ => continue,
-            };
-            if let Baseline::Previous(flow) = &mut limit.baseline {
-                *flow = tidy(last) * whole.flow_per_volume[t - 1];
-            }
+        let term = river.weights.len();
+        river.weights.push(-1.0);
+        if !is_last {
+            let next_season = (self.trace.record.seasons[periods.end - 1] + 1) % self.starts.len();
+            let water_left = self.past.iter().enumerate().map(|(site, past)| {
+                Cost::of_water_left(site, periods.len(), past.water_values[next_season], term)
+            });
+            river.edit_records(|_, costs| costs.extend(water_left));
         }
         river
     }
 
-    fn ensemble(&self, state: &State<f64>) -> River {
-        let (ahead, anomalies) = (self.ahead(state), self.trace.signals(state.t));
+    fn ensemble(&self, today: &Today<f64>) -> River {
+        let ahead = self.ahead(today);
+        let anomalies = self.trace.signals(today.t);
         let member = |&start: &usize| {
             let mut member = ahead.clone();
-            for ((reservoir, past), &anomaly) in
-                member.reservoirs.iter_mut().zip(&self.past).zip(anomalies)
-            {
+            for (site, past) in self.past.iter().enumerate() {
+                let anomaly = without_last_bits(anomalies[site], 1e3);
                 for lag in 1..ahead.periods {
-                    reservoir.inflow[lag] += past.flow(start, lag, without_last_bits(anomaly, 1e3))
-                        * ahead.volume_per_flow[lag];
+                    member.reservoirs[site].local_inflow[lag] =
+                        past.flow(start, lag, anomaly) * ahead.volume_per_flow[lag];
                 }
             }
+            member.add_up_inflows();
             member
         };
         let members: Vec<River> =
-            self.starts[self.trace.record.seasons[state.t]].iter().map(member).collect();
+            self.starts[self.trace.record.seasons[today.t]].iter().map(member).collect();
         let (chances, commitment) = (vec![1.0; members.len()], Commitment::Everything);
-        let tail = (self.tail * members.len() as f64 - 1e-9).ceil().max(1.0);
+        let tail = tail_count(self.tail, members.len()) as f64;
         let ensemble = Ensemble { chances, committed: 1, commitment, tail };
         let mut river = River::side_by_side(&members.iter().collect::<Vec<_>>(), ensemble);
         // Sizes and tolerances that came from the whole record would tell of its later inflows.
@@ -144,20 +131,20 @@ impl Planner<'_> {
 
     fn decide(
         &self,
-        state: &State<f64>,
+        today: &Today<f64>,
         wishes: &mut Wishes<f64>,
         monitor: &Monitor,
     ) -> Option<()> {
         let interior =
             &InteriorPoint { monitor, deadline: None, counts_iterations: false, log: None };
-        let (river, solvers) = (self.ensemble(state), Solvers { interior, linear: None });
+        let (river, solvers) = (self.ensemble(today), Solvers { interior, linear: None });
         let plan = optimise(&Prepared::new(&river), solvers, Some(0), TOLERANCE).schedule;
         // All members agree on the first period, so the first of them speaks for all.
         for (o, release) in wishes.releases.iter_mut().enumerate() {
-            *release = Some(plan.value(&river, Quantity::Release(o), 0));
+            *release = Some(plan.releases[(o, 0)]);
         }
         for (r, spill) in wishes.spill.iter_mut().enumerate() {
-            *spill = Some(plan.value(&river, Quantity::Spill(r), 0));
+            *spill = Some(plan.spill[(r, 0)]);
         }
         wishes.is_planned = true;
         (!interior.must_stop()).then_some(())
@@ -203,8 +190,8 @@ pub fn rule<'a>(
             water_values: row("water_values", seasons)?,
         })
     };
-    let (tail, sees_the_end) = (tables.number("tail")?, tables.number("sees_the_end")? != 0.0);
+    let (tail, sees_the_end) = (tables.number("tail")?, tables.flag("sees_the_end")?);
     let past = (0..sites).map(past).collect::<Checked<_>>()?;
     let planner = Planner { trace, horizon, tail, sees_the_end, past, starts };
-    Ok(Box::new(move |state, wishes| planner.decide(state, wishes, monitor)))
+    Ok(Box::new(move |today, wishes| planner.decide(today, wishes, monitor)))
 }

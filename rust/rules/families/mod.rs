@@ -3,10 +3,12 @@
 
 use std::collections::HashMap;
 
-use super::operator::Decide;
-use super::state::{State, Wish, Wishes};
+use super::operator::{self, Decide};
+use super::today::Today;
 use super::trace::Trace;
+use super::wishes::{Wish, Wishes};
 use crate::lanes::Real;
+use crate::river::features::Takes;
 use crate::search::run::Monitor;
 
 macro_rules! registry {
@@ -30,6 +32,14 @@ macro_rules! registry {
             #[inline(always)]
             fn wish<R: Real>(self, numbers: &[R], dam: Dam<R>) -> Wish<R> {
                 match self { $(Kind::$formula => $formula::wish(numbers, dam)),* }
+            }
+        }
+
+        /// What the family of that name can operate.
+        pub fn takes(name: &str) -> &'static Takes {
+            match name {
+                $($other::NAME => &$other::TAKES,)*
+                _ => &operator::TAKES,
             }
         }
 
@@ -73,6 +83,10 @@ impl Tables {
     pub fn number(&self, name: &str) -> Checked<f64> {
         Ok(self.of_length(name, 1)?[0])
     }
+
+    pub fn flag(&self, name: &str) -> Checked<bool> {
+        Ok(self.number(name)? != 0.0)
+    }
 }
 
 /// The sizes that a formula's count of numbers follows from.
@@ -93,18 +107,18 @@ pub struct Dam<'a, R> {
     pub constants: &'a [f64],
     pub formula: &'a Formula,
     pub trace: &'a Trace,
-    pub state: &'a State<R>,
+    pub today: &'a Today<R>,
 }
 
 impl<R: Real> Dam<'_, R> {
     #[inline(always)]
     pub fn storage(&self) -> R {
-        self.state.last.storage[self.site]
+        self.today.state.storage[self.site]
     }
 
     #[inline(always)]
     pub fn volume_of(&self, flow: R) -> R {
-        flow * self.trace.river.volume_per_flow[self.state.t]
+        flow * self.trace.river.volume_per_flow[self.today.t]
     }
 }
 
@@ -147,21 +161,21 @@ impl Formula {
         &self,
         numbers: &[R],
         trace: &Trace,
-        state: &State<R>,
+        today: &Today<R>,
         wishes: &mut Wishes<R>,
     ) {
-        let season = trace.record.seasons[state.t];
+        let season = trace.record.seasons[today.t];
         for (place, &site) in self.sites.iter().enumerate() {
             let constants = &self.constants[place * self.shape.constants..][..self.shape.constants];
-            let dam = Dam { site, season, constants, formula: self, trace, state };
+            let dam = Dam { site, season, constants, formula: self, trace, today };
             wishes.sites[site] = self.kind.wish(&numbers[place * self.count..][..self.count], dam);
         }
     }
 
     fn rule<'a>(self, tables: &'a Tables, trace: &'a Trace) -> Checked<Box<Decide<'a>>> {
         let numbers = tables.of_length("numbers", self.count * self.sites.len())?;
-        Ok(Box::new(move |state, wishes| {
-            self.decide(numbers, trace, state, wishes);
+        Ok(Box::new(move |today, wishes| {
+            self.decide(numbers, trace, today, wishes);
             Some(())
         }))
     }

@@ -3,7 +3,7 @@
 
 use super::{Dam, Shape};
 use crate::lanes::Real;
-use crate::rules::state::{Release, Wish};
+use crate::rules::wishes::{Release, Wish};
 
 pub const NAME: &str = "release-curve";
 

@@ -2,7 +2,7 @@
 
 use super::{Dam, Shape};
 use crate::lanes::Real;
-use crate::rules::state::{Release, Wish};
+use crate::rules::wishes::{Release, Wish};
 
 pub const NAME: &str = "rule-curve";
 
@@ -13,6 +13,6 @@ pub fn count(shape: &Shape) -> Option<usize> {
 #[inline(always)]
 pub fn wish<R: Real>(numbers: &[R], dam: Dam<R>) -> Wish<R> {
     let target =
-        numbers[dam.season].at_most(dam.trace.river.reservoirs[dam.site].capacity[dam.state.t]);
+        numbers[dam.season].at_most(dam.trace.river.reservoirs[dam.site].capacity[dam.today.t]);
     Wish { keep: target, refill: target, release: Release::PassingOn, ..Wish::standard(target) }
 }

@@ -2,7 +2,7 @@
 
 use super::{Dam, Shape};
 use crate::lanes::Real;
-use crate::rules::state::Wish;
+use crate::rules::wishes::Wish;
 
 pub const NAME: &str = "standard";
 

@@ -14,7 +14,7 @@ from forebay.progress import Report
 from forebay.rules.display import Listing, Picture, by_season
 from forebay.rules.rule import rounded
 from forebay.rules.score import Training
-from forebay.rules.state import State, at_start
+from forebay.rules.situation import Situation
 from forebay.rules.stepwise import Climate, StepwiseRule, refuse_unused
 
 if TYPE_CHECKING:
@@ -72,7 +72,9 @@ class Forecast(StepwiseRule):
         refuse_unused(cls._NAME, {key: value for key, value in given.items() if key != "horizon"})
         system, cycle = training.past, training.cycle
         horizon = given.get("horizon", cls._count_seasons(system._horizon.step, cycle))
-        rows = zip(system.reservoirs, training.water_values, at_start(system).inflows, strict=True)
+        rows = zip(
+            system.reservoirs, training.water_values, system.compiled.local_flows, strict=True
+        )
         rule = cls(
             cls._NAME,
             {
@@ -99,13 +101,13 @@ class Forecast(StepwiseRule):
         records = (np.array(self.reservoirs[name]["inflow"]) for name in system.reservoirs)
         return [(flows, Climate.of(flows, seasons)) for flows in records]
 
-    def _signals(self, state: State) -> Floats:
-        seasons = self._seasons_in(state.system._horizon, self.cycle, state.first_season)
-        pairs = zip(self._past(state.system), state.inflows, strict=True)
+    def _signals(self, situation: Situation) -> Floats:
+        seasons = self._seasons_in(situation.system._horizon, self.cycle, situation.first_season)
+        pairs = zip(self._past(situation.system), situation.inflows, strict=True)
         return np.column_stack([climate.anomalies(flows, seasons) for (_, climate), flows in pairs])
 
-    def _tables(self, state: State) -> dict[str, Floats]:
-        system = state.system
+    def _tables(self, situation: Situation) -> dict[str, Floats]:
+        system = situation.system
         self._check_fits(system)
         if set(system.reservoirs) != set(self.reservoirs):
             raise InputError(
@@ -123,7 +125,7 @@ class Forecast(StepwiseRule):
         tables = {
             "horizon": self.horizon,
             "tail": self.tail,
-            "sees_the_end": not (self.blind or state.is_today),
+            "sees_the_end": not (self.blind or situation.is_today),
             "seasons": len(self.seasons),
             "record_seasons": seasons,
             "flows": [flows[periods] for flows, _ in past],

@@ -17,7 +17,7 @@ from forebay.rules.display import Listing, Picture
 from forebay.rules.rule import numbers_in
 from forebay.rules.score import Training
 from forebay.rules.searched import SearchedRule, mean_throughput, storage_range
-from forebay.rules.state import State, at_start
+from forebay.rules.situation import Situation
 from forebay.rules.stepwise import Climate, StepwiseRule, running_mean
 
 if TYPE_CHECKING:
@@ -86,7 +86,9 @@ class Linear(SearchedRule, StepwiseRule):
             }
             for dam in dams
         }
-        flows = np.concatenate([at_start(trace).inflows.sum(axis=0) for trace in training.traces])
+        flows = np.concatenate(
+            [trace.compiled.local_flows.sum(axis=0) for trace in training.traces]
+        )
         seasons = np.tile(cls._seasons_in(system._horizon, cycle), len(training.traces))
         year = cls._count_seasons(system._horizon.step, cycle)
         return cls(
@@ -128,24 +130,27 @@ class Linear(SearchedRule, StepwiseRule):
         }
         return replace(self, reservoirs=dams)
 
-    def _signals(self, state: State) -> Floats:
-        (before, earlier), first = state.earlier, state.first_season
-        seasons = now = self._seasons_in(state.system._horizon, self.cycle, first)
-        if before:
-            seasons = np.append(self._seasons_in(before, self.cycle, first - before.periods), now)
+    def _signals(self, situation: Situation) -> Floats:
+        earlier = situation.earlier_inflows.shape[1]
+        so_far = situation.system._horizon.begun_earlier(earlier)
+        seasons = self._seasons_in(so_far, self.cycle, situation.first_season - earlier)
+        now = seasons[earlier:]
         climate = Climate(
             self.climate["offset"],
             np.array(self.climate["means"]),
             np.array(self.climate["deviations"]),
         )
-        anomalies = climate.anomalies(np.hstack([earlier, state.inflows]).sum(axis=0), seasons)
+        anomalies = climate.anomalies(situation.inflows_so_far.sum(axis=0), seasons)
         means = [running_mean(anomalies, periods)[-len(now) :] for periods in self.memory]
         angles = 2 * np.pi * now / len(self.seasons)
         return np.column_stack([np.sin(angles), np.cos(angles), *means])
 
-    def _remarks(self, state: State) -> list[str]:
-        known = 1 + state.earlier[1].shape[1]
-        if not state.is_today or known >= max(self.memory):
+    def _lookback(self) -> int:
+        return max(self.memory) - 1
+
+    def _remarks(self, situation: Situation) -> list[str]:
+        known = 1 + situation.earlier_inflows.shape[1]
+        if not situation.is_today or known >= max(self.memory):
             return []
         return [
             f"The rule looks back over {max(self.memory)} periods of inflow, and had {known}. "

@@ -17,7 +17,7 @@ from forebay.rules.display import Listing, Picture
 from forebay.rules.rule import rounded
 from forebay.rules.score import Training
 from forebay.rules.searched import storage_range
-from forebay.rules.state import State, at_start
+from forebay.rules.situation import Situation, at_start
 from forebay.rules.stepwise import StepwiseRule, refuse_unused, running_mean
 
 if TYPE_CHECKING:
@@ -111,22 +111,22 @@ class ValueTable(StepwiseRule):
 
     @classmethod
     def _check_can_take(cls, system: System) -> None:
-        stores = [site.name for site in system.compiled.reservoirs if site.stores]
-        extremes = [term for term in system.compiled.terms if term.kind in ("highest", "lowest")]
-        if len(stores) != 1:
-            reason = f"it has {len(stores)} sites with storage, and sdp takes one"
-        elif extremes:
-            reason = f"it has the term {extremes[0].kind}, which belongs to no single period"
-        else:
-            return
-        raise InputError(f"sdp cannot take this system: {reason}. Choose another family.")
-
-    def _tables(self, state: State) -> dict[str, Floats]:
-        self._check_fits(state.system)
-        own, (site,) = self.arrays, self._sites_in(state.system)
-        if site != _store(state.system):
+        if (stores := sum(site.stores for site in system.compiled.reservoirs)) != 1:
             raise InputError(
-                f"the rule is for {state.system.reservoirs[site]}, which has no storage"
+                f"sdp cannot take this system: it has {stores} sites with storage, and sdp takes "
+                "one. Choose another family."
+            )
+        super()._check_can_take(system)
+
+    def _lookback(self) -> int:
+        return self.memory - 1
+
+    def _tables(self, situation: Situation) -> dict[str, Floats]:
+        self._check_fits(situation.system)
+        own, (site,) = self.arrays, self._sites_in(situation.system)
+        if site != _store(situation.system):
+            raise InputError(
+                f"the rule is for {situation.system.reservoirs[site]}, which has no storage"
             )
         return {
             "store": np.array([float(site)]),
@@ -134,13 +134,13 @@ class ValueTable(StepwiseRule):
             "water_values": own["water_value"],
         }
 
-    def _signals(self, state: State) -> Floats:
-        system = state.system
-        flows = _natural_inflow(system, np.hstack([state.earlier[1], state.inflows]))
+    def _signals(self, situation: Situation) -> Floats:
+        system = situation.system
+        flows = _natural_inflow(system, situation.inflows_so_far)
         recent = running_mean(flows, self.memory)[-system.periods :]
-        if state.recent_inflow is not None:
-            recent = np.array([state.recent_inflow])
-        seasons = self._seasons_in(system._horizon, self.cycle, state.first_season)
+        if situation.recent_inflow is not None:
+            recent = np.array([situation.recent_inflow])
+        seasons = self._seasons_in(system._horizon, self.cycle, situation.first_season)
         return _cells(seasons, recent, self.arrays["class_limits"])
 
     @classmethod
@@ -175,13 +175,11 @@ class ValueTable(StepwiseRule):
             cls._seasons_in(system._horizon, cycle),
             cls._count_seasons(system._horizon.step, cycle),
         )
-        settings, states = (
-            cls._settings(training, given, count),
-            list(map(at_start, training.traces)),
-        )
+        settings = cls._settings(training, given, count)
+        situations = list(map(at_start, training.traces))
         classes, grid, memory = settings.values()
         recent = np.array(
-            [running_mean(_natural_inflow(system, s.inflows), memory) for s in states]
+            [running_mean(_natural_inflow(system, s.inflows), memory) for s in situations]
         )
         shares = np.arange(1, classes) / classes
         limits = rounded(
@@ -190,11 +188,11 @@ class ValueTable(StepwiseRule):
         # The middles of equal bands.
         low, high = storage_range(system, system.compiled.reservoirs[store])
         storages = (low + (high - low) * (np.arange(grid) + 0.5) / grid).tolist()
-        pairs = zip(states, recent, strict=True)
+        pairs = zip(situations, recent, strict=True)
         values, releases = _core.stochastic_programme(
             [
-                state.trace(seasons, _cells(seasons, flows, np.array(limits)))
-                for state, flows in pairs
+                situation.trace(seasons, _cells(seasons, flows, np.array(limits)))
+                for situation, flows in pairs
             ],
             store,
             (count, classes),

@@ -8,15 +8,35 @@
 mod stage;
 pub mod table;
 
-use self::stage::{Stage, Weighing};
+use self::stage::{OnePeriodRiver, StageEvaluator};
 use super::{Checked, Tables};
 use crate::river::curve::Curve;
+use crate::river::features::{Feature, Takes};
 use crate::rules::operator::Decide;
-use crate::rules::state::Wish;
 use crate::rules::trace::Trace;
+use crate::rules::wishes::Wish;
 use crate::search::run::Monitor;
 
 pub const NAME: &str = "sdp";
+
+/// Its state is one storage, and its costs must belong to single periods.
+pub const TAKES: Takes = Takes {
+    solver: NAME,
+    instead: "Choose another family.",
+    features: &[
+        Feature::SeveralOutlets,
+        Feature::Delay,
+        Feature::Pump,
+        Feature::Loss,
+        Feature::Diversion,
+        Feature::RatingCurve,
+        Feature::StorageChange,
+        Feature::FlowChange,
+        Feature::WantedPower,
+        Feature::Sum,
+        Feature::FinalSum,
+    ],
+};
 
 /// The table's storages are the middles of bands, within each of which water has one value.
 fn band_edges(storages: &[f64]) -> Checked<Vec<f64>> {
@@ -50,15 +70,15 @@ fn cells_of(trace: &Trace, count: usize) -> Checked<Vec<usize>> {
 pub fn rule<'a>(tables: &'a Tables, trace: &'a Trace, _: &'a Monitor) -> Checked<Box<Decide<'a>>> {
     let (storages, values) = (tables.all("storages")?, tables.all("water_values")?);
     let (edges, stage) =
-        (band_edges(storages)?, Stage::new(trace, tables.number("store")? as usize)?);
+        (band_edges(storages)?, OnePeriodRiver::new(trace, tables.number("store")? as usize)?);
     let by_cell = values.chunks_exact(storages.len());
     let later: Vec<Curve> = by_cell.map(|own| cost_to_come(&edges, own)).collect();
-    let (cells, mut weighing) = (cells_of(trace, later.len())?, Weighing::new(&stage, 0.0));
-    Ok(Box::new(move |state, wishes| {
-        let start = state.last.storage[stage.store];
-        weighing.begin(&stage, state.t, &state.inflow, &state.arriving, start);
+    let (cells, mut evaluator) = (cells_of(trace, later.len())?, StageEvaluator::new(&stage, 0.0));
+    Ok(Box::new(move |today, wishes| {
+        let start = today.state.storage[stage.store];
+        evaluator.begin(&stage, today.t, &today.inflow, &today.arriving, start);
         wishes.sites[stage.store] =
-            Wish::ending_at(weighing.best(&stage, &later[cells[state.t]]).aim);
+            Wish::ending_at(evaluator.best(&stage, &later[cells[today.t]]).aim);
         Some(())
     }))
 }

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use crate::lanes::Real;
 use crate::river::curve::Curve;
-use crate::river::limit::Baseline;
-use crate::river::quantity::Quantity;
+use crate::river::interval::Interval;
+use crate::river::resume::Ending;
+use crate::rules::allocator::Allocator;
 use crate::rules::families::Checked;
-use crate::rules::operator::Allocator;
-use crate::rules::state::{State, Wish, Wishes};
+use crate::rules::today::Today;
 use crate::rules::trace::Trace;
+use crate::rules::wishes::{Wish, Wishes};
 
 /// Evenly spaced storages that a decision tries first, and golden-section steps around the best.
 const FIRST_TRIES: usize = 8;
@@ -21,31 +22,34 @@ const FLAT: f64 = 1e-10;
 
 /// A trace as one period sees it. It has no ending and no ramps on flows, and the store's water
 /// arrives at once wherever it goes.
-pub struct Stage {
+pub struct OnePeriodRiver {
     pub trace: Trace,
     pub store: usize,
 }
 
-impl Stage {
-    pub fn new(trace: &Trace, store: usize) -> Checked<Stage> {
-        let mut river = trace.river.window(0..trace.river.periods, false);
-        let mut is_below: Vec<bool> = (0..river.reservoirs.len()).map(|r| r == store).collect();
-        if !is_below.contains(&true) {
+impl OnePeriodRiver {
+    pub fn new(trace: &Trace, store: usize) -> Checked<OnePeriodRiver> {
+        let whole = &*trace.river;
+        if store >= whole.reservoirs.len() {
             return Err("a store among the sites".into());
         }
-        for &r in &trace.river.order {
-            let site = &trace.river.reservoirs[r];
-            if is_below[r] {
-                let fed = trace.river.outlets_of(site).iter().filter_map(|outlet| outlet.feeds());
-                fed.chain(site.downstream).for_each(|next| is_below[next] = true);
-                let arriving = site.routing.shares.iter().map(|&(_, share)| share).sum();
-                river.reservoirs[r].routing.shares = vec![(0, arriving)];
+        let nothing_later = |_: &_, _| Interval::ZERO;
+        let mut river =
+            whole.resumed(0..whole.periods, whole.start.clone(), Ending::Dropped, &nothing_later);
+        let mut is_below = vec![false; whole.reservoirs.len()];
+        is_below[store] = true;
+        for &site in &whole.order {
+            if is_below[site] {
+                whole.fed_by(site).for_each(|next| is_below[next] = true);
+                let arriving = whole.reservoirs[site].arriving_share();
+                river.reservoirs[site].routing.shares = vec![(0, arriving)];
             }
-            river.records[r].limits.retain(|limit| {
-                !(limit.quantity.is_flow() && matches!(limit.baseline, Baseline::Previous(_)))
-            });
         }
-        Ok(Stage { trace: Trace::new(Arc::new(river), trace.record.clone()), store })
+        river.edit_records(|limits, _| {
+            limits.retain(|limit| limit.ramped().is_none_or(|quantity| quantity.is_stored()));
+        });
+        let trace = Trace::new(Arc::new(river), trace.record.clone(), trace.weights.clone());
+        Ok(OnePeriodRiver { trace, store })
     }
 }
 
@@ -89,143 +93,90 @@ impl<R: Real> Outcome<R> {
 }
 
 /// Weighs the options of one period, from as many start storages as there are lanes.
-pub struct Weighing<R> {
-    state: State<R>,
+pub struct StageEvaluator<R> {
+    today: Today<R>,
     wishes: Wishes<R>,
     allocator: Allocator<R>,
-    /// By site at the period's start and end, and by outlet.
-    levels: Vec<[R; 2]>,
-    power: Vec<R>,
 }
 
-impl<R: Real> Weighing<R> {
-    pub fn new(stage: &Stage, zero: R) -> Self {
-        let river = &*stage.trace.river;
-        Weighing {
-            state: State::new(river, zero),
-            wishes: Wishes::standard(river, zero),
-            allocator: Allocator::new(river, zero),
-            levels: vec![[zero; 2]; river.reservoirs.len()],
-            power: vec![zero; river.outlets.len()],
+impl<R: Real> StageEvaluator<R> {
+    pub fn new(stage: &OnePeriodRiver, zero: R) -> Self {
+        StageEvaluator {
+            today: Today::new(&stage.trace, zero),
+            wishes: Wishes::standard(&stage.trace.river, zero),
+            allocator: Allocator::new(&stage.trace, zero),
         }
     }
 
-    /// `inflow` and `arriving` are as in a [`State`].
+    /// `inflow` and `arriving` are as in [`Today`].
     #[inline(always)]
-    pub fn begin(&mut self, stage: &Stage, t: usize, inflow: &[f64], arriving: &[f64], start: R) {
-        self.state.t = t;
-        for (r, site) in stage.trace.river.reservoirs.iter().enumerate() {
-            let is_delayed = stage.trace.sites[r].is_delayed;
-            self.state.inflow[r] = start.splat(inflow[r]);
-            self.state.arriving[r] = start.splat(if is_delayed { arriving[r] } else { 0.0 });
-            self.state.last.storage[r] =
-                if r == stage.store { start } else { start.splat(site.floor[t]) };
-            self.levels[r][0] = site.level_at(self.state.last.storage[r]);
+    pub fn begin(
+        &mut self,
+        stage: &OnePeriodRiver,
+        t: usize,
+        inflow: &[f64],
+        arriving: &[f64],
+        start: R,
+    ) {
+        self.today.t = t;
+        for (site, reservoir) in stage.trace.river.reservoirs.iter().enumerate() {
+            let is_delayed = stage.trace.sites[site].is_delayed;
+            self.today.inflow[site] = start.splat(inflow[site]);
+            self.today.arriving[site] = start.splat(if is_delayed { arriving[site] } else { 0.0 });
+            self.today.state.storage[site] = start.splat(reservoir.floor[t]);
         }
+        self.today.state.storage[stage.store] = start;
     }
 
     #[inline(always)]
-    fn end_with(&mut self, stage: &Stage, wish: Wish<R>) -> R {
+    fn end_with(&mut self, stage: &OnePeriodRiver, wish: Wish<R>) -> R {
         self.wishes.sites[stage.store] = wish;
-        self.allocator.allocate(&stage.trace, &self.state, &self.wishes);
-        self.allocator.today.storage[stage.store]
+        self.allocator.allocate(&stage.trace, &self.today, &self.wishes);
+        self.allocator.done.storage[stage.store]
     }
 
     /// All that left the store in the last outcome.
-    pub fn leaving(&self, stage: &Stage) -> R {
-        let (today, outlets) =
-            (&self.allocator.today, stage.trace.river.reservoirs[stage.store].outlets.clone());
-        today.releases[outlets].iter().fold(today.spill[stage.store], |sum, &release| sum + release)
-    }
-
-    #[inline(always)]
-    fn generate(&mut self, stage: &Stage) {
-        let (river, t, today) = (&*stage.trace.river, self.state.t, &self.allocator.today);
-        for (r, site) in river.reservoirs.iter().enumerate() {
-            self.levels[r][1] = site.level_at(today.storage[r]);
-        }
-        for (o, outlet) in river.outlets.iter().enumerate() {
-            let (cumecs, own) =
-                (today.releases[o] * river.cumecs_per_volume[t], self.levels[outlet.reservoir]);
-            if let Some(plant) = &outlet.plant {
-                let head = plant.head(
-                    own[0],
-                    own[1],
-                    today.outflow[outlet.reservoir] * river.flow_per_volume[t],
-                );
-                self.power[o] = plant.power(cumecs, head);
-            } else if let Some(pump) = &outlet.pump {
-                let filled = self.levels[outlet.feeds().unwrap_or(outlet.reservoir)];
-                self.power[o] = pump.power(cumecs, pump.head(own, filled));
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn value(&self, stage: &Stage, quantity: Quantity) -> R {
-        let today = &self.allocator.today;
-        match quantity {
-            Quantity::Storage(r) => today.storage[r],
-            Quantity::Level(r) => self.levels[r][1],
-            Quantity::Spill(r) => today.spill[r],
-            Quantity::Outflow(r) => today.outflow[r],
-            Quantity::Release(o) => today.releases[o],
-            Quantity::Power(o) => self.power[o],
-            Quantity::NetPower(group) => {
-                let mut sum = today.storage[0].splat(0.0);
-                for &o in &stage.trace.river.groups[group] {
-                    sum = sum + self.power[o];
-                }
-                sum
-            }
-        }
+    pub fn leaving(&self, stage: &OnePeriodRiver) -> R {
+        let done = &self.allocator.done;
+        let releases = &done.releases[stage.trace.river.reservoirs[stage.store].outlets.clone()];
+        releases.iter().fold(done.spill[stage.store], |sum, &release| sum + release)
     }
 
     /// `later` is the cost to come, as a curve of the end storage.
     #[inline(never)]
-    pub fn outcome(&mut self, stage: &Stage, aim: R, later: &Curve) -> Outcome<R> {
+    pub fn outcome(&mut self, stage: &OnePeriodRiver, aim: R, later: &Curve) -> Outcome<R> {
         aim.compiled(
             #[inline(always)]
             || {
-                let (river, t, zero) = (&*stage.trace.river, self.state.t, aim.splat(0.0));
+                let river = &*stage.trace.river;
                 let end = self.end_with(stage, Wish::ending_at(aim));
-                self.generate(stage);
-                let (mut cost, mut excess, mut breach) = (zero, zero, zero);
-                for records in &river.records {
-                    for limit in &records.limits {
-                        let Some(band) = limit.band(t) else { continue };
-                        let before = match limit.basis() {
-                            Quantity::Level(r) => self.levels[r][0],
-                            Quantity::Storage(r) => self.state.last.storage[r],
-                            _ => zero,
-                        };
-                        let value = self.value(stage, limit.quantity);
-                        let over = band
-                            .excess(value - limit.baseline_at(t, before, &river.volume_per_flow));
-                        excess = excess
-                            + (over.abs() - (value.abs() + end.abs()) * ROUNDING).at_least(0.0);
-                        breach = breach + (band.breach(over) - 1.0).at_least(0.0);
-                    }
-                    for own in &records.costs {
-                        cost = cost + own.at(t, self.value(stage, own.quantity)) * own.weight;
-                    }
+                let done = &mut self.allocator.done;
+                done.generate_and_pump(river);
+                let mut excess = aim.splat(0.0);
+                let mut breach = excess;
+                for limit in river.limits() {
+                    let Some(band) = limit.band(done.t) else { continue };
+                    let over = band.excess(done.limited(river, limit));
+                    let size = done.value(limit.expression.parts()[0].quantity).abs() + end.abs();
+                    excess = excess + (over.abs() - size * ROUNDING).at_least(0.0);
+                    breach = breach + (band.breach(over) - 1.0).at_least(0.0);
                 }
-                Outcome { aim, cost: cost + later.value(end), excess, breach }
+                let cost = done.cost(river.records.costs()) + later.value(end);
+                Outcome { aim, cost, excess, breach }
             },
         )
     }
 
     #[inline(always)]
-    pub fn best(&mut self, stage: &Stage, later: &Curve) -> Outcome<R> {
-        let (trace, t, start) = (&stage.trace, self.state.t, self.state.last.storage[stage.store]);
+    pub fn best(&mut self, stage: &OnePeriodRiver, later: &Curve) -> Outcome<R> {
+        let (trace, t, start) = (&stage.trace, self.today.t, self.today.state.storage[stage.store]);
         let low = self.end_with(stage, Wish::ending_at(start.splat(f64::MIN)));
         let high = self.end_with(stage, Wish::ending_at(start.splat(f64::MAX))).max(low);
         // The cost has corners where the demands are just met, and where the outlets are fully open.
         let served = self.end_with(stage, Wish::standard(start));
-        let mut wide_open = served + self.allocator.today.spill[stage.store];
+        let mut wide_open = served + self.allocator.done.spill[stage.store];
         for o in trace.river.reservoirs[stage.store].outlets.clone() {
-            wide_open = wide_open + self.allocator.today.releases[o]
-                - trace.release[o * trace.river.periods + t][1];
+            wide_open = wide_open + self.allocator.done.releases[o] - trace.release[(o, t)].high;
         }
         let mut aims = [served.min(high).max(low); FIRST_TRIES + 2];
         aims[FIRST_TRIES] = wide_open.min(high).max(low);

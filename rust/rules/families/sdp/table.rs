@@ -5,11 +5,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
-use super::stage::{Stage, Weighing};
+use super::stage::{OnePeriodRiver, StageEvaluator};
 use super::{band_edges, cells_of, cost_to_come};
 use crate::lanes::{self, Real, Task};
+use crate::river::band::TOLERANCE;
 use crate::river::curve::Curve;
-use crate::river::limit::TOLERANCE;
 use crate::river::reachable::ReachableRanges;
 use crate::rules::families::Checked;
 use crate::rules::operator::Operator;
@@ -28,9 +28,9 @@ const LATER_BREACH: f64 = 10.0;
 /// One period of one trace.
 #[derive(Clone)]
 struct Sample<'a> {
-    stage: &'a Stage,
+    stage: &'a OnePeriodRiver,
     t: usize,
-    /// As in a state.
+    /// As in `Today`.
     inflow: Vec<f64>,
     arriving: Vec<f64>,
     /// For one tolerance of breach.
@@ -54,15 +54,15 @@ impl Task for CostsFrom<'_> {
             storages,
             later,
         } = self;
-        let (mut weighing, mut costs) =
-            (Weighing::new(stage, zero), Vec::with_capacity(storages.len()));
+        let (mut evaluator, mut costs) =
+            (StageEvaluator::new(stage, zero), Vec::with_capacity(storages.len()));
         zero.compiled(
             #[inline(always)]
             || {
                 for block in storages.chunks(R::LANES) {
                     let starts = zero.gather(|lane| block[lane.min(block.len() - 1)]);
-                    weighing.begin(stage, *t, inflow, arriving, starts);
-                    let best = weighing.best(stage, later);
+                    evaluator.begin(stage, *t, inflow, arriving, starts);
+                    let best = evaluator.best(stage, later);
                     let cost = best.cost + best.breach * *charge;
                     costs.extend((0..block.len()).map(|lane| cost.lane(lane)));
                 }
@@ -91,15 +91,15 @@ pub struct Table {
 
 impl Programme<'_> {
     /// For each cell. A class that never occurs has the samples of its season.
-    fn samples<'s>(&self, stages: &'s [Stage]) -> Checked<Vec<Vec<Sample<'s>>>> {
+    fn samples<'s>(&self, stages: &'s [OnePeriodRiver]) -> Checked<Vec<Vec<Sample<'s>>>> {
         let mut samples = vec![Vec::new(); self.seasons * self.classes];
         for (&trace, stage) in self.traces.iter().zip(stages) {
             let (river, cells) = (&*stage.trace.river, cells_of(trace, samples.len())?);
             let ceiling = ReachableRanges::of(river).cost_ceiling(river);
             let charge = LATER_BREACH * TOLERANCE * ceiling / river.periods as f64;
             // What arrives from above does not depend on the store, so any policy shows it.
-            Operator::new(trace, 0.0).run(trace, |state, _| {
-                let (t, inflow, arriving) = (state.t, state.inflow.clone(), state.arriving.clone());
+            Operator::new(trace, 0.0).run(trace, |today, _| {
+                let (t, inflow, arriving) = (today.t, today.inflow.clone(), today.arriving.clone());
                 let next_cell = cells.get(t + 1).copied();
                 samples[cells[t]].push(Sample { stage, t, inflow, arriving, charge, next_cell });
                 Some(())
@@ -125,7 +125,7 @@ impl Programme<'_> {
     }
 
     pub fn solve(&self) -> Checked<Table> {
-        let stages = self.traces.iter().map(|trace| Stage::new(trace, self.store));
+        let stages = self.traces.iter().map(|trace| OnePeriodRiver::new(trace, self.store));
         let (stages, edges) = (stages.collect::<Checked<Vec<_>>>()?, band_edges(self.storages)?);
         let (samples, bands) = (self.samples(&stages)?, self.storages.len());
         let followers: Vec<_> =
@@ -172,7 +172,7 @@ impl Programme<'_> {
     /// What leaves from each storage, at the mean inflows of some `samples`.
     fn releases(&self, samples: &[Sample], later: &Curve) -> Vec<f64> {
         let Sample { stage, t, .. } = samples[samples.len() - 1];
-        let (river, mut weighing) = (&*stage.trace.river, Weighing::new(stage, 0.0));
+        let (river, mut evaluator) = (&*stage.trace.river, StageEvaluator::new(stage, 0.0));
         let mut means = [vec![0.0; river.reservoirs.len()], vec![0.0; river.reservoirs.len()]];
         for sample in samples {
             let share =
@@ -182,10 +182,10 @@ impl Programme<'_> {
             }
         }
         let leaving = |&start: &f64| {
-            weighing.begin(stage, t, &means[0], &means[1], start);
-            let aim = weighing.best(stage, later).aim;
-            weighing.outcome(stage, aim, later);
-            weighing.leaving(stage) * river.flow_per_volume[t]
+            evaluator.begin(stage, t, &means[0], &means[1], start);
+            let aim = evaluator.best(stage, later).aim;
+            evaluator.outcome(stage, aim, later);
+            evaluator.leaving(stage) * river.flow_per_volume[t]
         };
         self.storages.iter().map(leaving).collect()
     }

@@ -1,51 +1,7 @@
-//! What a rule knows when a period begins, and what it wishes for.
+//! What a rule wishes for in one period.
 
 use crate::lanes::Real;
 use crate::river::system::River;
-
-/// What happens in one period.
-#[derive(Clone)]
-pub struct Flows<R> {
-    /// By outlet.
-    pub releases: Vec<R>,
-    /// By site. The storage is that at the period's end.
-    pub spill: Vec<R>,
-    pub outflow: Vec<R>,
-    pub storage: Vec<R>,
-}
-
-impl<R: Real> Flows<R> {
-    pub fn new(river: &River, zero: R) -> Self {
-        let by_site = || vec![zero; river.reservoirs.len()];
-        let releases = vec![zero; river.outlets.len()];
-        Flows { releases, spill: by_site(), outflow: by_site(), storage: by_site() }
-    }
-}
-
-pub struct State<R> {
-    pub t: usize,
-    /// The period before. Its storages are those that this one starts with.
-    pub last: Flows<R>,
-    /// By site: this period's local inflow, and its earlier outflow that now arrives downstream.
-    pub inflow: Vec<R>,
-    pub arriving: Vec<R>,
-    /// By site and period: its outflow so far that arrives then. Empty for a site without a delay.
-    pub on_the_way: Vec<Vec<R>>,
-}
-
-impl<R: Real> State<R> {
-    /// With nothing on its way.
-    pub fn new(river: &River, zero: R) -> Self {
-        let count = river.reservoirs.len();
-        State {
-            t: 0,
-            last: Flows::new(river, zero),
-            inflow: vec![zero; count],
-            arriving: vec![zero; count],
-            on_the_way: vec![Vec::new(); count],
-        }
-    }
-}
 
 /// How much a dam lets go, beyond its least flows.
 #[derive(Clone, Copy)]
