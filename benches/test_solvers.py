@@ -16,7 +16,7 @@ from long_rivers import long_river, restricted
 # IPOPT takes minutes on the corners of the first two's tables, and lacks the others' keys.
 BEYOND_IPOPT = {"nile", "conowingo", "folsom-flood", "nile-goals", "conowingo-pumped"}
 BEYOND_IPOPT |= {"hoa-binh", "zambezi", "hydropt", "san-diego", "irons", "mekong"}
-BEYOND_IPOPT |= {"columbia", "columbia-load"}
+BEYOND_IPOPT |= {"columbia", "columbia-load", "colorado"}
 
 
 @pytest.mark.parametrize("name", BEST_KNOWN)
@@ -121,6 +121,26 @@ def test_time_against_the_horizon(race, record, name, periods):
     record(
         "Ten times the periods: seconds", case=name, **times, ratio=times["long"] / times["short"]
     )
+
+
+def test_a_rolling_total_against_the_horizon(benchmark, record):
+    """One dam by days, whose river must get 60% of the mean inflow over any 365 of them."""
+
+    def run(periods):
+        code = (
+            "import forebay as fb; from examples import *;"
+            f"system = lake_with_a_rolling_total({periods}); fb.solve('karun4');"
+            "peak = lambda: int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]);"
+            "before = peak(); result = fb.solve(system); assert result.feasible;"
+            "print(result.seconds, (peak() - before) / 1024)"
+        )
+        output = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT / "tests")
+        return np.array(output.split(), float)
+
+    short, long = benchmark.pedantic(lambda: [run(3_000), run(30_000)], rounds=1)
+    for name, first, second in zip(("seconds", "added peak MB"), short, long, strict=True):
+        row = {"3,000 days": first, "30,000 days": second, "ratio": second / first}
+        record("Ten times the periods under a rolling total", measure=name, **row)
 
 
 @pytest.mark.parametrize(

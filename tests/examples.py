@@ -33,7 +33,7 @@ BEST_KNOWN = {
     "nile-goals": 110.87744,
     "conowingo-pumped": 102672770,
     "hoa-binh": 101938.8,
-    "zambezi": 14.15747,
+    "zambezi": 14.122081,
     "hydropt": 16469372,
     "san-diego": -53032281.7,
     "irons": 476414,
@@ -41,6 +41,7 @@ BEST_KNOWN = {
     "columbia": 449.415,
     "columbia-load": 12802744,
     "lancang": 250532.249,
+    "colorado": 128423.2,
 }
 
 
@@ -48,9 +49,10 @@ def case(name):
     """A built-in system, or one of other people's, which are not shipped and may be absent."""
     if name in fb.cases():
         return fb.load(name)
-    if not (OUTSIDE / f"{name}.toml").exists():
-        pytest.skip(f"{name} is not distributed with forebay")
-    return fb.load(OUTSIDE / f"{name}.toml")
+    for path in (OUTSIDE / f"{name}.toml", OUTSIDE / name / "system.toml"):
+        if path.exists():
+            return fb.load(path)
+    pytest.skip(f"{name} is not distributed with forebay")
 
 
 def loss(result, best):
@@ -257,3 +259,22 @@ def hourly_cascade(plants=57, hours=288):
     for reservoir in keys["reservoirs"].values():
         reservoir["outlets"]["turbines"]["plant"]["price"] = price
     return fb.System(keys | {"time": keys["time"] | {"step": "hour"}})
+
+
+def lake_with_a_rolling_total(days):
+    """A dam whose farm competes with what the river must get in any 365 days."""
+    random = np.random.default_rng(1)
+    years = np.repeat(random.lognormal(0, 0.25, days // 365 + 1), 365)[:days]
+    inflow = 100 * years * (1 + 0.7 * np.sin(np.arange(days) * 2 * np.pi / 365))
+    system = dam(
+        {"start": "1940-01-01", "step": "day", "periods": days},
+        plant={"capacity": 150, "efficiency": 0.9, "tailwater": 20},
+        inflow=inflow,
+        storage={"initial": 3000, "min": 500, "max": 4000, "final_min": 3000},
+        level_curve={"polynomial": [60, 0.012]},
+        outflow={"total": {"min": 0.6 * 100 * 365 * 0.0864, "rolling": 365}},
+    )
+    farm = {"to": "outside", "max": 60, "benefit": 0.5}
+    return system.replace(
+        {"reservoirs.A.outlets.farm": farm, "objective.maximize": ["energy", "benefit"]}
+    )

@@ -5,7 +5,9 @@ metres.
 """
 
 import calendar
+import collections
 import datetime
+import itertools
 import math
 
 INF = math.inf
@@ -13,16 +15,91 @@ HEAD_TOLERANCE = 1e-7
 DEPTH_TIMES_AREA = {"mm km2 hm3": 1 / 1000, "mm km2 ML": 1, "in acre TAF": 1 / 12_000}
 
 
-def _calendar(time):
-    """Each period's length in seconds and its month."""
-    step = time.get("step")
-    day = datetime.datetime.fromisoformat(str(time.get("start", "2000-01-01")))
-    for _ in range(time["periods"]):
-        in_month = calendar.monthrange(day.year, day.month)[1]
-        named = {"month": in_month, "dekad": 10 if day.day < 21 else in_month - 20, "week": 7}
-        days = (named | {"day": 1, "4h": 1 / 6, "hour": 1 / 24}).get(step, 30)
-        yield days * 86400, day.month
-        day += datetime.timedelta(days)
+def _length(step, day):
+    """Of the period that begins on `day`."""
+    in_month = calendar.monthrange(day.year, day.month)[1]
+    named = {"month": in_month, "dekad": 10 if day.day < 21 else in_month - 20, "week": 7}
+    return datetime.timedelta((named | {"day": 1, "4h": 1 / 6, "hour": 1 / 24}).get(step, 30))
+
+
+class Calendar:
+    def __init__(self, document):
+        time = document["time"]
+        self.step, self.periods = time.get("step"), range(time["periods"])
+        self.in_cumecs = document.get("units", {}).get("flow") == "m3/s"
+        self.edges = [datetime.datetime.fromisoformat(str(time.get("start", "2000-01-01")))]
+        for _ in self.periods:
+            self.edges.append(self.edges[-1] + _length(self.step, self.edges[-1]))
+        self.seconds = [_length(self.step, day).total_seconds() for day in self.edges[:-1]]
+        self.volume = [self.volume_of(day) for day in self.edges[:-1]]
+
+    def volume_of(self, day):
+        """What a unit of flow passes in the period that begins on `day`."""
+        return _length(self.step, day).total_seconds() / 1e6 if self.in_cumecs else 1
+
+    def starts_before(self, count):
+        """Of so many periods before the first, the latest first."""
+        day = self.edges[0]
+        for _ in range(count):
+            if self.step in ("month", "dekad"):
+                last = day - datetime.timedelta(1)
+                day = last.replace(
+                    day=1 if self.step == "month" else min(last.day - 1, 20) // 10 * 10 + 1
+                )
+            else:
+                day -= _length(self.step, day)
+            yield day
+
+    def at(self, section, key, t, default=0.0):
+        value = section.get(key, default)
+        if isinstance(value, dict):
+            return value["monthly"][self.edges[t].month - 1]
+        return value[t] if isinstance(value, list) else value
+
+
+Window = collections.namedtuple("Window", "periods before min max")
+
+
+def _rolling_windows(time, total):
+    flows = total.get("before", [])[::-1]
+    earlier = [
+        flow * time.volume_of(day)
+        for flow, day in zip(flows, time.starts_before(len(flows)), strict=True)
+    ]
+    for t in time.periods:
+        lacking = max(total["rolling"] - 1 - t, 0)
+        least = total.get("min", -INF) if lacking <= len(earlier) else -INF
+        periods = range(t + 1 - total["rolling"] + lacking, t + 1)
+        yield Window(periods, sum(earlier[:lacking]), least, total.get("max", INF))
+
+
+def _calendar_windows(time, total):
+    def window_of(day):
+        return {
+            "day": day.date(),
+            "week": (day - time.edges[0]).days // 7,
+            "month": (day.year, day.month),
+            "year": day.year - (f"{day:%m-%d}" < total.get("starts", "01-01")),
+            "horizon": time.edges[0] <= day < time.edges[-1],
+        }[total["per"]]
+
+    def bound(side, place, without):
+        values = total.get(side, without)
+        return values[min(place, len(values) - 1)] if isinstance(values, list) else values
+
+    groups = itertools.groupby(time.periods, lambda t: window_of(time.edges[t]))
+    for place, (window, periods) in enumerate(groups):
+        began_before = window == window_of(next(time.starts_before(1))) and "before" not in total
+        is_whole = not began_before and window != window_of(time.edges[-1])
+        least = bound("min", place, -INF) if is_whole else -INF
+        before = 0 if place else total.get("before", 0)
+        yield Window(list(periods), before, least, bound("max", place, INF))
+
+
+def total_windows(time, section):
+    totals = section.get("total", [])
+    for total in totals if isinstance(totals, list) else [totals]:
+        yield from (_rolling_windows if "rolling" in total else _calendar_windows)(time, total)
 
 
 def _curve(curve, x):
@@ -66,12 +143,13 @@ class _Run:
     def __init__(self, document, releases, spill):
         self.document, self.releases = document, releases
         self.sites = {name: _by_storage(keys) for name, keys in document["reservoirs"].items()}
-        self.seconds, self.months = zip(*_calendar(document["time"]), strict=True)
-        self.periods, in_cumecs = (
-            range(len(self.seconds)),
-            document.get("units", {}).get("flow") == "m3/s",
+        self.time = time = Calendar(document)
+        self.seconds, self.periods, self.hm3, self.at = (
+            time.seconds,
+            time.periods,
+            time.volume,
+            time.at,
         )
-        self.hm3 = [seconds / 1e6 if in_cumecs else 1 for seconds in self.seconds]
         units = {"evaporation": "mm", "area": "km2", "volume": "hm3"} | document.get("units", {})
         self.per_depth_and_area = DEPTH_TIMES_AREA.get(
             "{evaporation} {area} {volume}".format(**units)
@@ -90,12 +168,6 @@ class _Run:
         self.power = {
             pair: [self.power_of(*pair, t) for t in self.periods] for pair in self.outlets
         }
-
-    def at(self, section, key, t, default=0.0):
-        value = section.get(key, default)
-        if isinstance(value, dict):
-            return value["monthly"][self.months[t] - 1]
-        return value[t] if isinstance(value, list) else value
 
     def delivered(self, to, name, t):
         """The flow that outlets pass to a reservoir, or to the river of `name`."""
@@ -179,7 +251,11 @@ class _Run:
 
     def series(self, term):
         site = term.get("site")
-        match term["of"]:
+        if "sum" in term:
+            parts = self.document["sums"][term["sum"]]["parts"]
+            weighted = [[part.get("weight", 1) * x for x in self.series(part)] for part in parts]
+            return list(map(sum, zip(*weighted, strict=True)))
+        match term.get("of", "release"):
             case "storage":
                 return self.storage[site][1:]
             case "level":
@@ -232,7 +308,7 @@ class _Run:
                 if term.get("site", name) == name
             ]
             return sum(_curve(term.get("curve", last), last) for last in lasts)
-        if "of" not in term:
+        if not term.keys() & {"of", "sum"}:
             return sum(
                 self.at_outlet(term, *pair, t) for pair in self.chosen(term) for t in self.periods
             )
@@ -250,6 +326,7 @@ class _Run:
 
     def beyond(self, name, section, values, before, most=INF):
         """How far a series is outside each of a section's limits, period by period."""
+        yield from self.beyond_totals(section, values)
         for t, (x, last) in enumerate(zip(values, [before, *values], strict=False)):
             if most is not None:
                 yield from (self.at(section, "min", t) - x, x - self.at(section, "max", t, most))
@@ -262,7 +339,17 @@ class _Run:
                     state = self.level(name, t) if by_level else self.storage[name][t]
                     yield sign * (x - max(_curve(section[key], state), 0))
 
+    def beyond_totals(self, section, flows):
+        for window in total_windows(self.time, section):
+            passed = window.before + sum(flows[t] * self.hm3[t] for t in window.periods)
+            yield from (window.min - passed, passed - window.max)
+
     def breaches(self):
+        for name, keys in self.document.get("sums", {}).items():
+            values = self.series({"sum": name})
+            for t, x in enumerate(values):
+                yield from (self.at(keys, "min", t, -INF) - x, x - self.at(keys, "max", t, INF))
+            yield from self.beyond_totals(keys, values)
         for name, keys in self.sites.items():
             limits, storage, outflow = (
                 keys.get("storage", {}),

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import forebay as fb
-from examples import case, dam
+from examples import case, dam, monthly
 from real_rivers import with_every_key
 
 METHODS = [{}, {"method": "nlp"}, {"method": "lshade", "seed": 1, "evaluations": 20_000}]
@@ -203,3 +203,51 @@ def test_the_arcs_of_a_network_stay_on_the_page():
     corners = [corner for arc in arcs for corner in arc.get_window_extent().corners()]
     assert len(arcs) == 2
     assert all(figure.axes[0].bbox.contains(*corner) for corner in corners)
+
+
+def test_a_blank_firm_power_is_no_limit_and_allows_pumping(tmp_path):
+    table = tmp_path / "firm.csv"
+    rows = (f"2024-01-01 0{hour}:00,{firm}\n" for hour, firm in enumerate(["", "", 10, 10]))
+    table.write_text("date,firm\n" + "".join(rows))
+    machine = {"capacity": 100, "efficiency": 0.9, "head": 200, "price": [10, 10, 100, 100]}
+    upper = {"downstream": "Lower", "storage": {"initial": 0, "max": 1}}
+    lower = {
+        "storage": {"initial": 2, "max": 3},
+        "outlets": {"p": {"to": "Upper", "pump": machine}},
+    }
+    system = fb.System(
+        time={"start": "2024-01-01", "step": "hour", "periods": 4},
+        units={"volume": "hm3", "flow": "m3/s"},
+        objective={"maximize": "energy"},
+        constraints={"firm_power": {"file": table, "column": "firm", "blank": "none"}},
+        reservoirs={"Upper": upper | {"outlets": {"t": {"plant": machine}}}, "Lower": lower},
+    )
+    for own in (system, fb.load(system.save(tmp_path / "system.toml"))):
+        result = fb.solve(own)
+        assert result.status == "optimal"
+        assert result.power.sum(axis=1).tolist()[:2] == approx([-100, -100])
+
+
+def test_a_replaced_target_has_none_of_the_old_blanks(tmp_path):
+    table = tmp_path / "goal.csv"
+    table.write_text("date,goal\n2001-01,3\n2001-02,\n2001-03,\n2001-04,3\n")
+    target = {"file": table, "column": "goal", "blank": "none"}
+    term = {"term": "shortfall", "of": "release", "site": "A", "target": target}
+    lake = {"storage": {"initial": 50, "max": 100}, "outlets": {"o": {}}}
+    system = monthly(4, {"minimize": [term]}, A=lake)
+    assert fb.simulate(system, {"A": 0}).objective == 6
+    assert fb.simulate(system.replace({"objective.minimize.1.target": 5}), {"A": 0}).objective == 20
+
+
+def test_volumetric_reliability_is_by_volume_in_every_table():
+    system = fb.System(
+        time={"start": "2001-01-01", "step": "month", "periods": 2},
+        units={"volume": "hm3", "flow": "m3/s"},
+        objective={"minimize": "supply_deficit"},
+        reservoirs={
+            "A": {"storage": {"initial": 90, "max": 100}, "outlets": {"o": {"demand": 10}}}
+        },
+    )
+    result = fb.simulate(system, {"A": [10, 0]})
+    for table in (result.indices, fb.scenarios(system, {"a": result}).table):
+        assert table["volumetric_reliability"].item() == approx(31 / 59)

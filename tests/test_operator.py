@@ -343,3 +343,17 @@ def test_a_front_of_rules_is_shown_on_the_test_part(cli, tmp_path):
         "no numbers to search"
         in cli("pareto", system.save(tmp_path / "s.toml"), "--family", "sdp").err
     )
+
+
+def test_daily_releases_hand_on_all_the_water_in_transit():
+    dam = {"inflow": 5, "storage": {"initial": 50, "max": 100}, "downstream": "Weir", "delay": 3}
+    weir = {"inflow": 1, "outlets": {"town": {"to": "outside", "demand": 11}}}
+    system = monthly(6, Dam=dam | {"outlets": {"gate": {"min": 10, "max": 10}}}, Weir=weir)
+    today, storage, served = None, 50, []
+    for month in range(1, 7):
+        today = STANDARD.release(
+            system, month, {"Dam": storage}, {"Dam": 5, "Weir": 1}, previous=today
+        )
+        storage = today.storage["Dam"].iloc[-1]
+        served.append(today.releases["Weir", "town"].item())
+    assert served == approx([1, 1, 1, 11, 11, 11])

@@ -1,8 +1,10 @@
 //! Dynamic programming with a narrowing corridor (DDDP).
 //!
-//! The state is the storage. One pass moves one reservoir, or trades water between two, while the
-//! others hold their storages and pass the change on.
+//! The state is the storage. A pass moves one reservoir, or trades water between two, while the
+//! others hold their storages and pass the change on. When that gains no more, a pass moves a group
+//! of reservoirs at once, each up, down or not at all.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::repair::{Repair, Variables};
@@ -30,6 +32,12 @@ pub const TAKES: Takes = Takes {
 
 /// Sweeps at one corridor width before it is narrowed regardless.
 const MOST_SWEEPS: usize = 40;
+/// A pass of a group tries 9 to the power of its size in each period. Groups are as large as keeps
+/// the steps of single reservoirs in a sweep under this.
+const MOST_TRIES: usize = 5_000_000;
+const LARGEST_GROUP: usize = 5;
+/// Groups do not move by less than this share of their range, where they have little left to gain.
+const FINEST_GROUP_STEP: f64 = 1e-4;
 
 pub struct Programme<'a> {
     pub river: &'a River,
@@ -44,56 +52,86 @@ pub struct Programme<'a> {
 
 /// A change of some storages together.
 struct Move {
-    /// By site: how far its storage moves for a unit of the move.
-    direction: Vec<f64>,
-    /// The site whose range of storage sets the size of the move.
-    leader: usize,
-    /// The sites that move and those below them, from upstream down.
+    /// The sites that move.
+    stores: Vec<usize>,
+    /// Those and the sites below them, from upstream down.
     affected: Vec<usize>,
 }
 
 impl Move {
-    /// `leader` moves, and `other` moves the other way.
-    fn new(river: &River, leader: usize, other: Option<usize>) -> Move {
-        let mut direction = vec![0.0; river.reservoirs.len()];
-        let mut is_affected = vec![false; river.reservoirs.len()];
-        for (site, own) in [(leader, 1.0)].into_iter().chain(other.map(|site| (site, -1.0))) {
-            direction[site] = own;
-            river.down_from(site).for_each(|below| is_affected[below] = true);
-        }
-        let affected = river.order.iter().copied().filter(|&site| is_affected[site]).collect();
-        Move { direction, leader, affected }
+    fn new(river: &River, stores: Vec<usize>) -> Move {
+        let is_affected = |site: &usize| {
+            stores.iter().any(|&store| river.down_from(store).any(|own| own == *site))
+        };
+        Move { affected: river.order.iter().copied().filter(is_affected).collect(), stores }
     }
 
     /// Each store alone, and each with the next below it.
-    fn all(river: &River) -> Vec<Move> {
+    fn simple(river: &River) -> Vec<Move> {
         let stores = |&site: &usize| river.reservoirs[site].has_free_storage();
         let mut moves = Vec::new();
         for site in river.order.iter().copied().filter(stores) {
-            moves.push(Move::new(river, site, None));
+            moves.push(Move::new(river, vec![site]));
             if let Some(next) = river.down_from(site).skip(1).find(stores) {
-                moves.push(Move::new(river, site, Some(next)));
+                moves.push(Move::new(river, vec![site, next]));
             }
         }
         moves
     }
+
+    /// All the stores as one group if that can be afforded, or else each with its nearest neighbours.
+    fn of_groups(river: &River, costs: &StageCosts) -> Vec<Move> {
+        let stores: Vec<usize> = river
+            .order
+            .iter()
+            .copied()
+            .filter(|&own| river.reservoirs[own].has_free_storage())
+            .collect();
+        let is_affordable = |&size: &usize| {
+            let groups = if size == stores.len() { 1 } else { stores.len() };
+            groups * 9_usize.pow(size as u32) * costs.steps_of_a_path() <= MOST_TRIES
+        };
+        let Some(size) = (2..=stores.len().min(LARGEST_GROUP)).rfind(is_affordable) else {
+            return Vec::new();
+        };
+        // The reaches of river between two sites, by way of where their waters meet.
+        let reaches_between = |a: usize, b: usize| {
+            let meetings = river.down_from(a).enumerate().filter_map(|(from_a, site)| {
+                Some(from_a + river.down_from(b).position(|own| own == site)?)
+            });
+            meetings.min().unwrap_or(usize::MAX)
+        };
+        let group_of = |&store: &usize| {
+            let mut nearest = stores.clone();
+            nearest.sort_by_key(|&other| reaches_between(store, other));
+            nearest.truncate(size);
+            nearest.sort_unstable();
+            nearest
+        };
+        let groups: BTreeSet<Vec<usize>> = stores.iter().map(group_of).collect();
+        groups.into_iter().map(|group| Move::new(river, group)).collect()
+    }
 }
 
-/// The sizes of a move that a pass tries at each edge of a period. The first is 0, so that a pass
-/// never loses and ties change nothing.
+/// The changes of storage that a pass tries at each edge of a period. The first changes nothing, so
+/// that a pass never loses and ties stay as they are. In the first two kinds, a move's second store
+/// gives what its first takes.
 #[derive(Clone, Copy)]
 enum Offsets {
-    /// So many more, evenly spread over the leader's range.
+    /// So many more, evenly spread over the range of the first store.
     Grid(usize),
     /// So many in all, on either side in turn and so far apart.
     Corridor { count: usize, spacing: f64 },
+    /// Each store by this volume either way or not at all, in every combination.
+    Combinations(f64),
 }
 
 impl Offsets {
-    fn count(self) -> usize {
+    fn count(self, of: &Move) -> usize {
         match self {
             Offsets::Grid(points) => points + 1,
             Offsets::Corridor { count, .. } => count,
+            Offsets::Combinations(_) => 3_usize.pow(of.stores.len() as u32),
         }
     }
 }
@@ -134,48 +172,43 @@ impl Path<'_> {
         }
     }
 
-    /// Offset `k` of a move, after so many periods have `passed`.
-    fn offset(&self, of: &Move, offsets: Offsets, passed: usize, k: usize) -> f64 {
-        match offsets {
+    /// The storage of the store at `place` in a move, under offset `k`, after so many periods have
+    /// `passed`. It stays within its reachable range.
+    fn moved(&self, of: &Move, place: usize, offsets: Offsets, k: usize, passed: usize) -> f64 {
+        let direction = if place == 0 { 1.0 } else { -1.0 };
+        let offset = match offsets {
             _ if k == 0 => 0.0,
+            Offsets::Grid(points) => {
+                let range = self.reachable.storage[(of.stores[0], passed)];
+                let storage = range.low + range.width() * (k - 1) as f64 / (points - 1) as f64;
+                direction * (storage - self.run.storage[(of.stores[0], passed)])
+            }
             Offsets::Corridor { spacing, .. } => {
                 let side = if k.is_multiple_of(2) { 1.0 } else { -1.0 };
-                spacing * k.div_ceil(2) as f64 * side
+                direction * spacing * k.div_ceil(2) as f64 * side
             }
-            Offsets::Grid(points) => {
-                let range = self.reachable.storage[(of.leader, passed)];
-                let storage = range.low + range.width() * (k - 1) as f64 / (points - 1) as f64;
-                storage - self.run.storage[(of.leader, passed)]
-            }
-        }
+            Offsets::Combinations(step) => [0.0, step, -step][k / 3_usize.pow(place as u32) % 3],
+        };
+        let site = of.stores[place];
+        self.reachable.storage[(site, passed)].nearest(self.run.storage[(site, passed)] + offset)
     }
 
-    /// The storage of `site` after so many periods have `passed`, moved by `offset` as far as it can go.
-    #[inline(always)]
-    fn moved<R: Real>(&self, site: usize, passed: usize, offset: R) -> R {
-        let range = self.reachable.storage[(site, passed)];
-        (offset + self.run.storage[(site, passed)]).at_least(range.low).at_most(range.high)
-    }
-
-    /// The cost of the stage's period for the sites that a move affects, if it is of size `from` at
-    /// the period's start and `to` at its end. `changes` is scratch space, by site.
+    /// The cost of the stage's period for the sites that a move affects, from the stage's start to
+    /// these `ends`. They are by site, as is the scratch space `changes`.
     #[inline(always)]
     fn cost_of<R: Real>(
         &self,
         of: &Move,
-        from: R,
-        to: f64,
+        ends: &[f64],
         stage: &mut Stage<R>,
         changes: &mut [R],
     ) -> R {
         let t = stage.period.t;
-        let zero = from.splat(0.0);
+        let zero = changes[0].splat(0.0);
         let mut cost = zero;
         for &site in &of.affected {
-            stage.period.start[site] = self.moved(site, t, from * of.direction[site]);
-            let end = zero + self.moved(site, t + 1, to * of.direction[site]);
             let inflow = std::mem::replace(&mut changes[site], zero) + self.run.inflow[(site, t)];
-            cost = cost + self.costs.operate(stage, site, end, inflow);
+            cost = cost + self.costs.operate(stage, site, zero + ends[site], inflow);
             if let Some(next) = self.river.reservoirs[site].downstream {
                 changes[next] =
                     changes[next] + (stage.period.outflow[site] - self.run.outflow[(site, t)]);
@@ -184,30 +217,41 @@ impl Path<'_> {
         cost + self.costs.shared(&stage.period)
     }
 
-    /// By period and offset at its start: the best offset at its end. `None` if told to stop.
+    /// By offset at a period's start, and period: the best offset at its end. `None` if told to stop.
     #[inline(always)]
     fn best_choices<R: Real>(&self, of: &Move, offsets: Offsets, zero: R) -> Option<ByPeriod<u16>> {
         let river = self.river;
-        let count = offsets.count();
+        let sites = river.reservoirs.len();
+        let count = offsets.count(of);
         let mut stage = Stage::new(river, zero);
-        let mut changes = vec![zero; river.reservoirs.len()];
+        let mut changes = vec![zero; sites];
+        let mut ends = vec![vec![0.0; sites]; count];
         let mut cost_to_come = vec![0.0; count];
         let mut cost_from_here = vec![0.0; count];
         let mut choices = ByPeriod::filled(count, river.periods, 0);
         for t in (0..river.periods).rev() {
             stage.period.load(river, &self.run, t);
-            for block in (0..count).step_by(R::LANES) {
+            for (k, ends) in ends.iter_mut().enumerate() {
+                of.affected.iter().for_each(|&site| ends[site] = self.run.storage.end_of(site, t));
+                for (place, &site) in of.stores.iter().enumerate() {
+                    ends[site] = self.moved(of, place, offsets, k, t + 1);
+                }
+            }
+            // Every offset leaves the initial storages as they are.
+            for block in (0..if t == 0 { 1 } else { count }).step_by(R::LANES) {
                 if self.monitor.interrupted.load(Relaxed) {
                     return None;
                 }
-                let from =
-                    zero.gather(|lane| self.offset(of, offsets, t, (block + lane).min(count - 1)));
+                for (place, &site) in of.stores.iter().enumerate() {
+                    let of_lane = |lane: usize| (block + lane).min(count - 1);
+                    stage.period.start[site] =
+                        zero.gather(|lane| self.moved(of, place, offsets, of_lane(lane), t));
+                }
                 let mut least = zero + f64::INFINITY;
                 let mut choice = zero;
                 for next in 0..count {
-                    let to = self.offset(of, offsets, t + 1, next);
-                    let cost =
-                        self.cost_of(of, from, to, &mut stage, &mut changes) + cost_to_come[next];
+                    let cost = self.cost_of(of, &ends[next], &mut stage, &mut changes)
+                        + cost_to_come[next];
                     choice = cost.if_less(least, zero + next as f64, choice);
                     least = cost.min(least);
                 }
@@ -221,7 +265,7 @@ impl Path<'_> {
         Some(choices)
     }
 
-    /// Finds and takes the best sizes of a move over the whole horizon.
+    /// Finds and takes the best offsets of a move over the whole horizon.
     fn pass<R: Real>(&mut self, of: &Move, offsets: Offsets, zero: R) {
         let choices = zero.compiled(
             #[inline(always)]
@@ -231,9 +275,9 @@ impl Path<'_> {
         let mut choice = 0;
         for t in 0..self.river.periods {
             choice = usize::from(choices[(choice, t)]);
-            let offset = self.offset(of, offsets, t + 1, choice);
-            for &site in &of.affected {
-                let end = self.moved(site, t + 1, offset * of.direction[site]);
+            // The first store comes last, since a grid's offsets are measured from its storage.
+            for (place, &site) in of.stores.iter().enumerate().rev() {
+                let end = self.moved(of, place, offsets, choice, t + 1);
                 self.run.storage.set_end_of(site, t, end);
             }
         }
@@ -285,23 +329,33 @@ impl Task for Programme<'_> {
 
     fn run<R: Real>(self, zero: R) -> Trajectory {
         let mut path = self.first_path();
-        let moves = Move::all(self.river);
+        let simple_moves = Move::simple(self.river);
+        let group_moves = Move::of_groups(self.river, &path.costs);
         // The corridor's spacing as a share of the storage range. At first there is no corridor.
         let mut spacing: Option<f64> = None;
         let mut sweeps = 0;
         while spacing.is_none_or(|spacing| spacing > self.precision) {
             let before = path.cost;
-            for own in moves.iter().take_while(|_| !self.monitor.interrupted.load(Relaxed)) {
+            let has_gained =
+                |path: &Path| before - path.cost > 0.01 * self.precision * before.abs();
+            for own in &simple_moves {
                 let offsets = spacing.map_or(Offsets::Grid(self.grid), |share| Offsets::Corridor {
                     count: self.corridor,
-                    spacing: share * path.widest_range(own.leader),
+                    spacing: share * path.widest_range(own.stores[0]),
                 });
                 path.pass(own, offsets, zero);
             }
+            if !has_gained(&path) && spacing.is_none_or(|share| share > FINEST_GROUP_STEP) {
+                for own in &group_moves {
+                    let ranges = own.stores.iter().map(|&site| path.widest_range(site));
+                    let step =
+                        spacing.unwrap_or(1.0 / self.grid as f64) * ranges.fold(0.0, f64::max);
+                    path.pass(own, Offsets::Combinations(step), zero);
+                }
+            }
             sweeps += 1;
-            let has_gained = before - path.cost > 0.01 * self.precision * before.abs();
-            let is_whole_grid = spacing.is_none() && moves.len() == 1;
-            if !has_gained || sweeps == MOST_SWEEPS || is_whole_grid {
+            let is_whole_grid = spacing.is_none() && simple_moves.len() == 1;
+            if !has_gained(&path) || sweeps == MOST_SWEEPS || is_whole_grid {
                 spacing = Some(0.5 * spacing.unwrap_or(1.0 / self.grid as f64));
                 sweeps = 0;
             }

@@ -2,7 +2,7 @@
 
 use super::repair_plan::Plan;
 use super::repair_steering::Tracker;
-use super::steering::storage_at_level;
+use super::steering::{Start, storage_at_level};
 use crate::lanes::Real;
 use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
@@ -57,7 +57,7 @@ fn before_ramps<R: Real>(river: &River, site: usize, t: usize, end: Interval<R>)
 pub fn look_back<R: Real, const PLAIN: bool>(
     river: &River,
     plan: &Plan,
-    tracker: &Tracker<R>,
+    tracker: &mut Tracker<R>,
     ranges: &mut [Interval<R>],
     gain: impl Fn(usize) -> R,
 ) {
@@ -70,17 +70,21 @@ pub fn look_back<R: Real, const PLAIN: bool>(
         reservoir.evaporation.as_ref().map(|own| if own.area.order() < 2 { 1 } else { 3 });
     let mut end = spans[periods - 1].storage.in_lanes(zero);
     for t in (0..periods).rev() {
-        if !PLAIN && plan.is_in_a_pool {
-            end = tracker.within_sums(river, reservoir, &plan.turn, t, end);
+        let mut leaving = spans[t].leaving.in_lanes(zero);
+        if !PLAIN && plan.has_sums {
+            plan.open(river, t, &mut tracker.open);
+            tracker.open.storage = end;
+            tracker.narrow_by_sums(river, &plan.turn, Start { t, storage: end.low });
+            end = tracker.open.storage;
+            leaving = plan.leaving(river, &tracker.open);
         }
         ranges[t] = end;
         if t == 0 {
             break;
         }
         let gain = gain(t);
-        let leaving = spans[t].leaving;
-        let mut low = end.low + (zero.splat(leaving.low) - gain);
-        let mut high = end.high + (zero.splat(leaving.high) - gain);
+        let mut low = end.low + (leaving.low - gain);
+        let mut high = end.high + (leaving.high - gain);
         if let Some(curves) = plan.start_curves.get(t).filter(|_| !PLAIN) {
             if let Some(curve) = &curves.lowest {
                 low = low.max(curve.value(end.low - gain));

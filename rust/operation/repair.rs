@@ -321,14 +321,7 @@ impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
                 let mut left =
                     Remaining { water, storage: ranges[t], river: in_river, outflow: zero };
                 if steers {
-                    let open = &mut tracker.open;
-                    open.storage = span.storage.in_lanes(zero);
-                    open.spill =
-                        Interval::new(zero, zero + if spillway { f64::INFINITY } else { 0.0 });
-                    open.outflow = in_river;
-                    for (&k, gate) in plan.outlets.iter().zip(gates) {
-                        open.releases[first_outlet + k] = gate.range.in_lanes(zero);
-                    }
+                    plan.open(river, t, &mut tracker.open);
                     tracker.narrow(river, &plan.turn, start);
                     left.storage.low = tracker.open.storage.nearest(left.storage.low);
                     left.storage.high = tracker.open.storage.nearest(left.storage.high);

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::repair_steering::TurnPlan;
-use super::steering::Turn;
+use super::steering::{Open, Turn};
+use crate::lanes::Real;
 use crate::river::cost::Cost;
 use crate::river::curve::Curve;
 use crate::river::interval::Interval;
@@ -62,9 +63,9 @@ pub struct Plan {
     /// The site's turn, and that of each of its `pumps`.
     pub turn: TurnPlan,
     pub pump_turns: Vec<TurnPlan>,
-    /// Whether the site's turn has limits to steer by, and whether one is a sum of several lakes.
+    /// Whether the site's turn has limits to steer by, and whether one of those is on a sum.
     pub steers: bool,
-    pub is_in_a_pool: bool,
+    pub has_sums: bool,
     /// Whether it has nothing to steer by, no pump and no return flow.
     pub is_plain: bool,
     /// By period, if it has a rating curve.
@@ -225,8 +226,11 @@ impl Plan {
         let turn = TurnPlan::new(river, reachable, Turn::Site(site));
         let pump_turn = |&k: &usize| TurnPlan::new(river, reachable, Turn::Loop(first_outlet + k));
         let steers = !turn.steering.is_empty();
-        let is_in_a_pool =
-            turn.steering.limits.iter().any(|own| own.is_linked && own.own[0].quantity.is_stored());
+        let is_on_a_sum = |limit: &Limit| {
+            limit.total().is_none() && limit.rating.is_none() && limit.ramped().is_none()
+        };
+        let has_sums =
+            turn.steering.limits.iter().any(|own| is_on_a_sum(&river.limits()[own.limit]));
         // Without storage to use, the last outlet into the river has nothing left to choose.
         let last_is_forced = outlets[diversions..].last().is_some_and(|&k| {
             let is_harmless = |t| river.surely_harmless(first_outlet + k, t) == f64::INFINITY;
@@ -244,7 +248,7 @@ impl Plan {
             turn,
             pump_turns: outlets[..pumps].iter().map(pump_turn).collect(),
             steers,
-            is_in_a_pool,
+            has_sums,
             is_plain: !steers && pumps == 0 && !river.has_return_flows(site),
             start_curves: StartCurves::by_period(river, site),
             first_variable,
@@ -296,6 +300,35 @@ impl Plan {
         }
         let storage = river.allowed(Quantity::Storage(self.site), t);
         self.spans.push(Span { storage, river: in_river, leaving, direct, call });
+    }
+
+    /// Opens the site's quantities as far as their fixed limits allow in period `t`.
+    #[inline(always)]
+    pub fn open<R: Real>(&self, river: &River, t: usize, open: &mut Open<R>) {
+        let reservoir = &river.reservoirs[self.site];
+        let zero = open.spill.low.splat(0.0);
+        let most_spill = if reservoir.spillway { f64::INFINITY } else { 0.0 };
+        open.storage = self.spans[t].storage.in_lanes(zero);
+        open.spill = Interval::new(0.0, most_spill).in_lanes(zero);
+        open.outflow = self.spans[t].river.in_lanes(zero);
+        for (&k, gate) in self.outlets.iter().zip(&self.gates[t * self.outlets.len()..]) {
+            open.releases[reservoir.outlets.start + k] = gate.range.in_lanes(zero);
+        }
+    }
+
+    /// The same as [`Span::leaving`], for what is `open`.
+    #[inline(always)]
+    pub fn leaving<R: Real>(&self, river: &River, open: &Open<R>) -> Interval<R> {
+        let mut in_river = open.spill;
+        let mut diverted = Interval::ZERO.in_lanes(in_river.low);
+        for outlet in river.reservoirs[self.site].outlets.clone() {
+            if !river.outlets[outlet].closes_loop {
+                let share = river.outlets[outlet].river_share();
+                in_river = in_river + open.releases[outlet].scaled(share);
+                diverted = diverted + open.releases[outlet].scaled(1.0 - share);
+            }
+        }
+        in_river.narrowed_by(open.outflow) + diverted
     }
 
     /// How many variables it has in each period.

@@ -4,15 +4,14 @@
 //! every period, and of later turns only the ranges that they can reach.
 
 use super::allowance::Allowance;
-use super::steering::{Open, Start, Steered, Steering, Turn, own_range};
+use super::steering::{Open, Start, Steered, Steering, Turn};
 use crate::lanes::Real;
 use crate::river::expression::Part;
 use crate::river::interval::Interval;
 use crate::river::limit::Limit;
-use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
 use crate::river::state::LastFlows;
-use crate::river::system::{Reservoir, River};
+use crate::river::system::River;
 
 /// What is worked out once for a turn.
 pub struct TurnPlan {
@@ -41,7 +40,7 @@ impl TurnPlan {
             true => Link { undecided: series(&steered.undecided), own: series(&steered.own) },
             false => Link::default(),
         };
-        let steering = Steering::new(river, turn);
+        let steering = Steering::by_water_and_power(river, turn);
         TurnPlan { links: steering.limits.iter().map(link).collect(), steering }
     }
 }
@@ -107,29 +106,23 @@ impl<R: Real> Tracker<R> {
         }
     }
 
-    /// `storage` narrowed by the sums of storages or levels in period `t`.
+    /// Narrows what is open by the sums alone. They need nothing of the earlier periods, so this
+    /// serves on the way back from the end.
     #[inline(always)]
-    pub fn within_sums(
-        &self,
-        river: &River,
-        reservoir: &Reservoir,
-        plan: &TurnPlan,
-        t: usize,
-        mut storage: Interval<R>,
-    ) -> Interval<R> {
+    pub fn narrow_by_sums(&mut self, river: &River, plan: &TurnPlan, start: Start<R>) {
+        let zero = start.storage.splat(0.0);
+        self.rooms.clear();
         for (steered, link) in plan.steering.limits.iter().zip(&plan.links) {
-            let band = river.limits()[steered.limit].band(t);
-            if let Some(band) =
-                band.filter(|_| steered.is_linked && steered.own[0].quantity.is_stored())
-            {
-                let zero = storage.low.splat(0.0);
-                let room =
-                    band.range().in_lanes(zero) - elsewhere(&self.decided, steered, link, t, zero);
-                let range = own_range(reservoir, &steered.own[0], room, storage.low);
-                storage = storage.narrowed_by(range);
+            let limit = &river.limits()[steered.limit];
+            let band =
+                limit.band(start.t).filter(|_| limit.rating.is_none() && limit.ramped().is_none());
+            let mut room = band.map_or(Interval::ANY, |band| band.range()).in_lanes(zero);
+            if steered.is_linked {
+                room = room - elsewhere(&self.decided, steered, link, start.t, zero);
             }
+            self.rooms.push(room);
         }
-        storage
+        plan.steering.narrow(river, start, &self.rooms, &mut self.open);
     }
 
     /// Narrows what is open at the start of a period.
@@ -173,17 +166,13 @@ impl<R: Real> Tracker<R> {
             let zero = self.open.storage.low.splat(0.0);
             let mut own = zero;
             for part in &steered.own {
-                let mut value = self.open.of(part.quantity).low;
-                match part.quantity {
-                    Quantity::Level(site) if steered.is_linked => {
-                        value = river.reservoirs[site].level_at(value);
-                    }
-                    flow if flow.is_flow() => {
-                        *self.last.of_mut(flow) = value * river.flow_per_volume[t]
-                    }
-                    _ => (),
+                if part.quantity.is_flow() {
+                    let volume = self.open.of(part.quantity).low;
+                    *self.last.of_mut(part.quantity) = volume * river.flow_per_volume[t];
                 }
-                own = own + value * part.weight;
+                if steered.is_linked {
+                    own = own + self.open.values(river, part.quantity, t).low * part.weight;
+                }
             }
             if let Some(total) = river.limits()[steered.limit].total() {
                 let volume = elsewhere(&self.decided, steered, link, t, zero).shifted(own);

@@ -7,7 +7,7 @@ use crate::river::interval::Interval;
 use crate::river::limit::Limit;
 use crate::river::period::Period;
 use crate::river::quantity::Quantity;
-use crate::river::split::cheapest_release;
+use crate::river::split::{GOLDEN_STEPS, cheapest_release};
 use crate::river::system::River;
 
 /// A charge for one tolerance of breach that no gain can outweigh, as a share of the cost's ceiling.
@@ -74,6 +74,11 @@ impl<'a> StageCosts<'a> {
             steering: (0..sites).map(|site| Steering::by_ramps_and_ratings(river, site)).collect(),
             charge,
         }
+    }
+
+    /// How many steps of single reservoirs it takes to work out the cost of one path.
+    pub fn steps_of_a_path(&self) -> usize {
+        self.splits.flat().iter().map(|split| if split.takes_all { 1 } else { GOLDEN_STEPS }).sum()
     }
 
     #[inline(always)]

@@ -8,8 +8,8 @@
 //! ```
 //!
 //! The parts of a turn that is still to come count with all that they might be. Each own part is
-//! then narrowed to the room, less what the other own parts can be. Limits on power are not steered
-//! by, since power follows from the head.
+//! then narrowed to the room, less what the other own parts can be. Limits on power are steered by
+//! only in repair, and only where every head is a given number.
 
 use crate::lanes::Real;
 use crate::river::expression::Part;
@@ -28,7 +28,11 @@ pub enum Turn {
 impl Turn {
     fn of(river: &River, quantity: Quantity) -> Turn {
         match quantity {
-            Quantity::Release(outlet) if river.outlets[outlet].closes_loop => Turn::Loop(outlet),
+            Quantity::Release(outlet) | Quantity::Power(outlet)
+                if river.outlets[outlet].closes_loop =>
+            {
+                Turn::Loop(outlet)
+            }
             _ => Turn::Site(river.site_of(quantity)),
         }
     }
@@ -73,7 +77,7 @@ impl<R: Real> Open<R> {
         }
     }
 
-    /// For a level, it is the storage's.
+    /// For a level it is the storage's, and for power the release's.
     #[inline(always)]
     pub fn of(&mut self, quantity: Quantity) -> &mut Interval<R> {
         match quantity {
@@ -81,6 +85,23 @@ impl<R: Real> Open<R> {
             Quantity::Spill(_) => &mut self.spill,
             Quantity::Outflow(_) => &mut self.outflow,
             Quantity::Release(outlet) | Quantity::Power(outlet) => &mut self.releases[outlet],
+        }
+    }
+
+    /// The values that are open to `quantity` itself in period `t`.
+    #[inline(always)]
+    pub fn values(&mut self, river: &River, quantity: Quantity, t: usize) -> Interval<R> {
+        let open = *self.of(quantity);
+        match quantity {
+            Quantity::Level(site) => {
+                let lake = &river.reservoirs[site];
+                Interval::new(lake.level_at(open.low), lake.level_at(open.high))
+            }
+            Quantity::Power(outlet) => match river.power_line(outlet, t) {
+                Some(line) => line.powers(open),
+                None => Interval::ANY.in_lanes(open.low),
+            },
+            _ => open,
         }
     }
 }
@@ -114,7 +135,6 @@ impl Steered {
         for &part in limit.expression.parts() {
             let other = Turn::of(river, part.quantity);
             let list = match part.lag {
-                _ if matches!(part.quantity, Quantity::Power(_)) => return None,
                 0 if other == turn => &mut steered.own,
                 0 if other.comes_before(turn, river) => &mut steered.decided,
                 0 => &mut steered.undecided,
@@ -126,6 +146,14 @@ impl Steered {
         }
         (!steered.own.is_empty()).then_some(steered)
     }
+}
+
+/// The outlets whose power is a part of `limit`.
+fn power_parts(limit: &Limit) -> impl Iterator<Item = usize> {
+    limit.expression.parts().iter().filter_map(|part| match part.quantity {
+        Quantity::Power(outlet) => Some(outlet),
+        _ => None,
+    })
 }
 
 /// Where a period starts from.
@@ -144,19 +172,29 @@ pub struct Steering {
 }
 
 impl Steering {
-    pub fn new(river: &River, turn: Turn) -> Steering {
-        Steering::by(river, turn, |_| true)
+    /// By all the limits on water.
+    pub fn by_water(river: &River, turn: Turn) -> Steering {
+        Steering::by(river, turn, |limit| power_parts(limit).next().is_none())
+    }
+
+    /// By those, and by the limits on the power of plants and pumps whose heads are given.
+    pub fn by_water_and_power(river: &River, turn: Turn) -> Steering {
+        let has_given_head = |outlet: usize| river.power_line(outlet, 0).is_some();
+        Steering::by(river, turn, |limit| power_parts(limit).all(has_given_head))
     }
 
     /// By ramps and rating curves alone, so that no limit is linked.
     pub fn by_ramps_and_ratings(river: &River, site: usize) -> Steering {
-        Steering::by(river, Turn::Site(site), |limit| !limit.is_sum_or_total())
+        let counts =
+            |limit: &Limit| !limit.is_sum_or_total() && power_parts(limit).next().is_none();
+        Steering::by(river, Turn::Site(site), counts)
     }
 
-    fn by(river: &River, turn: Turn, counts: fn(&Limit) -> bool) -> Steering {
+    fn by(river: &River, turn: Turn, counts: impl Fn(&Limit) -> bool) -> Steering {
         // Every policy keeps the other fixed limits as a matter of course.
         let needs_steering = |limit: &&Limit| match limit.fixed() {
             Some(Quantity::Spill(_)) => !limit.is_gate,
+            Some(power @ Quantity::Power(_)) => !river.is_pumping(power) && counts(limit),
             Some(_) => false,
             None => counts(limit),
         };
@@ -243,9 +281,9 @@ impl Steering {
             for part in &steered.own {
                 let mut left = room;
                 for other in steered.own.iter().filter(|other| other.quantity != part.quantity) {
-                    left = left - open.of(other.quantity).scaled(other.weight);
+                    left = left - open.values(river, other.quantity, start.t).scaled(other.weight);
                 }
-                let range = own_range(&river.reservoirs[self.site], part, left, start.storage);
+                let range = own_range(river, part, left, start);
                 let open = open.of(part.quantity);
                 *open = open.narrowed_by(range);
             }
@@ -253,20 +291,24 @@ impl Steering {
     }
 }
 
-/// The flows or the storages at which `part` lies within `room`. The lake is `near` this storage.
+/// The flows or the storages at which `part` lies within `room`, in the period of `start`.
 #[inline(always)]
 pub fn own_range<R: Real>(
-    reservoir: &Reservoir,
+    river: &River,
     part: &Part,
     room: Interval<R>,
-    near: R,
+    start: Start<R>,
 ) -> Interval<R> {
     let range = if part.weight == 1.0 { room } else { room.scaled(1.0 / part.weight) };
     match part.quantity {
-        Quantity::Level(_) => Interval::new(
-            storage_at_level(reservoir, range.low, near),
-            storage_at_level(reservoir, range.high, near),
+        Quantity::Level(site) => Interval::new(
+            storage_at_level(&river.reservoirs[site], range.low, start.storage),
+            storage_at_level(&river.reservoirs[site], range.high, start.storage),
         ),
+        Quantity::Power(outlet) => match river.power_line(outlet, start.t) {
+            Some(line) => line.releases(range),
+            None => Interval::ANY.in_lanes(range.low),
+        },
         _ => range,
     }
 }

@@ -141,6 +141,42 @@ impl Pump {
     }
 }
 
+/// Power as a function of the release, at one head. It is negative for a pump.
+#[derive(Clone, Copy)]
+pub struct PowerLine {
+    pub per_volume: f64,
+    /// Beyond this, more water makes no more power.
+    pub capacity: f64,
+}
+
+impl PowerLine {
+    #[inline(always)]
+    pub fn power<R: Real>(self, release: R) -> R {
+        (release * self.per_volume).at_most(self.capacity)
+    }
+
+    pub fn full_flow(self) -> f64 {
+        self.capacity / self.per_volume
+    }
+
+    #[inline(always)]
+    pub fn powers<R: Real>(self, releases: Interval<R>) -> Interval<R> {
+        let raw = releases.scaled(self.per_volume);
+        Interval::new(raw.low.at_most(self.capacity), raw.high.at_most(self.capacity))
+    }
+
+    /// The releases whose power is within `powers`, or comes nearest to them.
+    #[inline(always)]
+    pub fn releases<R: Real>(self, powers: Interval<R>) -> Interval<R> {
+        if self.per_volume == 0.0 {
+            return Interval::ANY.in_lanes(powers.low);
+        }
+        let any = powers.high.splat(f64::INFINITY);
+        let most = powers.high.if_less(any.splat(self.capacity), powers.high, any);
+        Interval::new(powers.low.at_most(self.capacity), most).scaled(1.0 / self.per_volume)
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

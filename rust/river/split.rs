@@ -13,6 +13,7 @@ use super::expression::Part;
 use super::interval::Interval;
 use super::limit::Limit;
 use super::negligible::RuleWeights;
+use super::plant::PowerLine;
 use super::quantity::Quantity;
 use super::system::River;
 use crate::lanes::Real;
@@ -20,7 +21,7 @@ use crate::lanes::Real;
 /// Each golden-section step takes this share of the wider side.
 const GOLDEN_SHARE: f64 = 0.382;
 /// So many steps narrow the range to a millionth.
-const GOLDEN_STEPS: usize = 30;
+pub const GOLDEN_STEPS: usize = 30;
 /// Two costs that differ by less than this share are equal.
 const ROUNDING: f64 = 1e-13;
 /// An operator aims at this share of a limit on power, since the head is not known exactly.
@@ -223,23 +224,6 @@ pub struct NetCost<'a> {
     river: &'a River,
     outlet: usize,
     effects: Vec<Effect<'a>>,
-}
-
-/// A plant's power as a function of the release, at one head.
-#[derive(Clone, Copy)]
-struct PowerLine {
-    per_volume: f64,
-    capacity: f64,
-}
-
-impl PowerLine {
-    fn power(self, release: f64) -> f64 {
-        (self.per_volume * release).min(self.capacity)
-    }
-
-    fn full_flow(self) -> f64 {
-        self.capacity / self.per_volume
-    }
 }
 
 impl<'a> NetCost<'a> {

@@ -9,7 +9,7 @@ use super::ensemble::Ensemble;
 use super::interval::Interval;
 use super::limit::Limit;
 use super::number::Number;
-use super::plant::{Plant, Pump};
+use super::plant::{Fall, Plant, PowerLine, Pump};
 use super::quantity::Quantity;
 use super::records::Records;
 use super::state::State;
@@ -278,6 +278,24 @@ impl River {
         let Outlet { plant, reservoir, .. } = &self.outlets[outlet];
         let tailwater = plant.as_ref().and_then(Plant::tailwater);
         tailwater.is_some_and(|curve| curve.order() > 0 || self.level_varies(*reservoir))
+    }
+
+    /// The power of the plant or pump at `outlet` in period `t`, if its head is a given number.
+    #[inline(always)]
+    pub fn power_line(&self, outlet: usize, t: usize) -> Option<PowerLine> {
+        let cumecs = self.cumecs_per_volume[t];
+        match &self.outlets[outlet] {
+            Outlet { plant: Some(plant @ Plant { fall: Fall::Fixed(_), .. }), .. } => {
+                let head = plant.head(0.0, 0.0, 0.0);
+                let per_volume = plant.if_running(head, plant.raw_power(cumecs, head));
+                Some(PowerLine { per_volume, capacity: plant.capacity })
+            }
+            Outlet { pump: Some(pump @ Pump { lift: Some(lift), .. }), .. } => {
+                let per_volume = pump.power(cumecs, lift + pump.head_loss);
+                Some(PowerLine { per_volume, capacity: f64::INFINITY })
+            }
+            _ => None,
+        }
     }
 
     /// Whether an outlet of `site` returns a part of its release to the river.

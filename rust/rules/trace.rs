@@ -113,7 +113,7 @@ impl Site {
         let reservoir = &river.reservoirs[site];
         let outlets = river.outlets_of(reservoir);
         let stores = reservoir.has_free_storage();
-        let steering = Steering::new(river, Turn::Site(site));
+        let steering = Steering::by_water(river, Turn::Site(site));
         let falling = river.records.local_limits(site).iter().filter_map(|limit| {
             let flow = limit.ramped().filter(|quantity| quantity.is_flow())?;
             let limits_falls = limit.bands.iter().any(|band| band.min.is_finite());
@@ -172,7 +172,7 @@ impl Trace {
         let closed_by = |outlet: usize| Loop {
             outlet,
             downstream: Downstream::of_loop(&river, &weights, outlet),
-            steering: Steering::new(&river, Turn::Loop(outlet)),
+            steering: Steering::by_water(&river, Turn::Loop(outlet)),
         };
         let net_costs: Vec<NetCost> =
             (0..outlets).map(|outlet| NetCost::of(&river, outlet, &weights)).collect();

@@ -157,7 +157,8 @@ def _cautions(result: Result) -> list[str]:
     """What a reader should know before trusting a schedule to be near the best."""
     cautions = []
     if result.stop == "stalled" and result.seed is None and result.status != "optimal":
-        cautions.append("The solver gave up before it reached an optimum. --verbose shows where.")
+        advice = _what_to_try(result) if result.method == "dp" else "--verbose shows where."
+        cautions.append(f"The solver gave up before it reached an optimum. {advice}")
     if result.gap is not None and result.gap > WIDE_GAP:
         warning = f"A much better schedule may exist: the gap is {percent(result.gap)}."
         cautions.append(f"{warning} {_what_to_try(result)}")

@@ -6,9 +6,21 @@ from forebay.errors import InputError
 from forebay.model.network import Network
 from forebay.progress import Report
 from forebay.results.trajectory import Trajectory
+from forebay.solvers import default
 from forebay.solvers.found import Found
 
 _MOST_CHOICES = 500_000_000
+_GRID_ERROR = 1e-3
+"""A path may miss the optimum by this share of the size of its terms, and still count as one."""
+
+
+def _has_stalled(network: Network, path: Trajectory) -> bool:
+    """With several reservoirs, a path can be trapped where no move gains. Only another solver's
+    schedule shows that."""
+    other = default.optimise(network.river, threads=1, report=lambda *_: None).trajectory
+    size = sum(abs(term.weight * own) for term, own in zip(network.terms, other.terms, strict=True))
+    is_worse = path.cost > other.cost + _GRID_ERROR * size + 1e6 * network.negligible_cost
+    return not other.violations and (bool(path.violations) or is_worse)
 
 
 def optimise(
@@ -33,5 +45,9 @@ def optimise(
 
     width = (corridor or (7 if several else 31)) | 1
     record, stopped = network.river.dynamic_programme(grid, width, precision, watch)
-    early = "time_limit" if time.perf_counter() > deadline else "interrupted"
-    return Found(Trajectory(**record), "dp", passes, early if stopped else "converged")
+    path = Trajectory(**record)
+    if stopped:
+        stop = "time_limit" if time.perf_counter() > deadline else "interrupted"
+    else:
+        stop = "stalled" if several and _has_stalled(network, path) else "converged"
+    return Found(path, "dp", passes, stop)
