@@ -160,6 +160,9 @@ class LinearRiver:
         values = self.series(term)
         if kind in ("highest", "lowest"):
             return self.greatest(*values) if kind == "highest" else -self.greatest(*-values)
+        if kind == "change":
+            changes = np.diff(values, axis=0)
+            return sum(self.greatest(own, -own) for own in changes) / term.get("scale", 1)
         total = zero
         for t, value in enumerate(values):
             over = value - self.constant(self.calendar.at(term, "target", t))
@@ -189,3 +192,14 @@ class LinearRiver:
     def optimum(self):
         least = self.least(sum(self.costs))
         return None if least is None else self.sign * least
+
+    def values_by_priority(self):
+        """Each priority is solved in its turn, and then held at its optimum."""
+        order = [term.get("priority", INF) for term in self.terms]
+        values = []
+        for priority in sorted(set(order)):
+            cost = sum(own for own, at in zip(self.costs, order, strict=True) if at == priority)
+            least = self.least(cost)
+            self.keep(cost, high=least + 1e-10 * abs(least))
+            values.append(self.sign * least)
+        return values

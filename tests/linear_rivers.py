@@ -169,3 +169,21 @@ def with_sums_and_totals(document, seed, linear=True):
         ]
         section["total"] = totals if len(totals) > 1 else totals[0]
     return document
+
+
+def with_priorities(document, seed):
+    """The river with two more terms, and a random priority for most of its terms."""
+    random, document = np.random.default_rng([seed, 31]), copy.deepcopy(document)
+    sites, terms = document["reservoirs"], document["objective"]["maximize"]
+    for kind in random.choice(["change", "change", "highest", "shortfall", "excess"], 2):
+        name = str(random.choice(list(sites)))
+        of = str(random.choice(["outflow", "storage", "spill", "power"]))
+        term = {"term": str(kind), "name": f"goal {len(terms)}", "of": of, "site": name}
+        if kind in ("shortfall", "excess"):
+            usual = {"storage": 0.6 * sites[name]["storage"]["max"], "power": 10}
+            term["target"] = usual.get(of, float(np.mean(sites[name]["inflow"])))
+        terms.append(term | {"weight": -float(random.choice([0.01, 0.1, 1]))})
+    for term in terms:
+        if priority := int(random.integers(0, 4)):
+            term["priority"] = priority
+    return document

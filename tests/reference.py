@@ -314,12 +314,12 @@ class _Run:
             )
         if kind in ("highest", "lowest"):
             return (max if kind == "highest" else min)(self.series(term))
-        total = 0
-        for t, x in enumerate(self.series(term)):
-            over = x - self.at(term, "target", t)
-            distance = {"shortfall": max(-over, 0), "excess": max(over, 0), "deviation": abs(over)}[
-                kind
-            ]
+        total, values = 0, self.series(term)
+        for t, x in enumerate(values):
+            if kind == "change" and t == 0:
+                continue
+            over = x - (values[t - 1] if kind == "change" else self.at(term, "target", t))
+            distance = {"shortfall": max(-over, 0), "excess": max(over, 0)}.get(kind, abs(over))
             plain = (distance / term.get("scale", 1)) ** term.get("exponent", 1)
             total += self.at(term, "factor", t, 1) * _curve(term.get("curve", plain), distance)
         return total

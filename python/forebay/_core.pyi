@@ -9,6 +9,7 @@ _Pairs = Sequence[Sequence[float]]
 _Parameters = Sequence[tuple[str, float]]
 
 __all__ = [
+    "PRIORITY_TOLERANCE",
     "TOLERANCE",
     "Curve",
     "Problem",
@@ -21,6 +22,7 @@ __all__ = [
     "follow_storages",
     "functions",
     "least_cost",
+    "least_costs_by_priority",
     "methods",
     "nonlinearities",
     "optimise",
@@ -33,6 +35,7 @@ __all__ = [
 ]
 __version__: str
 TOLERANCE: float
+PRIORITY_TOLERANCE: float
 
 @final
 class Curve:
@@ -50,6 +53,10 @@ class Curve:
 class River:
     def __new__(cls, network: object) -> River: ...
     def check_family(self, family: str) -> None: ...
+    def check_has_no_priorities(self, task: str) -> None: ...
+    @property
+    def datum_cost(self) -> float: ...
+    def attained(self, terms: Sequence[float]) -> list[tuple[float, float]]: ...
     def state_after(
         self,
         state: object,
@@ -156,6 +163,7 @@ def optimise(
     threads: int,
     progress: Callable[[int], None] | None,
     log: Callable[[str], None] | None,
+    known: tuple[_Floats, _Floats] | None,
 ) -> dict[str, Any]: ...
 def plan(
     members: Sequence[River],
@@ -177,6 +185,14 @@ def least_cost(
     seconds: float | None,
     threads: int,
 ) -> tuple[float | None, bool]: ...
+def least_costs_by_priority(
+    river: River,
+    releases: _Floats,
+    spill: _Floats,
+    linear_solver: Callable[..., object],
+    seconds: float | None,
+    threads: int,
+) -> tuple[list[float] | None, bool]: ...
 def follow_rule(
     trace: Trace, family: str, arrays: Mapping[str, _Floats], progress: Callable[[int], None] | None
 ) -> dict[str, Any]: ...

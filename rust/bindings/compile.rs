@@ -14,6 +14,7 @@ use crate::river::cost::{Cost, Distance, Form, Shape, Side};
 use crate::river::curve::Curve;
 use crate::river::ensemble::Ensemble;
 use crate::river::expression::{Expression, Part};
+use crate::river::goals::{CostCap, Goals};
 use crate::river::interval::Interval;
 use crate::river::limit::{Limit, Rating, Windows};
 use crate::river::plant::{Fall, Plant, Pump};
@@ -212,6 +213,22 @@ impl<'py> Source<'py> {
         })
     }
 
+    /// Takes the capped terms' weights out of those of the `objective`, but for their share in it.
+    fn cap(&self, objective: &mut [f64]) -> PyResult<CostCap> {
+        let share_in_objective = self.get("share_in_objective")?;
+        let mut weights = vec![0.0; objective.len()];
+        for term in self.get::<Vec<usize>>("terms")? {
+            weights[term] = objective[term];
+            objective[term] *= share_in_objective;
+        }
+        Ok(CostCap {
+            weights,
+            most: self.get("most")?,
+            tolerance: self.get("tolerance")?,
+            share_in_objective,
+        })
+    }
+
     fn distance(&self, side: Side) -> PyResult<Form> {
         let shape = match self.optional("curve", Self::curve)? {
             Some(curve) => Shape::Curve(curve),
@@ -282,6 +299,7 @@ pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
         start: State::default(),
         order,
         weights: source.list("terms", |term| term.get("signed_weight"))?,
+        goals: Goals { ranks: source.get("ranks")?, caps: Vec::new() },
         criteria: source.list("criteria", |criterion| criterion.get("as_cost"))?,
         volume_per_flow: source.part("volume_per_flow")?.series()?,
         flow_per_volume: source.part("flow_per_volume")?.series()?,
@@ -306,6 +324,7 @@ pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
         costs.into_iter().flatten().enumerate().map(|(source, cost)| Cost { source, ..cost });
     river.records = Records::new(&river, limits, costs.collect());
     mark_gates(&mut river);
+    river.goals.caps = source.list("caps", |cap| cap.cap(&mut river.weights))?;
     let start = read_state(&network.getattr("start")?)?;
     require(start.fits(&river, totals), "a state of this river")?;
     river.start_from(start);

@@ -22,6 +22,7 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("TOLERANCE", crate::river::band::TOLERANCE)?;
+    module.add("PRIORITY_TOLERANCE", crate::river::goals::PRIORITY_TOLERANCE)?;
     module.add_class::<curve::Curve>()?;
     module.add_class::<river::River>()?;
     module.add_class::<problem::Problem>()?;
@@ -35,6 +36,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(solving::plan, module)?)?;
     module.add_function(wrap_pyfunction!(solving::tail_weights, module)?)?;
     module.add_function(wrap_pyfunction!(solving::least_cost, module)?)?;
+    module.add_function(wrap_pyfunction!(solving::least_costs_by_priority, module)?)?;
     module.add_function(wrap_pyfunction!(rules::follow_rule, module)?)?;
     module.add_function(wrap_pyfunction!(rules::stochastic_programme, module)?)?;
     module.add_function(wrap_pyfunction!(rules::follow_policy, module)?)?;

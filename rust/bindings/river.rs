@@ -4,7 +4,9 @@ use numpy::{PyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use super::arrays::{Array, require, require_taken, rows, schedule, table, trajectory_record};
+use super::arrays::{
+    Array, InputError, require, require_taken, rows, schedule, table, trajectory_record,
+};
 use super::compile::{compile, read_expression};
 use super::state::{read_state, state_record};
 use super::waiting::{WORTH_THREADS, answered, pool, supervise};
@@ -12,6 +14,7 @@ use crate::operation::dynamic::{self, Programme};
 use crate::operation::schedule::{Batch, simulate, simulate_under_penalty};
 use crate::program::bound::Multipliers;
 use crate::program::model::Scales;
+use crate::program::priorities::Attained;
 use crate::river::band::TOLERANCE;
 use crate::river::by_period::ByPeriod;
 use crate::river::negligible::RuleWeights;
@@ -61,6 +64,25 @@ impl River {
     /// Refuses, by name, what rules of this family cannot operate.
     fn check_family(&self, family: &str) -> PyResult<()> {
         require_taken(families::takes(family), &self.exact)
+    }
+
+    /// See [`system::River::check_has_no_priorities`].
+    fn check_has_no_priorities(&self, task: &str) -> PyResult<()> {
+        self.exact.check_has_no_priorities(task).map_err(InputError::new_err)
+    }
+
+    /// See [`system::River::datum_cost`].
+    #[getter]
+    fn datum_cost(&self) -> f64 {
+        self.exact.datum_cost(&self.exact.weights)
+    }
+
+    /// For each priority, its cost and its size in a schedule with these `terms`.
+    fn attained(&self, py: Python, terms: Vec<f64>) -> PyResult<Vec<(f64, f64)>> {
+        let river = &*self.exact;
+        require(terms.len() == river.weights.len(), "a value for each term")?;
+        let each = (0..river.priority_count()).map(|rank| Attained::of(river, rank, &terms));
+        Ok(py.detach(|| each.map(|own| (own.cost, own.size)).collect()))
     }
 
     /// See [`crate::river::state::State::follow_flows`]. The flows are volumes.

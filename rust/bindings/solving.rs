@@ -6,21 +6,24 @@ use std::time::{Duration, Instant};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use super::arrays::{require, require_taken, table, trajectory_record};
+use super::arrays::{Array, require, require_taken, schedule, table, trajectory_record};
 use super::highs::PythonSolver;
 use super::river::River;
 use super::waiting::{answered, supervise};
+use crate::operation::schedule::simulate;
 use crate::program::bound;
 use crate::program::commitment::Planner;
 use crate::program::interior::InteriorPoint;
 use crate::program::model::Class;
-use crate::program::optimise::{TAKES, optimise as find_optimum};
+use crate::program::optimise::{Options, TAKES};
 use crate::program::prepared::{Prepared, Solvers, USUAL_TOLERANCE};
+use crate::program::priorities::optimise_in_order;
 use crate::program::sparse::Solver;
+use crate::program::ties::Ties;
 use crate::river::ensemble::{Commitment, Ensemble};
 use crate::river::{system, tail};
 
-/// Even a member that cannot happen is operated sensibly. This is a multiple of the mean probability.
+/// Even a member that is most unlikely is operated sensibly. This is a multiple of the mean probability.
 const LEAST_CHANCE: f64 = 1e-5;
 
 /// Runs `work` on `threads` threads. Returns its answer, and whether Ctrl-C was pressed.
@@ -65,7 +68,8 @@ pub fn nonlinearities(py: Python, river: &River) -> [Option<String>; 2] {
     py.detach(|| Prepared::new(&river.with_head_margins).structure.reasons)
 }
 
-/// The default solver. `linear_solver` takes the linear programs, if it is given.
+/// The default solver. `linear_solver` takes the linear programs, if it is given. `known` is the
+/// releases and the spill of a schedule that is worth starting from.
 #[pyfunction]
 #[allow(clippy::too_many_arguments)]
 pub fn optimise<'py>(
@@ -78,21 +82,24 @@ pub fn optimise<'py>(
     threads: usize,
     progress: Option<Py<PyAny>>,
     log: Option<Py<PyAny>>,
+    known: Option<(Array<'py>, Array<'py>)>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (kept, river, record) = (&river.multipliers, &*river.with_head_margins, PyDict::new(py));
     require_taken(&TAKES, river)?;
+    let known = known.map(|(releases, spill)| schedule(river, &releases, &spill, river.periods));
+    let known = known.transpose()?;
     let (found, interrupted) = with_solvers(
         py,
         linear_solver.as_ref(),
         seconds,
         (threads, progress.as_ref(), log.as_ref()),
         |solvers| {
-            let prepared = Prepared::new(river);
-            let optimum = find_optimum(&prepared, solvers, restarts, tolerance);
-            (optimum, prepared.structure.class, solvers.interior.must_stop())
+            let options = Options { restarts, tolerance, ties: Ties::Steady };
+            (optimise_in_order(river, known, solvers, options), solvers.interior.must_stop())
         },
     )?;
-    let Some((optimum, class, stopped)) = found else { return Ok(record) };
+    let Some((optimum, stopped)) = found else { return Ok(record) };
+    let class = optimum.class;
     let is_usual =
         tolerance == USUAL_TOLERANCE && (linear_solver.is_some() || class > Class::Linear);
     if let Some(multipliers) = optimum.multipliers.filter(|_| is_usual && !stopped) {
@@ -183,5 +190,31 @@ pub fn least_cost(
             )
             .filter(|_| !solvers.interior.must_stop())
         })?;
+    Ok((least.flatten(), interrupted))
+}
+
+/// See [`bound::least_cost_of_priority`]: one for each priority. `None` as for [`least_cost`].
+#[pyfunction]
+pub fn least_costs_by_priority(
+    river: &River,
+    releases: Array,
+    spill: Array,
+    linear_solver: Py<PyAny>,
+    seconds: Option<f64>,
+    threads: usize,
+) -> PyResult<(Option<Vec<f64>>, bool)> {
+    let rivers = [&*river.exact, &*river.with_head_margins];
+    let run = simulate(rivers[0], schedule(rivers[0], &releases, &spill, rivers[0].periods)?);
+    let (least, interrupted) = with_solvers(
+        releases.py(),
+        Some(&linear_solver),
+        seconds,
+        (threads, None, None),
+        |solvers| {
+            let ranks = 0..rivers[0].priority_count();
+            let each = ranks.map(|rank| bound::least_cost_of_priority(rivers, rank, &run, solvers));
+            each.collect::<Option<Vec<f64>>>().filter(|_| !solvers.interior.must_stop())
+        },
+    )?;
     Ok((least.flatten(), interrupted))
 }

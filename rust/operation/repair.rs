@@ -23,7 +23,7 @@ use crate::river::trajectory::{Schedule, Trajectory};
 /// What repair does not steer by, the simulator scores, and a search learns to keep.
 pub const TAKES: Takes = Takes {
     solver: "a search",
-    instead: "Use auto.",
+    instead: "Use auto, the default solver.",
     features: &[
         Feature::SeveralStores,
         Feature::SeveralOutlets,
@@ -34,6 +34,7 @@ pub const TAKES: Takes = Takes {
         Feature::RatingCurve,
         Feature::StorageChange,
         Feature::FlowChange,
+        Feature::CostOfChange,
         Feature::WantedPower,
         Feature::Sum,
         Feature::FinalSum,

@@ -236,15 +236,16 @@ impl Plan {
             let is_harmless = |t| river.surely_harmless(first_outlet + k, t) == f64::INFINITY;
             !reservoir.has_free_storage() && !steers && (0..river.periods).all(is_harmless)
         });
-        let spills_rarely = reservoir.spillway
+        let may_spill_early = reservoir.spillway
             && (early_spill_can_pay(river, site, |_| true) || sums_can_need_spill(river, site));
         let mut plan = Plan {
             site,
             pumps,
             diversions,
             chosen: all.len() - usize::from(last_is_forced),
-            spills: spills_rarely,
-            spills_rarely,
+            spills: may_spill_early,
+            // Without an outlet, the spillway is the usual way out.
+            spills_rarely: may_spill_early && !all.is_empty(),
             turn,
             pump_turns: outlets[..pumps].iter().map(pump_turn).collect(),
             steers,
@@ -257,14 +258,20 @@ impl Plan {
             outlets,
         };
         for t in 0..river.periods {
-            plan.add_period(river, reachable, t);
+            plan.add_period(river, reachable, t, may_spill_early);
         }
         plan.spills &= reservoir.has_free_storage();
         plan
     }
 
     /// Adds the gates and the span of period `t`.
-    fn add_period(&mut self, river: &River, reachable: &ReachableRanges, t: usize) {
+    fn add_period(
+        &mut self,
+        river: &River,
+        reachable: &ReachableRanges,
+        t: usize,
+        may_spill_early: bool,
+    ) {
         let reservoir = &river.reservoirs[self.site];
         let first_gate = self.gates.len();
         for &k in &self.outlets {
@@ -279,7 +286,7 @@ impl Plan {
             }
         }
 
-        let call = if self.spills_rarely {
+        let call = if may_spill_early {
             f64::INFINITY
         } else if !reservoir.spillway || reservoir.downstream.is_none() {
             0.0

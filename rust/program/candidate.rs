@@ -26,6 +26,8 @@ pub struct Candidate<'a> {
     pub converged: bool,
     /// What a usual change does to the cost, which gives a size to a cost of 0.
     pub cost_size: f64,
+    /// See [`crate::river::system::River::datum_cost`].
+    pub datum_cost: f64,
 }
 
 impl Candidate<'_> {
@@ -47,7 +49,9 @@ impl Candidate<'_> {
             };
             (
                 breaches * (1.0 + handicap),
-                cost + handicap * (cost.abs().min(f64::MAX) + 1e-9 * candidate.cost_size),
+                cost + handicap
+                    * ((cost - candidate.datum_cost).abs().min(f64::MAX)
+                        + 1e-9 * candidate.cost_size),
             )
         };
         if handicapped(&other) < handicapped(&self) { other } else { self }

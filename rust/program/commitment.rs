@@ -4,18 +4,25 @@
 //! beforehand, so the program is solved again for each guess, until a guess agrees with its answer or
 //! gains no more.
 
+use rayon::prelude::*;
+
 use super::model::Class;
-use super::optimise::optimise;
+use super::optimise::{Optimum, Options};
 use super::prepared::{Prepared, Solvers, USUAL_TOLERANCE};
+use super::priorities::optimise_in_order;
+use super::restarts::usual_restarts;
+use super::ties::Ties;
 use crate::operation::schedule::simulate;
 use crate::river::by_period::ByPeriod;
 use crate::river::ensemble::{Commitment, Ensemble};
 use crate::river::reachable::ReachableRanges;
 use crate::river::system::River;
-use crate::river::trajectory::Trajectory;
+use crate::river::trajectory::{Schedule, Trajectory};
 
 const MOST_GUESSES: usize = 12;
+/// Guesses go on while they gain this share. Two plans that differ by the second are as good.
 const LEAST_GAIN: f64 = 1e-5;
+const ROUNDING: f64 = 1e-6;
 
 #[derive(Clone)]
 pub struct Planned {
@@ -27,11 +34,10 @@ pub struct Planned {
     pub is_optimum: bool,
 }
 
-impl Planned {
-    /// Lower is better.
-    fn rank(&self) -> (f64, f64) {
-        (self.run.violations.iter().map(|own| own.excess.abs()).sum(), self.run.cost)
-    }
+fn optimum_of(river: &River, known: Option<Schedule>, ties: Ties, solvers: Solvers) -> Optimum {
+    let with_margins = river.with_head_margins(&ReachableRanges::of(river));
+    let options = Options { restarts: None, tolerance: USUAL_TOLERANCE, ties };
+    optimise_in_order(with_margins.as_ref().unwrap_or(river), known, solvers, options)
 }
 
 /// Tables by site are those of all the members side by side, over the committed periods.
@@ -159,22 +165,83 @@ impl<'a> Planner<'a> {
         })
     }
 
-    fn solve(&self, river: &River, solvers: Solvers) -> Planned {
-        let with_margins = river.with_head_margins(&ReachableRanges::of(river));
-        let prepared = Prepared::new(with_margins.as_ref().unwrap_or(river));
-        let optimum = optimise(&prepared, solvers, None, USUAL_TOLERANCE);
+    /// The best schedule of the members side by side, under this `commitment`.
+    fn solve(
+        &self,
+        commitment: Commitment,
+        known: Option<Schedule>,
+        ties: Ties,
+        solvers: Solvers,
+    ) -> Planned {
+        let ensemble = Ensemble { commitment, ..self.free.ensemble.clone() };
+        let optimum =
+            optimum_of(&River::side_by_side(self.members, ensemble), known, ties, solvers);
         Planned {
             // It is judged without a guess, which holds some lakes full.
             run: simulate(&self.free, optimum.schedule.schedule()),
             converged: optimum.converged,
-            is_optimum: optimum.water_values.is_some()
-                && prepared.structure.class <= Class::Quadratic,
+            is_optimum: optimum.water_values.is_some() && optimum.class <= Class::Quadratic,
         }
     }
 
+    /// Each member's own best schedule, side by side. An ensemble is too large for many starts, so
+    /// where a member alone has traps that they would escape, it starts from these.
+    fn optima_of_the_members(&self, solvers: Solvers) -> Option<Schedule> {
+        let first = Prepared::new(self.members[0]);
+        if !first.structure.has_traps() || usual_restarts(&first, USUAL_TOLERANCE) == 0 {
+            return None;
+        }
+        let alone = |member: &&River| optimum_of(member, None, Ties::Left, solvers).schedule;
+        let runs: Vec<Trajectory> = self.members.par_iter().map(alone).collect();
+        let stacked = |flows: fn(&Trajectory) -> &ByPeriod| {
+            let values = runs.iter().flat_map(|run| flows(run).flat()).copied().collect();
+            ByPeriod::from_flat(values, self.free.periods)
+        };
+        Some(Schedule { releases: stacked(|run| &run.releases), spill: stacked(|run| &run.spill) })
+    }
+
+    /// The best plan, with its ties broken for steady flows if it spills at all.
     pub fn plan(&self, solvers: Solvers) -> Planned {
+        let best = self.best_plan(solvers);
+        let mut spills =
+            self.free.reservoirs.iter().enumerate().filter(|(_, own)| own.has_free_storage());
+        let spills = spills
+            .any(|(site, _)| best.run.spill.row(site).iter().any(|&own| own > self.rounding[site]));
+        if !spills || solvers.interior.must_stop() {
+            return best;
+        }
+        let full = self.full_lakes(&best.run);
+        let least = self.least_spill(&best.run);
+        let overflowing = self.by_site(|site, t| {
+            full[(site, t)] && best.run.spill[(site, t)] > least[(site, t)] + self.rounding[site]
+        });
+        let known = Some(best.run.schedule());
+        let steady = self.solve(Commitment::Outflows { overflowing }, known, Ties::Steady, solvers);
+        let is_as_good = steady.converged
+            && self.keeps_commitment(&steady.run)
+            && !self.is_better(&best.run, &steady.run, ROUNDING);
+        if is_as_good { Planned { run: steady.run, ..best } } else { best }
+    }
+
+    /// Whether `run` breaks the limits less than `other`, or else gains over this `share` in the
+    /// first priority in which they differ.
+    fn is_better(&self, run: &Trajectory, other: &Trajectory, share: f64) -> bool {
+        let measures = |run: &Trajectory| -> Vec<f64> {
+            let breaches = run.violations.iter().map(|own| own.excess.abs()).sum();
+            let cost =
+                |rank| self.free.weighted_sum(&run.terms, &self.free.weights_of_priority(rank));
+            [breaches].into_iter().chain((0..self.free.priority_count()).map(cost)).collect()
+        };
+        let mut pairs = measures(run).into_iter().zip(measures(other));
+        pairs
+            .find(|(a, b)| (a - b).abs() > share * a.abs().max(b.abs()) + 1e-12)
+            .is_some_and(|(a, b)| a < b)
+    }
+
+    fn best_plan(&self, solvers: Solvers) -> Planned {
+        let known = self.optima_of_the_members(solvers);
         // With spill free, no plan is better. Mostly it keeps the commitment as it is.
-        let mut found = self.solve(&self.free, solvers);
+        let mut found = self.solve(Commitment::Releases, known.clone(), Ties::KeepWater, solvers);
         if self.keeps_commitment(&found.run) {
             return found;
         }
@@ -186,15 +253,15 @@ impl<'a> Planner<'a> {
         {
             tried.push(guess.clone());
             let commitment = Commitment::Outflows { overflowing: guess.clone() };
-            let ensemble = Ensemble { commitment, ..self.free.ensemble.clone() };
-            found = self.solve(&River::side_by_side(self.members, ensemble), solvers);
+            let start = known.as_ref().map(|_| found.run.schedule());
+            found = self.solve(commitment, start, Ties::KeepWater, solvers);
             if self.keeps_commitment(&found.run) {
                 let was_settled = best.converged && best.run.violations.is_empty();
-                let cost_before = best.run.cost;
-                if found.rank() <= best.rank() {
+                let has_gained = self.is_better(&found.run, &best.run, LEAST_GAIN);
+                if !self.is_better(&best.run, &found.run, ROUNDING) {
                     best = found.clone();
                 }
-                if was_settled && cost_before - best.run.cost <= LEAST_GAIN * best.run.cost.abs() {
+                if was_settled && !has_gained {
                     break;
                 }
             }

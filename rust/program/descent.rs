@@ -53,7 +53,8 @@ pub struct DescentSettings {
     pub head_window: f64,
     /// Whether the first programs have rounded tables.
     pub rounds_tables: bool,
-    /// Whether the first has chords for concave costs.
+    /// Whether the first has hulls for rating curves, if it rounds tables, and chords for concave costs.
+    pub hulls: bool,
     pub chords: bool,
     /// For the first program: see [`Approximation::flips`].
     pub flipped_branches: [Option<usize>; 3],
@@ -67,6 +68,7 @@ impl DescentSettings {
         initial_barrier: 1.0,
         head_window: f64::INFINITY,
         rounds_tables: true,
+        hulls: true,
         chords: true,
         flipped_branches: [None; 3],
         persists: true,
@@ -78,6 +80,14 @@ impl DescentSettings {
         rounds_tables: false,
         chords: false,
         ..DescentSettings::WIDE
+    };
+
+    /// From a feasible start that may be far from the optimum. Each program has a solution.
+    pub const FEASIBLE: DescentSettings = DescentSettings {
+        initial_barrier: 0.1,
+        rounds_tables: true,
+        hulls: false,
+        ..DescentSettings::NEAR
     };
 
     /// The approximations that come before the exact ones.
@@ -102,7 +112,8 @@ impl DescentSettings {
             stages.push(Approximation { rounding: SLIGHT_ROUNDING, ..EXACT });
         }
         if let Some(first) = stages.first_mut() {
-            (first.flips, first.hulls) = (self.flipped_branches, rounds);
+            first.flips = self.flipped_branches;
+            first.hulls = rounds && self.hulls;
         }
         stages
     }
@@ -129,6 +140,7 @@ impl<'a> Descender<'a> {
             source: None,
             converged: false,
             cost_size: self.scales.smallest_term,
+            datum_cost: self.scales.datum_cost,
         }
     }
 
@@ -263,7 +275,7 @@ impl<'a> Descent<'a> {
             Goal::Breaches => trial.breaches < breaches * (1.0 - share),
             Goal::Cost if self.elastic => trial.breaches < breaches * (1.0 - WORTH_MENDING),
             // Any breaches now come of a rough program's errors, and say nothing of progress.
-            Goal::Cost => trial.schedule.cost < cost - share * cost.abs(),
+            Goal::Cost => trial.schedule.cost < cost - share * self.descender.scales.size_of(cost),
         }
     }
 
@@ -286,7 +298,7 @@ impl<'a> Descent<'a> {
 
     /// Solves exact programs until nothing more is gained. Returns whether that is an optimum.
     fn finish(&mut self) -> Option<bool> {
-        let Descender { structure, tolerance, .. } = self.descender;
+        let Descender { structure, scales, tolerance, .. } = self.descender;
         let (mut tightenings, mut tightened) = (0, false);
         for round in 0..MOST_ROUNDS {
             let model = self.model(Approximation { margin: MARGINS[tightenings], ..EXACT });
@@ -311,14 +323,15 @@ impl<'a> Descent<'a> {
             let (share, before) = (tolerance.max(least_gain), self.reference.rank().1);
             // The first exact program has no other to compare with. A large one is not repeated if
             // it only confirms the approximate one.
-            let confirms =
-                is_large && self.goal == Goal::Cost && cost <= before + share * before.abs();
+            let confirms = is_large
+                && self.goal == Goal::Cost
+                && cost <= before + share * scales.size_of(before);
             let goes_on = self.gains(&trial, share) || (round == 0 && !confirms);
             if tightened {
                 tightenings += 1;
             } else if !goes_on || (is_solved && !has_branches) {
                 let best = self.best.schedule.cost;
-                let is_lost = is_outside && cost < best - MIN_RELATIVE_GAIN * best.abs();
+                let is_lost = is_outside && cost < best - MIN_RELATIVE_GAIN * scales.size_of(best);
                 return Some((is_solved || follows_optimum) && !is_lost);
             }
             self.reference = trial;

@@ -2,15 +2,16 @@
 
 use super::bound::Multipliers;
 use super::candidate::Candidate;
-use super::descent::{Descender, DescentSettings};
-use super::model::Goal;
+use super::descent::Descender;
+use super::model::{Class, Goal};
 use super::prepared::{Prepared, Solvers};
-use super::restarts::{explore, usual_restarts};
-use super::ties::keeping_water;
+use super::restarts::{descend_from_known, explore, usual_restarts};
+use super::ties::{Ties, break_ties};
 use crate::operation::schedule::simulate;
 use crate::river::by_period::ByPeriod;
 use crate::river::features::{Feature, Takes};
 use crate::river::limit::Limit;
+use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
 /// The program has rows for each of these, and the bound has prices.
@@ -27,17 +28,29 @@ pub const TAKES: Takes = Takes {
         Feature::RatingCurve,
         Feature::StorageChange,
         Feature::FlowChange,
+        Feature::CostOfChange,
         Feature::WantedPower,
         Feature::Sum,
         Feature::FinalSum,
         Feature::LaggedSum,
         Feature::Total,
         Feature::Extreme,
+        Feature::Priorities,
     ],
 };
 
+#[derive(Clone, Copy)]
+pub struct Options {
+    /// How many further starts to try. By default, as many as suit the river.
+    pub restarts: Option<usize>,
+    pub tolerance: f64,
+    pub ties: Ties,
+}
+
 pub struct Optimum {
     pub schedule: Trajectory,
+    /// Of the program that it comes from.
+    pub class: Class,
     /// Whether no small change improves it, as opposed to the solver's having given up.
     pub converged: bool,
     /// Only for a feasible optimum.
@@ -46,36 +59,49 @@ pub struct Optimum {
     pub multipliers: Option<Multipliers>,
 }
 
-fn finished(descender: &Descender, best: Candidate) -> Optimum {
-    let water_values =
-        best.source.as_ref().map(|source| source.model.water_values(&source.solution));
-    let converged = best.converged;
-    Optimum { schedule: keeping_water(descender, best), converged, water_values, multipliers: None }
+fn finished(descender: &Descender, best: Candidate, ties: Ties) -> Optimum {
+    Optimum {
+        class: descender.structure.class,
+        converged: best.converged,
+        water_values: best.source.as_ref().map(|own| own.model.water_values(&own.solution)),
+        multipliers: None,
+        schedule: break_ties(descender, best, ties),
+    }
 }
 
-/// The best schedule that can be found or, if none is feasible, the nearest.
-pub fn optimise(
-    prepared: &Prepared,
-    solvers: Solvers,
-    restarts: Option<usize>,
-    tolerance: f64,
-) -> Optimum {
-    let (river, descenders) = (prepared.river, prepared.descenders(solvers, tolerance));
-    let restarts = restarts.unwrap_or(usual_restarts(prepared, tolerance));
-    let (mut nearest, mut multipliers) = (descenders[0].starting(&prepared.start), None);
+/// The same river with its limits just wide enough to hold a `schedule`.
+pub fn widened_to_hold(river: &River, schedule: &Trajectory) -> River {
+    river.with_bands(|limit: &Limit| {
+        let values = limit.bands.iter().zip(schedule.limited(river, limit));
+        values.map(|(band, value)| band.widened_to(value)).collect()
+    })
+}
+
+/// The best schedule that can be found or, if none is feasible, the nearest. The river has one
+/// priority: see [`super::priorities::optimise_in_order`].
+pub fn optimise(prepared: &Prepared, solvers: Solvers, options: Options) -> Optimum {
+    let Options { tolerance, ties, .. } = options;
+    let river = prepared.river;
+    let descenders = prepared.descenders(solvers, tolerance);
+    let restarts = options.restarts.unwrap_or(usual_restarts(prepared, tolerance));
+    // Caps come from schedules that have been found, so there is no use in seeking least breaches.
+    let has_caps = !river.goals.caps.is_empty();
+    let mut nearest = descenders[0].starting(&prepared.start);
+    let mut multipliers = None;
     for descender in &descenders {
         let explore =
             |goal, is_known| explore(prepared, descender, goal, restarts, is_known, solvers);
         let mut is_complete = true;
-        if !prepared.scales.reachable.contradictory {
+        if !prepared.scales.reachable.contradictory || has_caps {
             let found = explore(Goal::Cost, false);
             multipliers = multipliers.or(found.first.map(|first| Multipliers::of(river, &first)));
             if found.best.breaches == 0.0 && found.best.converged {
-                return Optimum { multipliers, ..finished(descender, found.best) };
+                return Optimum { multipliers, ..finished(descender, found.best, ties) };
             }
-            (nearest, is_complete) = (nearest.or_better(found.best), found.is_complete);
+            nearest = nearest.or_better(found.best);
+            is_complete = found.is_complete;
         }
-        if nearest.breaches > 0.0 {
+        if nearest.breaches > 0.0 && !has_caps {
             nearest = nearest.or_better(explore(Goal::Breaches, false).best);
         }
         if nearest.breaches == 0.0 && !is_complete {
@@ -85,24 +111,20 @@ pub fn optimise(
             break;
         }
     }
-    if solvers.interior.must_stop() {
-        let schedule = nearest.schedule;
-        return Optimum { schedule, converged: false, water_values: None, multipliers: None };
+    if solvers.interior.must_stop() || (has_caps && nearest.breaches > 0.0) {
+        let stopped = Candidate { source: None, converged: false, ..nearest };
+        return finished(&descenders[0], stopped, Ties::Left);
     }
 
     // From the nearest schedule, do the best that its breaches allow.
-    let Candidate { schedule: nearest, converged: is_nearest, .. } = nearest;
-    let widened = river.with_bands(|limit: &Limit| {
-        let values = limit.bands.iter().zip(nearest.limited(river, limit));
-        values.map(|(band, value)| band.widened_to(value)).collect()
-    });
-    let prepared = Prepared::new(if nearest.is_safe() { river } else { &widened });
+    let is_feasible = nearest.schedule.is_safe();
+    let widened = widened_to_hold(river, &nearest.schedule);
+    let prepared = Prepared::new(if is_feasible { river } else { &widened });
     let descender = &prepared.descenders(solvers, tolerance)[0];
-    let start = simulate(prepared.river, nearest.schedule());
-    let settings = DescentSettings { initial_barrier: 0.1, ..DescentSettings::NEAR };
-    let found = finished(descender, descender.descend(Goal::Cost, &start, settings));
-    match nearest.is_safe() {
+    let start = simulate(prepared.river, nearest.schedule.schedule());
+    let found = finished(descender, descend_from_known(descender, &start), ties);
+    match is_feasible {
         true => Optimum { multipliers, ..found },
-        false => Optimum { converged: is_nearest, water_values: None, ..found },
+        false => Optimum { converged: nearest.converged, water_values: None, ..found },
     }
 }

@@ -9,8 +9,9 @@ use super::sparse::Solver;
 use super::start::central_schedule;
 use super::ties::trimmed;
 use crate::operation::repair::{Repair, Variables};
+use crate::operation::schedule::simulate;
 use crate::river::system::River;
-use crate::river::trajectory::Trajectory;
+use crate::river::trajectory::{Schedule, Trajectory};
 
 /// The default solver's tolerance, unless the user gives one.
 pub const USUAL_TOLERANCE: f64 = 1e-7;
@@ -27,6 +28,8 @@ pub struct Prepared<'a> {
     pub start: Trajectory,
     /// One well inside its limits, for the first descent.
     pub central: Trajectory,
+    /// One that has been found before, and is worth starting from.
+    pub known: Option<Trajectory>,
     /// By outlet, once a bound has asked for it: the greatest flow that is worth passing.
     pub(super) worth_passing: OnceLock<Vec<f64>>,
 }
@@ -54,8 +57,13 @@ impl<'a> Prepared<'a> {
             repair,
             start,
             central,
+            known: None,
             worth_passing: OnceLock::new(),
         }
+    }
+
+    pub fn knowing(self, schedule: Option<Schedule>) -> Self {
+        Prepared { known: schedule.map(|own| simulate(self.river, own)), ..self }
     }
 
     /// In the order to try them: the faster first, if the linear solver can take the river too.

@@ -87,6 +87,19 @@ fn flips(jumps: usize, round: usize, k: usize) -> [Option<usize>; 3] {
     [Some(first), second, third]
 }
 
+/// The best descent from a schedule that keeps the limits. On exact pieces of tables it cannot fail,
+/// and on rounded ones it gets further.
+pub fn descend_from_known<'a>(descender: &Descender<'a>, known: &Trajectory) -> Candidate<'a> {
+    let on_pieces = DescentSettings { rounds_tables: false, ..DescentSettings::FEASIBLE };
+    if !descender.structure.has_tables {
+        return descender.descend(Goal::Cost, known, on_pieces);
+    }
+    let descend = |settings| descender.descend(Goal::Cost, known, settings);
+    let (exact, rounded) =
+        rayon::join(|| descend(on_pieces), || descend(DescentSettings::FEASIBLE));
+    exact.or_better(rounded)
+}
+
 pub struct Explored<'a> {
     pub best: Candidate<'a>,
     /// The last program of the first descent, which the bound takes its prices from.
@@ -108,14 +121,18 @@ pub fn explore<'a>(
     solvers: Solvers,
 ) -> Explored<'a> {
     let structure = &prepared.structure;
-    let special = if restarts > 0 && structure.class == Class::Rugged { 2 } else { 0 };
+    let special = if restarts > 0 && structure.has_traps() { 2 } else { 0 };
     let descend = |&index: &usize| {
         let (start, settings) = match index {
             0 => (prepared.central.clone(), DescentSettings::WIDE),
             _ if solvers.interior.must_stop() => return None,
             _ if index > special => restart(prepared, index - special - 1),
             1 => (searched(prepared.river, solvers.interior)?, DescentSettings::NEAR),
-            _ if goal == Goal::Breaches || !structure.has_head_ranges => return None,
+            _ if goal == Goal::Breaches
+                || !(structure.has_head_ranges || structure.has_stepped_limits) =>
+            {
+                return None;
+            }
             _ => (
                 promising_storages(prepared, 64, solvers)?,
                 DescentSettings { head_window: 0.012, ..DescentSettings::NEAR },
@@ -133,6 +150,14 @@ pub fn explore<'a>(
             first = found[0].source.clone().filter(|_| found[0].breaches == 0.0);
         }
         best = found.into_iter().fold(best, Candidate::or_better);
+        if let Some(known) = prepared.known.as_ref().filter(|_| batch[0] == 0 && goal == Goal::Cost)
+        {
+            let is_proven =
+                structure.class <= Class::Convex && best.converged && best.breaches == 0.0;
+            if !is_proven {
+                best = best.or_better(descend_from_known(descender, known));
+            }
+        }
         if goal == Goal::Cost && !is_known && best.breaches > 0.0 {
             return Explored { best, first, is_complete: later.is_empty() };
         }

@@ -187,6 +187,11 @@ impl<'a> Program<'a> {
         self.variables[column].start * self.variables[column].unit
     }
 
+    /// Adds `change` to a variable's start.
+    pub fn move_start(&mut self, column: usize, change: f64) {
+        self.variables[column].start += change / self.variables[column].unit;
+    }
+
     /// Holds a variable within `range`, or at the nearest point of its bounds.
     pub fn narrow(&mut self, column: usize, range: Interval) {
         let variable = &mut self.variables[column];

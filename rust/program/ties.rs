@@ -1,97 +1,224 @@
-//! Of equally good schedules, the one that an operator expects: it keeps water for as long as it
-//! can, and releases no more than is of use.
+//! Of equally good schedules, the one that an operator would issue.
+//!
+//! Each preference is a linear cost, which is minimised over the schedules that are best by the
+//! objective and by the preferences before it.
 
 use super::candidate::{Attempt, Candidate};
 use super::descent::Descender;
-use super::formula::Formula;
-use super::model::{Model, Scales};
+use super::face::optimal_face;
+use super::model::Model;
 use super::settle::settle;
-use super::sparse::{Program, Request, Solution, Solver, Use};
+use super::sparse::{Program, Request, Solution, Status};
 use crate::operation::schedule::simulate;
+use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
-/// Within this distance of a bound, in units of its variable, a value may be held there by a cost.
-const CLOSE: f64 = 1e-3;
-/// The most that an interior point leaves of a squared shortfall that could be 0, in the same units.
+/// The most that an interior point leaves of a squared shortfall that could be 0, in its unit.
 const TRACE: f64 = 3e-4;
+/// A smaller share of a flow's unit is rounding.
+const ROUNDING: f64 = 1e-9;
 
-/// The bounds that keep `value` from leaving the bound that `pull`, its reduced cost, holds it to.
-fn held([lower, upper]: [f64; 2], value: f64, pull: f64, noise: f64) -> [f64; 2] {
-    let (value, bound) = (value.max(lower).min(upper), if pull > 0.0 { lower } else { upper });
-    match (value - bound).abs() {
-        distance if pull.abs() <= noise || distance > CLOSE => [lower, upper],
-        // It may still go the rest of the way.
-        1e-8.. => [value.min(bound), value.max(bound)],
-        _ => [value; 2],
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ties {
+    /// As the solver leaves them.
+    Left,
+    /// For a schedule of which only the start is carried out.
+    KeepWater,
+    Steady,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Preference {
+    /// No outlet passes more than its demand or its plant can use.
+    NoIdleReleases,
+    /// The least sum over the sites of the peak of this flow.
+    LowPeaks(fn(usize) -> Quantity),
+    /// The most water stored. Where that leaves a choice, water goes through an outlet into the
+    /// river rather than over the spillway, and is diverted last.
+    MostWaterKept,
+}
+
+impl Ties {
+    fn preferences(self) -> &'static [Preference] {
+        match self {
+            Ties::Left => &[],
+            Ties::KeepWater => &[Preference::MostWaterKept],
+            Ties::Steady => &[
+                Preference::NoIdleReleases,
+                Preference::LowPeaks(Quantity::Outflow),
+                Preference::LowPeaks(Quantity::Spill),
+                Preference::MostWaterKept,
+            ],
+        }
     }
 }
 
-/// The program whose points are those as good as `solution`, without a cost as yet. An interior
-/// point leaves a trace of a squared shortfall that could be nothing: one under `trace` is removed.
-fn optimal_face<'a>(program: &Program<'a>, solution: &Solution, trace: f64) -> Program<'a> {
-    let ((activities, reduced_costs), mut face) = (program.activities(solution), program.clone());
-    for (j, variable) in face.variables.iter_mut().enumerate() {
-        let (bounds, value) = ([variable.lower, variable.upper], solution.values[j]);
-        [variable.lower, variable.upper] = held(bounds, value, reduced_costs[j], solution.noise);
-        (variable.start, variable.cost) = (value.max(variable.lower).min(variable.upper), 0.0);
-    }
-    for (i, row) in face.rows.iter_mut().enumerate().filter(|(_, row)| row.lower < row.upper) {
-        let (bounds, pull) = ([row.lower, row.upper], -solution.multipliers[i]);
-        [row.lower, row.upper] = held(bounds, activities[i], pull, solution.noise);
-    }
-    // Along a curve the optimum is a point, so the variables of a formula that counts stay put.
-    let mut is_trace = vec![false; face.variables.len()];
-    let (mut weights, mut noises) =
-        (vec![0.0; program.elements.len()], vec![0.0; program.elements.len()]);
-    for &Use { element, row, factor } in &program.uses {
-        weights[element] += factor * row.map_or(1.0, |row| solution.multipliers[row]);
-        noises[element] += row.map_or(0.0, |_| factor.abs() * solution.noise);
-    }
-    for (k, element) in program.elements.iter().enumerate() {
-        for &j in element.arguments().iter().filter(|_| weights[k].abs() > noises[k]) {
-            let (variable, least) = (&mut face.variables[j], program.variables[j].lower);
-            is_trace[j] =
-                matches!(element.formula, Formula::Shape(_)) && variable.start - least < trace;
-            let value = if is_trace[j] { least } else { variable.start };
-            (variable.lower, variable.upper, variable.start) = (value, value, value);
-        }
-    }
-    for entry in program.entries.iter().filter(|entry| is_trace[entry.column]) {
-        face.rows[entry.row] = program.rows[entry.row];
-    }
-    face.rows.iter_mut().for_each(|row| row.start = 0.0);
-    face.uses.retain(|usage| usage.row.is_some());
-    face.turn_lone_rows_into_bounds();
-    face
+/// The schedules that are still in the running, as a program without a cost.
+struct Face<'a> {
+    descender: &'a Descender<'a>,
+    model: &'a Model<'a>,
+    program: Program<'a>,
 }
 
-/// The schedule as good as `solution` that stores the most. Where that leaves a choice, water goes
-/// through an outlet into the river rather than over the spillway, and is diverted last.
-fn fullest(
-    river: &River,
-    scales: &Scales,
-    model: &Model,
-    solution: &Solution,
-    trace: f64,
-    solver: &dyn Solver,
-) -> Option<Trajectory> {
-    let mut face = optimal_face(&model.program, solution, trace);
-    let storage_unit = |site: usize| scales.unit(Quantity::Storage(site));
-    let largest = (0..river.reservoirs.len()).map(storage_unit).fold(0.0, f64::max);
-    for site in 0..river.reservoirs.len() {
-        for &column in model.storage.0.row(site) {
-            face.charge(column, -1.0 / storage_unit(site));
+impl Face<'_> {
+    /// Makes `preference` the cost. Returns whether that can tell any two schedules apart.
+    fn prefer(&mut self, preference: Preference) -> bool {
+        match preference {
+            Preference::NoIdleReleases => self.charge_idle_releases(),
+            Preference::LowPeaks(flow) => self.charge_peaks(flow),
+            Preference::MostWaterKept => self.reward_storage(),
         }
     }
-    model.spill.flat().iter().for_each(|&column| face.charge(column, 0.01 / largest));
-    for outlet in (0..river.outlets.len()).filter(|&own| river.outlets[own].river_share() < 1.0) {
-        model.releases.row(outlet).iter().for_each(|&column| face.charge(column, 0.2 / largest));
+
+    /// The most that the demand or the plant of `outlet` can use in period `t`, at any head.
+    fn most_of_use(&self, outlet: usize, t: usize) -> f64 {
+        let Descender { river, scales, .. } = *self.descender;
+        let own = &river.outlets[outlet];
+        let heads = scales.reachable.head(river, outlet, t);
+        let for_plant =
+            own.plant.as_ref().map(|plant| plant.full_flow(river.cumecs_per_volume[t], heads).high);
+        let for_demand = own.demand.as_ref().map(|demand| demand[t]);
+        for_plant.into_iter().chain(for_demand).reduce(f64::max).unwrap_or(f64::INFINITY)
     }
-    face.cost_unit = 0.01;
-    let found = solver.solve(&face, Request::accurate(1e-11, 1.0))?;
-    Some(settle(river, model, &found))
+
+    fn charge_idle_releases(&mut self) -> bool {
+        let Descender { river, scales, .. } = *self.descender;
+        let largest = scales.largest_flow();
+        let mut has_choice = false;
+        for outlet in 0..river.outlets.len() {
+            let release = Quantity::Release(outlet);
+            let unit = scales.unit(release);
+            let has_ramps = river.ramps_on(release).next().is_some();
+            let spill = self.model.spill.row(river.outlets[outlet].reservoir);
+            for (t, &column) in self.model.releases.row(outlet).iter().enumerate() {
+                let open = self.program.bounds(column);
+                let of_use = self.most_of_use(outlet, t).max(open.low);
+                if open.high <= of_use + ROUNDING * unit {
+                    continue;
+                }
+                let can_spill_instead = !has_ramps
+                    && !river.is_committed(release, t)
+                    && river.needed_release(outlet, t) <= of_use
+                    && self.program.bounds(spill[t]).high == f64::INFINITY;
+                if can_spill_instead {
+                    let moved = (self.program.start(column) - of_use).max(0.0);
+                    self.program.narrow(column, Interval::at_most(of_use));
+                    self.program.move_start(spill[t], moved);
+                    continue;
+                }
+                let idle = self.program.variable(
+                    Interval::at_least(0.0),
+                    self.program.start(column) - of_use,
+                    unit,
+                );
+                let row = self.program.row(Interval::at_most(of_use), unit);
+                self.program.add(row, column, 1.0);
+                self.program.add(row, idle, -1.0);
+                self.program.charge(idle, 1.0 / largest);
+                has_choice = true;
+            }
+        }
+        has_choice
+    }
+
+    /// The variables that add up to the spill or the river outflow `flow` in period `t`, as a flow.
+    fn parts_of(&self, flow: Quantity, t: usize) -> impl Iterator<Item = (usize, f64)> {
+        let river = self.descender.river;
+        let site = river.site_of(flow);
+        let outlets =
+            river.reservoirs[site].outlets.clone().filter(move |_| flow == Quantity::Outflow(site));
+        let returned = outlets
+            .map(move |own| (self.model.releases[(own, t)], river.outlets[own].river_share()));
+        let parts =
+            returned.filter(|&(_, share)| share > 0.0).chain([(self.model.spill[(site, t)], 1.0)]);
+        parts.map(move |(column, share)| (column, share * river.flow_per_volume[t]))
+    }
+
+    fn charge_peaks(&mut self, flow_of: fn(usize) -> Quantity) -> bool {
+        let Descender { river, scales, .. } = *self.descender;
+        let largest = scales.largest_flow() * river.flow_per_volume[0];
+        let mut has_choice = false;
+        for flow in (0..river.reservoirs.len()).map(flow_of) {
+            let unit = scales.unit(flow) * river.flow_per_volume[0];
+            let open_in = |t: usize| -> Interval {
+                self.parts_of(flow, t)
+                    .map(|(column, factor)| self.program.bounds(column).scaled(factor))
+                    .sum()
+            };
+            let start_in = |t: usize| -> f64 {
+                self.parts_of(flow, t)
+                    .map(|(column, factor)| self.program.start(column) * factor)
+                    .sum()
+            };
+            let least = (0..river.periods).map(|t| open_in(t).low).fold(0.0, f64::max);
+            let present = (0..river.periods).map(start_in).fold(least, f64::max);
+            let may_be_higher: Vec<usize> =
+                (0..river.periods).filter(|&t| open_in(t).high > least + ROUNDING * unit).collect();
+            if may_be_higher.is_empty() {
+                continue;
+            }
+            let peak = self.program.variable(Interval::at_least(least), present, unit);
+            self.program.charge(peak, 1.0 / largest);
+            for t in may_be_higher {
+                let row = self.program.row(Interval::at_most(0.0), unit);
+                for (column, factor) in self.parts_of(flow, t).collect::<Vec<_>>() {
+                    self.program.add(row, column, factor);
+                }
+                self.program.add(row, peak, -1.0);
+            }
+            has_choice = true;
+        }
+        has_choice
+    }
+
+    fn reward_storage(&mut self) -> bool {
+        let Descender { river, scales, .. } = *self.descender;
+        let Face { model, program, .. } = self;
+        let storage_unit = |site: usize| scales.unit(Quantity::Storage(site));
+        let largest = (0..river.reservoirs.len()).map(storage_unit).fold(0.0, f64::max);
+        for site in 0..river.reservoirs.len() {
+            for &column in model.storage.0.row(site) {
+                program.charge(column, -1.0 / storage_unit(site));
+            }
+        }
+        model.spill.flat().iter().for_each(|&column| program.charge(column, 0.01 / largest));
+        for outlet in (0..river.outlets.len()).filter(|&own| river.outlets[own].river_share() < 1.0)
+        {
+            model
+                .releases
+                .row(outlet)
+                .iter()
+                .for_each(|&column| program.charge(column, 0.2 / largest));
+        }
+        true
+    }
+
+    /// The solution after each preference that had a choice to make, as far as they can be solved.
+    fn solutions(mut self, preferences: &[Preference]) -> Vec<Solution> {
+        let Descender { solver, interior, .. } = *self.descender;
+        let mut solutions = Vec::new();
+        for (place, &preference) in preferences.iter().enumerate() {
+            if !self.prefer(preference) {
+                continue;
+            }
+            interior.say(|| format!("Ties: preference {} of {}", place + 1, preferences.len()));
+            self.program.cost_unit = 0.01;
+            let Some(found) = solver.solve(&self.program, Request::accurate(1e-11, 1.0)) else {
+                break;
+            };
+            let goes_on = found.status == Status::Solved && place + 1 < preferences.len();
+            if goes_on {
+                self.program = optimal_face(&self.program, &found, 0.0);
+            }
+            solutions.push(found);
+            if !goes_on {
+                break;
+            }
+        }
+        solutions
+    }
 }
 
 /// The schedule of `run` with the water that an outlet passes beyond its demand and its plant's
@@ -126,17 +253,23 @@ pub fn trimmed(river: &River, run: &Trajectory) -> Trajectory {
     simulate(river, schedule)
 }
 
-/// The schedule of `best`, or one as good that keeps more water.
-pub fn keeping_water(descender: &Descender, best: Candidate) -> Trajectory {
-    let Descender { river, scales, solver, .. } = *descender;
+/// The schedule of `best`, or one as good that is better by the preferences of `ties`.
+pub fn break_ties(descender: &Descender, best: Candidate, ties: Ties) -> Trajectory {
+    let Descender { river, scales, .. } = *descender;
+    if ties == Ties::Left {
+        return best.schedule;
+    }
     let most = best.schedule.cost + 2e-8 * best.schedule.cost.abs() + 1e-12 * scales.smallest_term;
     let as_good = |other: &Trajectory| other.is_safe() && other.cost <= most;
     // What looks like a trace may be a real shortfall, which cannot be removed.
-    let fuller = [TRACE, 0.0].into_iter().find_map(|trace| {
+    let preferred = [TRACE, 0.0].into_iter().find_map(|trace| {
         let Attempt { model, solution } =
             best.source.as_deref().filter(|_| !descender.interior.must_stop())?;
-        fullest(river, scales, model, solution, trace, solver).filter(as_good)
+        let face =
+            Face { descender, model, program: optimal_face(&model.program, solution, trace) };
+        let solutions = face.solutions(ties.preferences());
+        solutions.iter().rev().map(|solution| settle(river, model, solution)).find(as_good)
     });
-    let schedule = fuller.unwrap_or(best.schedule);
+    let schedule = preferred.unwrap_or(best.schedule);
     Some(trimmed(river, &schedule)).filter(as_good).unwrap_or(schedule)
 }

@@ -70,6 +70,7 @@ impl River {
             }));
             all.append_sites(member);
             all.weights.extend(&member.weights);
+            all.goals.ranks.extend(&member.goals.ranks);
         }
         all.edit_records(|limits, costs| {
             limits.extend(added_limits);
@@ -207,8 +208,13 @@ impl River {
 
     /// The cost to be minimised, given the totals of the terms.
     pub fn cost_of(&self, terms: &[f64]) -> f64 {
+        self.weighted_sum(terms, &self.weights)
+    }
+
+    /// The same for other `weights`: their sum over the members, or over the worst of them.
+    pub fn weighted_sum(&self, terms: &[f64], weights: &[f64]) -> f64 {
         let mut costs = vec![0.0; self.ensemble.members()];
-        for (term, (total, weight)) in terms.iter().zip(&self.weights).enumerate() {
+        for (term, (total, weight)) in terms.iter().zip(weights).enumerate() {
             costs[self.member_of(term)] += total * weight;
         }
         if !self.ensemble.has_tail() {

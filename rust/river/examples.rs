@@ -65,6 +65,7 @@ pub fn river(reservoirs: Vec<Reservoir>, outlets: Vec<Outlet>, volume_per_flow: 
         records: Records::default(),
         start: State::default(),
         weights: Vec::new(),
+        goals: Default::default(),
         criteria: Vec::new(),
         flow_per_volume: volume_per_flow.iter().map(|volume| 1.0 / volume).collect(),
         cumecs_per_volume: volume_per_flow.iter().map(|volume| 0.9 / volume).collect(),

@@ -36,7 +36,7 @@ pub struct Expression {
     single: Option<Quantity>,
     is_flow: bool,
     /// For each of the first periods: what the parts add that reach back before the start.
-    pub(super) before_start: Vec<f64>,
+    pub before_start: Vec<f64>,
 }
 
 impl Expression {

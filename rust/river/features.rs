@@ -20,19 +20,23 @@ pub enum Feature {
     RatingCurve,
     /// A record on the change of a storage or level from the period before.
     StorageChange,
-    /// The same of a flow or of power.
+    /// A limit on the change of a flow.
     FlowChange,
+    /// A cost of the change of a flow, of power or of a sum.
+    CostOfChange,
     /// A record on the summed power of plants at which more water never does harm.
     WantedPower,
     /// A record on any other sum of quantities of one period.
     Sum,
     /// A value at the end of the horizon of a sum over its last periods.
     FinalSum,
-    /// A record on any other sum over several periods. No key gives one yet.
+    /// A limit on any other sum over several periods. No key gives one yet.
     LaggedSum,
     Total,
     /// A cost of the highest or lowest value.
     Extreme,
+    /// Terms that are to be met in order.
+    Priorities,
 }
 
 /// What a solver can take.
@@ -41,6 +45,18 @@ pub struct Takes {
     pub solver: &'static str,
     pub instead: &'static str,
     pub features: &'static [Feature],
+}
+
+impl River {
+    /// Refuses priorities for a `task` that weighs all the terms at once.
+    pub fn check_has_no_priorities(&self, task: &str) -> Result<(), String> {
+        match self.priority_count() {
+            1 => Ok(()),
+            _ => Err(format!(
+                "{task} cannot take this system: its terms have the key priority. Remove that key, and give them weights."
+            )),
+        }
+    }
 }
 
 /// A feature that a river has, and the words that say where.
@@ -72,6 +88,9 @@ impl River {
         let stores = self.reservoirs.iter().filter(|site| site.has_free_storage()).count();
         if stores > 1 {
             note(Feature::SeveralStores, &|| format!("it has {stores} sites with storage"));
+        }
+        if self.priority_count() > 1 {
+            note(Feature::Priorities, &|| "its terms have the key priority".to_owned());
         }
         for reservoir in &self.reservoirs {
             let Reservoir { name: site, outlets, routing, downstream, .. } = reservoir;
@@ -107,7 +126,10 @@ impl River {
                 Form::Linear | Form::Distance(_) => None,
                 Form::Extreme(_) => Some(Feature::Extreme),
             };
-            let expression = self.feature_of(&cost.expression, cost.is_final);
+            let expression = match self.feature_of(&cost.expression, cost.is_final) {
+                Some(Feature::FlowChange | Feature::LaggedSum) => Some(Feature::CostOfChange),
+                other => other,
+            };
             for feature in [form, expression].into_iter().flatten() {
                 note(feature, &|| format!("it has the term {}", cost.name));
             }

@@ -15,6 +15,7 @@ pub mod ensemble;
 pub mod examples;
 pub mod expression;
 pub mod features;
+pub mod goals;
 mod head_range;
 pub mod interval;
 pub mod limit;

@@ -24,7 +24,7 @@ pub enum Ending {
 pub type Later<'a> = dyn Fn(&Limit, usize) -> Interval + 'a;
 
 impl River {
-    /// Makes `state` the start. Limits that depend on a past which it does not know are waived.
+    /// Makes `state` the start. Records that depend on a past which it does not know are waived.
     pub fn start_from(&mut self, state: State) {
         self.start = state;
         for site in 0..self.reservoirs.len() {
@@ -34,7 +34,8 @@ impl River {
 
         let mut records = std::mem::take(&mut self.records);
         for cost in records.costs_mut() {
-            self.look_back(&mut cost.expression);
+            let unknown_periods = self.look_back(&mut cost.expression);
+            cost.periods.start = unknown_periods.clamp(cost.periods.start, cost.periods.end);
         }
         for limit in records.limits_mut() {
             let unknown_periods = self.look_back(&mut limit.expression);
@@ -120,6 +121,7 @@ impl River {
             records: Records::default(),
             start: State::default(),
             weights: self.weights.clone(),
+            goals: self.goals.clone(),
             criteria: self.criteria.clone(),
             volume_per_flow: cut(&self.volume_per_flow),
             flow_per_volume: cut(&self.flow_per_volume),

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::band::{Band, TOLERANCE};
 use super::curve::Curve;
 use super::ensemble::Ensemble;
+use super::goals::Goals;
 use super::interval::Interval;
 use super::limit::Limit;
 use super::number::Number;
@@ -31,6 +32,7 @@ pub struct River {
     pub start: State,
     /// Each term's weight, signed so that the weighted sum is to be minimised.
     pub weights: Vec<f64>,
+    pub goals: Goals,
     /// What a front trades off: sums of terms, each with its multiplier. Lower is better.
     pub criteria: Vec<Vec<(usize, f64)>>,
     /// The volume that one unit of flow passes in each period, and its inverse.

@@ -81,7 +81,7 @@ pub struct Trajectory {
     pub cost: f64,
     /// The breaches, each raised to the penalty's exponent, summed.
     pub raised_breaches: f64,
-    /// The largest breach, in tolerances.
+    /// The largest breach of a limit or a cap, in tolerances.
     pub worst_breach: f64,
     pub violations: Vec<Violation>,
 }
@@ -114,11 +114,13 @@ impl Trajectory {
         simulator.run(river, policy, &mut recorder);
         let mut record = recorder.record;
         let breaches = simulator.scores.breaches;
+        let worst_breach =
+            river.cap_breaches(&simulator.scores.terms).fold(breaches.worst, f64::max);
         record.violations.sort_by_key(|violation| violation.period);
         Trajectory {
             cost: river.cost_of(&simulator.scores.terms),
             raised_breaches: breaches.raised,
-            worst_breach: if breaches.total.is_nan() { f64::INFINITY } else { breaches.worst },
+            worst_breach: if breaches.total.is_nan() { f64::INFINITY } else { worst_breach },
             terms: simulator.scores.terms,
             ..record
         }

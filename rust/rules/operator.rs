@@ -28,11 +28,13 @@ pub const TAKES: Takes = Takes {
         Feature::RatingCurve,
         Feature::StorageChange,
         Feature::FlowChange,
+        Feature::CostOfChange,
         Feature::WantedPower,
         Feature::Sum,
         Feature::FinalSum,
         Feature::Total,
         Feature::Extreme,
+        Feature::Priorities,
     ],
 };
 

@@ -4,7 +4,8 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use crate::river::band::Band;
-use crate::river::cost::{Cost, Form};
+use crate::river::cost::{Cost, Distance, Form};
+use crate::river::expression::{Expression, Part};
 use crate::river::interval::Interval;
 use crate::river::limit::{Limit, Windows};
 use crate::river::quantity::Quantity;
@@ -176,6 +177,7 @@ impl<'a> Held<'a> {
                 self.lead_ramps(limits, &periods);
             }
             self.count_extremes_elsewhere(costs, &periods);
+            self.count_changes_at_the_ends(costs, &periods);
         });
         part
     }
@@ -229,6 +231,57 @@ impl<'a> Held<'a> {
             }
             bands.reverse();
             limits.push(holding(flow, periods, bands));
+        }
+    }
+
+    /// For each cost of a change: the changes into the window, and out of it to the period after.
+    fn count_changes_at_the_ends(&self, costs: &mut Vec<Cost>, periods: &Range<usize>) {
+        let last = periods.len() - 1;
+        for whole in self.river.records.costs().iter().filter(|cost| !cost.is_final) {
+            let (Form::Distance(distance), 1) = (&whole.form, whole.expression.longest_lag())
+            else {
+                continue;
+            };
+            let Some(own) = costs.iter_mut().find(|cost| cost.source == whole.source) else {
+                continue;
+            };
+            // What the periods outside the window add to the expression in period `t`.
+            let outside = |t: usize| -> f64 {
+                let addends = whole.expression.addends(t, &self.river.volume_per_flow);
+                let addends = addends.filter(|addend| !periods.contains(&addend.t));
+                addends
+                    .map(|addend| {
+                        addend.factor * self.run.value(self.river, addend.quantity, addend.t)
+                    })
+                    .sum()
+            };
+            if periods.start >= whole.periods.start {
+                own.periods.start = 0;
+                own.expression.before_start = vec![outside(periods.start)];
+            }
+            let after = periods.end;
+            if after < self.river.periods {
+                let addends = whole.expression.addends(after, &self.river.volume_per_flow);
+                let inside = addends.filter(|addend| addend.t < after);
+                let parts = inside.map(|addend| Part {
+                    quantity: addend.quantity,
+                    weight: addend.factor,
+                    lag: 0,
+                });
+                let each = |value: f64| vec![value; periods.len()];
+                let leaving = Cost {
+                    expression: Expression::new(parts.collect()),
+                    periods: last..last + 1,
+                    factor: each(whole.factor[after]),
+                    form: Form::Distance(Distance {
+                        target: each(distance.target[after] - outside(after)),
+                        per_unit: each(distance.per_unit[after]),
+                        ..distance.clone()
+                    }),
+                    ..own.clone()
+                };
+                costs.push(leaving);
+            }
         }
     }
 

@@ -28,7 +28,7 @@ use crate::search::run::{Ledger, Limits, Monitor, Outcome, Stop};
 /// Whatever ties periods together must be held at the ends of a window.
 pub const TAKES: Takes = Takes {
     solver: "a search in windows",
-    instead: "Search without a window, or use auto.",
+    instead: "Use auto, the default solver.",
     features: &[
         Feature::SeveralStores,
         Feature::SeveralOutlets,
@@ -39,6 +39,7 @@ pub const TAKES: Takes = Takes {
         Feature::RatingCurve,
         Feature::StorageChange,
         Feature::FlowChange,
+        Feature::CostOfChange,
         Feature::WantedPower,
         Feature::Sum,
         Feature::FinalSum,

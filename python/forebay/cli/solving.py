@@ -19,7 +19,7 @@ def with_bound(result: "fb.Result") -> "fb.Result":
     if result.system.periods * len(result.system.reservoirs) > _SLOW_BOUND:
         say("Working out the bound. Ctrl-C shows the schedule without it.")
     try:
-        _ = result.bound
+        _ = result.bound, result.gap
     except KeyboardInterrupt:
         raise fb.Interrupted(result) from None
     return result

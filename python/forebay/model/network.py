@@ -4,6 +4,7 @@ Water is in volumes per period and heights are in the file's level unit. Rust re
 by attribute name.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from forebay import _core
 from forebay.arrays import Floats
-from forebay.model.records import Criterion, Expression, Limit, Term, Total, criteria_of
+from forebay.model.records import CostCap, Criterion, Expression, Limit, Term, Total, criteria_of
 from forebay.model.state import State
 
 
@@ -170,6 +171,18 @@ class Network(Sites):
     start: State
     sign: float
     """What turns a cost into the objective: 1 to minimise and -1 to maximise."""
+    caps: tuple[CostCap, ...] = ()
+
+    @cached_property
+    def priorities(self) -> list[int | None]:
+        """In the order in which they are met. None stands for the terms without one."""
+        stated = {term.priority for term in self.terms}
+        return sorted(stated, key=lambda priority: math.inf if priority is None else priority)
+
+    @property
+    def ranks(self) -> list[int]:
+        """By term: the place of its priority in that order."""
+        return [self.priorities.index(term.priority) for term in self.terms]
 
     @cached_property
     def river(self) -> _core.River:

@@ -75,6 +75,10 @@ class Expression:
         return all(part.quantity.is_flow for part in self.parts)
 
     @property
+    def is_lagged(self) -> bool:
+        return any(part.lag for part in self.parts)
+
+    @property
     def places(self) -> tuple[int, ...]:
         return tuple(part.quantity.place for part in self.parts)
 
@@ -155,7 +159,7 @@ class Limit:
 
     @property
     def is_ramp(self) -> bool:
-        return any(part.lag for part in self.expression.parts)
+        return self.expression.is_lagged
 
     @property
     def is_final(self) -> bool:
@@ -195,12 +199,24 @@ class Term:
     """The weight, signed so that the weighted sum of the terms is to be minimised."""
     costs: tuple[Cost, ...]
     group: str | None = None
+    priority: int | None = None
 
     @property
     def label(self) -> str:
         """What a refusal calls it."""
         kinds = {cost.expression.kind for cost in self.costs}
         return f"{self.kind} of {kinds.pop()}" if len(kinds) == 1 else self.kind
+
+
+@dataclass(frozen=True)
+class CostCap:
+    """The weighted sum of some terms must not be above `most`, beyond the `tolerance`."""
+
+    terms: list[int]
+    most: float
+    tolerance: float
+    share_in_objective: float
+    """The objective counts that sum too, times this."""
 
 
 @dataclass(frozen=True)

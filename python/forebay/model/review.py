@@ -58,7 +58,11 @@ def _of_water(system: System, reservoir: Reservoir, passing: float) -> Iterator[
 
 def _wanted(costs: Iterable[Cost]) -> set[Quantity]:
     """The quantities of which more can lower one of these costs."""
-    wanting = (cost for cost in costs if cost.form not in ("over", "highest"))
+    wanting = (
+        cost
+        for cost in costs
+        if cost.form not in ("over", "highest") and (cost.is_final or not cost.expression.is_lagged)
+    )
     return {part.quantity for cost in wanting for part in cost.expression.parts}
 
 

@@ -19,11 +19,12 @@ OPTIONS = {
     "shortfall": _FROM_A_TARGET,
     "excess": _FROM_A_TARGET,
     "deviation": _FROM_A_TARGET,
+    "change": _FROM_A_TARGET - {"target"},
     "highest": _OF_A_QUANTITY,
     "lowest": _OF_A_QUANTITY,
     "final_storage": {"site", "sum", "curve", "in_transit"},
 }
-"""What each term takes beside `name`, `group` and `weight`."""
+"""What each term takes beside `name`, `group`, `weight` and `priority`."""
 
 
 class Term(NamesQuantity):
@@ -31,6 +32,7 @@ class Term(NamesQuantity):
     name: Name | None = None
     group: Name | None = None
     weight: Number = 1.0
+    priority: Annotated[int, Field(ge=-(10**9), le=10**9)] | None = None
     sum: str | None = None
     target: Annotated[Series, Meaning(blank=math.nan)] = None
     factor: Annotated[Series, Meaning("number", default=1.0)] = None
@@ -41,7 +43,7 @@ class Term(NamesQuantity):
 
     @model_validator(mode="after")
     def _options_apply(self) -> Self:
-        given = self.model_fields_set - {"term", "name", "group", "weight"}
+        given = self.model_fields_set - {"term", "name", "group", "weight", "priority"}
         options = OPTIONS[self.term]
         if stray := sorted(given - options):
             raise ValueError(f"{self.term} takes no {stray[0]}")

@@ -1,7 +1,7 @@
 """Compiles the terms of a document's objective into records."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -106,6 +106,11 @@ def _distance(side: Literal["under", "over", "both"]) -> Callable[[_Stated], lis
     return costs
 
 
+def _change(stated: _Stated) -> list[Cost]:
+    (of_the_quantity,) = _distance("both")(stated)
+    return [replace(of_the_quantity, expression=of_the_quantity.expression.change, first=1)]
+
+
 def _extreme(form: Literal["highest", "lowest"]) -> Callable[[_Stated], list[Cost]]:
     def costs(stated: _Stated) -> list[Cost]:
         expression = stated.expression()
@@ -153,6 +158,7 @@ _TERMS: dict[str, tuple[Callable[[_Stated], list[Cost]], int, str]] = {
     "shortfall": (_distance("under"), 1, "reward a shortfall"),
     "excess": (_distance("over"), 1, "reward an excess"),
     "deviation": (_distance("both"), 1, "reward a deviation"),
+    "change": (_change, 1, "reward a change"),
     "highest": (_extreme("highest"), 1, "reward a higher peak"),
     "lowest": (_extreme("lowest"), -1, "punish a higher least value"),
     "final_storage": (_final_storage, 0, ""),
@@ -186,5 +192,9 @@ def compile_terms(
                 "Change the sign of its weight",
             )
         name, signed_weight = term.name or term.term, sign * term.weight
-        terms.append(Term(term.term, name, term.weight, signed_weight, tuple(costs), term.group))
+        terms.append(
+            Term(
+                term.term, name, term.weight, signed_weight, tuple(costs), term.group, term.priority
+            )
+        )
     return tuple(terms)

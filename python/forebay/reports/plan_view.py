@@ -116,7 +116,12 @@ def _schedules(plan: Plan) -> "pd.DataFrame":
 
 def _release_sheet(plan: Plan) -> "pd.DataFrame":
     network = plan.system.compiled
-    return plan.releases.set_axis(list(map(network.label, network.outlets)), axis="columns")
+    sheet = plan.releases.set_axis(list(map(network.label, network.outlets)), axis="columns")
+    for reservoir in network.reservoirs:
+        if reservoir.stores:
+            heading = f"{reservoir.name} spill"
+            sheet.insert(sheet.shape[1], heading, plan.spill[reservoir.name], allow_duplicates=True)
+    return sheet
 
 
 def view(plan: Plan) -> View:

@@ -69,6 +69,8 @@ _SIZES = {
 
 
 def aim(system: System) -> str:
+    if (count := len(system.compiled.priorities)) > 1:
+        return f"{system.sense} {count} priorities in their order; this is the sum of all"
     terms = [
         own.name if own.weight == 1 else f"{number(own.weight)} x {own.name}"
         for own in system.compiled.criteria
@@ -116,7 +118,9 @@ def _facts(result: Result) -> list[tuple[str, str]]:
         if result.status == "none found":
             facts[0] = ("Schedule", "INFEASIBLE: under a penalty it pays to break the limits below")
     bound = f"no feasible schedule can do better than {amount(result.bound, result.unit, 8)}"
-    if result.gap is not None:
+    if result.gap is not None and result._has_priorities:
+        facts.append(("Gap", f"{percent(result.gap)}: the widest among the priorities"))
+    elif result.gap is not None:
         facts.append(("Gap", f"{percent(result.gap)}: {bound}"))
     elif result.bound is not None:
         facts.append(("Bound", bound))
@@ -147,6 +151,8 @@ def _what_to_try(result: Result) -> str:
         )
     if _is_searched(result):
         return "Try more evaluations, or the default solver (method auto)."
+    if result._has_priorities:
+        return "The bound may also be loose. To tell, try more starts (--set restarts=16)."
     return (
         "The bound may also be loose. To tell, try more starts (--set restarts=16) or a long "
         "search (--method lshade --time-limit 60)."
@@ -188,6 +194,22 @@ def _terms(result: Result) -> Table:
         rows.append([f"{len(others)} smaller terms", "-", "-", number(rest)])
     columns = ["Term", "Value", "Weight", "Part of the objective"]
     return Table("Terms", columns, rows if len(rows) > 1 else [])
+
+
+def _priorities(result: Result) -> Table:
+    terms = result.system.compiled.terms
+    rows = [
+        [
+            "last" if row.priority is None else str(row.priority),
+            ", ".join(dict.fromkeys(own.name for own in terms if own.priority == row.priority)),
+            number(row.value, 8),
+            number(row.bound, 8),
+            percent(row.gap),
+        ]
+        for row in (result._attained if result._has_priorities else [])
+    ]
+    note = "Each bound is for the schedules that do as well in the priorities before it."
+    return Table("Priorities", ["Priority", "Terms", "Value", "Bound", "Gap"], rows, note, labels=2)
 
 
 def _outlet_cells(result: Result, k: int) -> dict[str, str]:
@@ -378,6 +400,7 @@ def _violation_sheet(result: Result) -> "pd.DataFrame":
 
 def view(result: Result) -> View:
     parts: list[Table | Chart] = [
+        _priorities(result),
         _terms(result),
         _by_site(result),
         _sums(result),
@@ -393,6 +416,8 @@ def view(result: Result) -> View:
         "indices.csv": lambda: result.indices,
         "violations.csv": partial(_violation_sheet, result),
     }
+    if result._has_priorities:
+        sheets["priorities.csv"] = lambda: result.priorities
     if result._sums:
         sheets["sums.csv"] = lambda: result.sums.reset_index(allow_duplicates=True)
     if result._totals:

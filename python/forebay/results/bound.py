@@ -8,6 +8,7 @@ import weakref
 from forebay import _core, highs
 from forebay.arguments import thread_count
 from forebay.model.network import Network
+from forebay.results.trajectory import Trajectory
 
 OPTIMAL = 1e-7
 """A schedule within this share of its bound is proven optimal."""
@@ -51,7 +52,20 @@ def checked_against(network: Network, least: float, cost: float) -> float:
     return min(least, cost)
 
 
-def relative_gap(cost: float, least: float, negligible: float) -> float:
-    """The distance to the bound, as a share of the larger of the two in size."""
-    size = max(abs(cost), abs(least))
-    return (cost - least) / size if cost - least > negligible + 1e-10 * size else 0.0
+def relative_gap(cost: float, least: float, negligible: float, datum: float = 0.0) -> float:
+    """The distance to the bound, as a share of the larger of the two in size. Their sizes are
+    measured from the `datum`: the cost of a highest or lowest level at the lowest allowed."""
+    rounding = negligible + 1e-10 * max(abs(cost), abs(least))
+    size = max(abs(cost - datum), abs(least - datum))
+    return (cost - least) / size if cost - least > rounding else 0.0
+
+
+def least_costs_by_priority(network: Network, run: Trajectory, hurry: bool = False) -> list[float]:
+    """For each priority, among the schedules that do as well as `run` in those before it."""
+    seconds = _HURRY_SECONDS if hurry else None
+    least, interrupted = _core.least_costs_by_priority(
+        network.river, run.releases, run.spill, highs.linear_solver(), seconds, thread_count(None)
+    )
+    if interrupted:
+        raise KeyboardInterrupt
+    return least or [-math.inf] * len(network.priorities)

@@ -18,6 +18,7 @@ from forebay.reportable import Reportable, plot_of
 from forebay.results import bound, frames
 from forebay.results.history import history_series
 from forebay.results.indices import Delivery, deliveries, index_table
+from forebay.results.priorities import Attained, attained, priority_table
 from forebay.results.pumping import pumping_warnings
 from forebay.results.schedules import read_schedule
 from forebay.results.sums import WindowVolumes, sums_of, totals_of, totals_table
@@ -136,12 +137,28 @@ class Result(Reportable):
     def _least_cost(self) -> float:
         return bound.least_cost(self._system.compiled)
 
+    @property
+    def _has_priorities(self) -> bool:
+        return len(self._system.compiled.priorities) > 1
+
+    @cached_property
+    def _least_costs_by_priority(self) -> list[float]:
+        return bound.least_costs_by_priority(self._system.compiled, self._trajectory)
+
     def _forgo_slow_bound(self) -> None:
         """Leaves the bound unknown unless it is quick, for a user who has asked to stop."""
-        self._least_cost = bound.least_cost(self._system.compiled, hurry=True)
+        network = self._system.compiled
+        if self._has_priorities and self.feasible:
+            self._least_costs_by_priority = bound.least_costs_by_priority(
+                network, self._trajectory, hurry=True
+            )
+        else:
+            self._least_cost = bound.least_cost(network, hurry=True)
 
     @cached_property
     def _cost_bound(self) -> float | None:
+        if self._has_priorities:
+            return None
         least = self._least_cost
         if self.feasible:
             least = bound.checked_against(self._system.compiled, least, self._trajectory.cost)
@@ -149,18 +166,41 @@ class Result(Reportable):
 
     @property
     def bound(self) -> float | None:
-        """An objective that no feasible schedule can beat. None if no schedule is feasible."""
+        """An objective that no feasible schedule can beat. None if no schedule is feasible, and
+        with several priorities, which each have a bound of their own."""
         least = self._cost_bound
         return None if least is None else self._system.compiled.sign * least + 0.0
 
     @property
     def gap(self) -> float | None:
-        """The most that could still be gained, as a share. None for an infeasible schedule."""
+        """The most that could still be gained, as a share: with several priorities, the widest of
+        their gaps. None for an infeasible schedule."""
+        if self._has_priorities:
+            gaps = [row.gap for row in self._attained if row.gap is not None]
+            return max(gaps) if len(gaps) == len(self._attained) else None
         if not self.feasible or self._cost_bound is None:
             return None
+        network = self._system.compiled
         return bound.relative_gap(
-            self._trajectory.cost, self._cost_bound, self._system.compiled.negligible_cost
+            self._trajectory.cost,
+            self._cost_bound,
+            network.negligible_cost,
+            network.river.datum_cost,
         )
+
+    @cached_property
+    def _attained(self) -> list[Attained]:
+        network = self._system.compiled
+        if not self._has_priorities:
+            return [Attained(network.priorities[0], self.objective, self.bound, self.gap)]
+        least_costs = self._least_costs_by_priority if self.feasible else None
+        return attained(network, self._trajectory, least_costs)
+
+    @property
+    def priorities(self) -> "pd.DataFrame":
+        """One row for each priority, in their order: the weighted sum of its terms as its `value`,
+        and its `bound` and `gap` among the schedules that do as well in those before it."""
+        return priority_table(self._attained)
 
     @property
     def status(self) -> str:
@@ -350,6 +390,7 @@ class Result(Reportable):
         rest = self._packed() | {
             "violations": [asdict(violation) for violation in self.violations],
             "storage": dict(zip(system.reservoirs, self._trajectory.storage, strict=True)),
+            "priorities": [asdict(row) for row in self._attained],
             "sums": self._sums,
             "totals": [
                 {"reservoir": own.reservoir, "limit": own.key, "windows": own.total.span}
@@ -364,8 +405,12 @@ class Result(Reportable):
         """Writes JSON that holds the system too, and that `load_result` reads back equal."""
         extra = {"history": self._origin.history, "system": self._system.to_dict()}
         content = self.to_dict() | extra
-        if self._least_cost > -math.inf:
-            content["proof"] = {"system": self._system._fingerprint, "least_cost": self._least_cost}
+        proof: dict[str, Any] = {"system": self._system._fingerprint}
+        if self._has_priorities and self.feasible:
+            if all(map(math.isfinite, self._least_costs_by_priority)):
+                content["proof"] = proof | {"by_priority": self._least_costs_by_priority}
+        elif self._least_cost > -math.inf:
+            content["proof"] = proof | {"least_cost": self._least_cost}
         return files.write_json(path, "result", content)
 
     def __eq__(self, other: object) -> bool:
@@ -402,6 +447,10 @@ def load_result(path: files.PathLike) -> Result:
         result = Result._unpacked(System(saved["system"]), saved)
         # Without a proof for this very system, the bound is worked out again.
         if (proof := saved.get("proof")) and proof["system"] == result.system._fingerprint:
-            least = proof["least_cost"]
-            result._least_cost = math.inf if least is None else float(least)
+            if "by_priority" in proof:
+                ranks = range(len(result.system.compiled.priorities))
+                result._least_costs_by_priority = [float(proof["by_priority"][k]) for k in ranks]
+            else:
+                least = proof["least_cost"]
+                result._least_cost = math.inf if least is None else float(least)
         return result

@@ -145,6 +145,7 @@ def checked_split(
     """`train` and `cycle`, if the family can be fitted with them."""
     cycle = None if cycle is None else whole("cycle", cycle, 1, MOST_SEASONS)
     train = whole("train", (system.periods + 1) // 2 if train is None else train, 1, system.periods)
+    system.compiled.river.check_has_no_priorities("the fit of a rule")
     kind._check_can_take(system)
     if kind._NEEDS_SEASONS:
         seen = len(np.unique(kind._seasons_in(system._horizon, cycle)[:train]))

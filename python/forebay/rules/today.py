@@ -235,6 +235,16 @@ def _periods_to_see(day: Day, lookahead: int) -> int:
     return count if day.start is not None else min(count, day.periods_left + lookahead)
 
 
+def _counting_changes_from_yesterday(network: Network) -> Network:
+    terms = (
+        replace(term, costs=tuple(replace(cost, first=0) for cost in term.costs))
+        if term.kind == "change"
+        else term
+        for term in network.terms
+    )
+    return replace(network, terms=tuple(terms))
+
+
 def _stated_total(
     keys: Mapping[str, Any], limit: Limit, place: int, ahead: System, state: State
 ) -> dict[str, Any]:
@@ -311,6 +321,8 @@ def today(
     ahead = ahead.replace(water)
     state = replace(past.state, storage=ahead.compiled.start.storage)
     network = with_record_ending(replace(ahead.compiled, start=state), day.periods_left)
+    if not day.is_first_of_the_record:
+        network = _counting_changes_from_yesterday(network)
     season = day.period % (cycle or 1)
     situation = Situation(
         _alone(ahead, network),

@@ -34,7 +34,9 @@ def optimise(
     threads: int,
     report: Report,
     verbose: bool = False,
+    known: Trajectory | None = None,
 ) -> Found:
+    """`known` is a schedule that is worth starting from."""
     if method in ("lp", "qp") and (reason := _core.nonlinearities(river)[method == "qp"]):
         raise InputError(f"{method} cannot take this system: {reason}. Use auto or nlp.")
     steps = 0
@@ -50,7 +52,15 @@ def optimise(
         # On one thread, the logs of several starts do not mix.
         threads, log = 1, _log
     found = _core.optimise(
-        river, linear_solver, restarts, tolerance, time_limit, threads, watch, log
+        river,
+        linear_solver,
+        restarts,
+        tolerance,
+        time_limit,
+        threads,
+        watch,
+        log,
+        None if known is None else (known.releases, known.spill),
     )
     method, values = found["method"] if method == "auto" else method, found["water_values"]
     stop = stop_of(found, is_proven=method != "nlp" and values is not None)

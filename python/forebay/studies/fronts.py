@@ -4,10 +4,15 @@ import numpy as np
 
 from forebay.arrays import Floats
 
+_SAME = 1e-5
+"""Two values that differ by less than this share of their span are the same."""
+
 
 def non_dominated(costs: Floats) -> list[int]:
     """In rising order of the first cost. Of points that all but coincide, one is kept."""
-    slack = 1e-9 * np.abs(costs).max(axis=0, initial=0.0)
+    if not len(costs):
+        return []
+    slack = 1e-9 * np.abs(costs).max(axis=0) + _SAME * np.ptp(costs, axis=0)
     kept: list[int] = []
     for index in np.lexsort(costs.T[::-1]):
         if not (costs[kept] <= costs[index] + slack).all(axis=1).any():
@@ -19,6 +24,22 @@ def scaled(costs: Floats) -> Floats:
     """0 at the best of each column and 1 at the worst."""
     spans = np.ptp(costs, axis=0)
     return np.asarray((costs - costs.min(axis=0)) / np.where(spans > 0, spans, 1.0))
+
+
+def neighbours(costs: Floats) -> list[tuple[int, int]]:
+    """The pairs of points with no other between them, the furthest apart first. No point is nearer
+    to the middle of such a pair than they are."""
+    if len(costs) < 2:
+        return []
+    points = scaled(costs)
+    squares = ((points[:, None] - points) ** 2).sum(axis=2)
+    pairs = [
+        (first, int(second))
+        for first, own in enumerate(squares)
+        for second in np.flatnonzero((own + squares).min(axis=1) >= own - 1e-15)
+        if second > first
+    ]
+    return sorted(pairs, key=lambda pair: -squares[pair])
 
 
 def hypervolume(costs: Floats, reference: Floats) -> float:

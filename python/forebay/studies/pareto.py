@@ -183,7 +183,7 @@ def pareto(
 ) -> Front:
     """The front of a system whose objective has two to four terms, or groups of terms.
 
-    "auto" solves for one set of weights after another until it has `points` (21). "nsga2" and
+    "auto" minimises one term under caps on the others, until it has `points` (21). "nsga2" and
     "mopso" search under repair, and their front is reduced to `points` if that is given.
 
     With a `family` it is a front of rules, by "nsga2" unless "mopso" is named. They are fitted on
@@ -195,6 +195,7 @@ def pareto(
             f"a front needs an objective of 2 to {MOST_TERMS} terms, none with weight 0. "
             'Terms with the same group, such as group = "power", count as one'
         )
+    system.compiled.river.check_has_no_priorities("a front")
     if family is None and (train, cycle) != (None, None):
         raise InputError("train and cycle are for a front of rules. Name a family")
     if family is not None:

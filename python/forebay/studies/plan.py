@@ -207,8 +207,9 @@ def plan(
         forecast = given_members(system, traces, member, site, table_keys)
         source = {"traces": "given"}
 
-    started, members = time.perf_counter(), forecast.systems
-    weights = forecast.weights(probabilities)
+    started = time.perf_counter()
+    forecast, weights = forecast.possible(probabilities)
+    members = forecast.systems
     steps = 0
     with reporting(progress, "Steps") as report:
 

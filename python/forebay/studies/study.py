@@ -134,8 +134,10 @@ class Study(Reportable):
                 return False
             if not isinstance(answer, Result):
                 return value - optimum <= self._error
-            negligible = answer.system.compiled.negligible_cost
-            return relative_gap(self._sign * value, self._sign * optimum, negligible) <= self._error
+            network = answer.system.compiled
+            cost, least = self._sign * value, self._sign * optimum
+            gap = relative_gap(cost, least, network.negligible_cost, network.river.datum_cost)
+            return gap <= self._error
 
         if not _is_feasible(answer) or not succeeds(answer.objective):
             return math.nan

@@ -18,11 +18,15 @@ use self::intervals::{Path, cheapest_path};
 pub use self::multipliers::Multipliers;
 use self::prices::Prices;
 use super::candidate::Attempt;
-use super::descent::{DescentSettings, SMOOTHED};
+use super::descent::{Descender, DescentSettings, SMOOTHED};
 use super::model::{Branches, Class, Goal, Model};
 use super::prepared::{Prepared, Solvers, USUAL_TOLERANCE};
+use super::priorities::Attained;
+use super::restarts::descend_from_known;
 use super::settle::settle;
 use super::sparse::{Request, Solver, Status};
+use crate::operation::schedule::simulate;
+use crate::river::goals::CostCap;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
@@ -111,7 +115,8 @@ fn refined(
             continue;
         }
         let finer = priced_cost(&prices, count, solvers)?.max(least);
-        lost = (finer - least) / finer.abs() * intervals as f64 / (count - intervals) as f64;
+        lost = (finer - least) / prepared.scales.size_of(finer) * intervals as f64
+            / (count - intervals) as f64;
         (intervals, least) = (count, finer);
     }
     Some(least)
@@ -196,6 +201,45 @@ pub fn least_cost(
         return Some(f64::INFINITY);
     }
     least(Goal::Cost)
+}
+
+/// A cost that the priority of this `rank` cannot go under, among the schedules that do as well as
+/// `schedule` in the priorities before it. The arguments are as for [`least_cost`].
+///
+/// Each earlier priority is priced, as a shared limit is. At prices of 0 that leaves the bound for
+/// this priority alone, which is at times the tighter.
+pub fn least_cost_of_priority(
+    [river, as_solved]: [&River; 2],
+    rank: usize,
+    schedule: &Trajectory,
+    solvers: Solvers,
+) -> Option<f64> {
+    let [alone, solved_alone] = [river, as_solved].map(|own| own.at_priority(rank, Vec::new()));
+    let unpriced = least_cost([&alone, &solved_alone], None, false, solvers)?;
+    let attained = |rank: usize| Attained::of(river, rank, &schedule.terms);
+    let own = attained(rank);
+    if rank == 0 || own.cost - unpriced <= 1e-9 * own.size {
+        return Some(unpriced);
+    }
+    let caps: Vec<CostCap> =
+        (0..rank).map(|earlier| attained(earlier).cap(river, earlier)).collect();
+    let stage = as_solved.at_priority(rank, caps.clone());
+    let prepared = Prepared::new(&stage);
+    let start = simulate(&stage, schedule.schedule());
+    let descend = |descender: &Descender| {
+        let source = descend_from_known(descender, &start).source?;
+        Some(Multipliers::of(&stage, &source))
+    };
+    let Some(multipliers) = prepared.descenders(solvers, USUAL_TOLERANCE).iter().find_map(descend)
+    else {
+        return Some(unpriced);
+    };
+    let allowed: f64 =
+        caps.iter().zip(&multipliers.caps).map(|(cap, price)| price * cap.most).sum();
+    let priced = river.at_priority(rank, caps).with_caps_priced(&multipliers.caps);
+    let mut prepared = Prepared::new(&priced);
+    prepared.scales.datum_cost = alone.datum_cost(&alone.weights) + allowed;
+    Some(unpriced.max(refined(&prepared, Goal::Cost, &[multipliers], solvers)? - allowed))
 }
 
 /// The bound when water costs nothing. It proves an optimum at which no water is short.

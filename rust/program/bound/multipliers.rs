@@ -16,6 +16,8 @@ pub struct Multipliers {
     pub costs: ByPeriod,
     /// By cost: the solution's distance from the target.
     pub distances: ByPeriod,
+    /// By cap, and at least 0.
+    pub caps: Vec<f64>,
     /// The solution's storages.
     pub storage: AtEdges,
 }
@@ -31,6 +33,7 @@ impl Multipliers {
             limits: river.limits().iter().map(|limit| vec![0.0; limit.bands.len()]).collect(),
             costs: zeros(costs),
             distances: zeros(costs),
+            caps: vec![0.0; river.goals.caps.len()],
             storage: AtEdges::filled(sites, river.periods, 0.0),
         }
     }
@@ -48,6 +51,7 @@ impl Multipliers {
             water: model.balances.map(|&row| multiplier(row)),
             outflow: ByPeriod::from_fn(river.reservoirs.len(), river.periods, of_outflow),
             storage: AtEdges(model.storage.0.map(|&column| value(column))),
+            caps: model.cap_rows.iter().map(|&row| multiplier(row).max(0.0)).collect(),
             ..Multipliers::zero(river)
         };
         for link in &model.links {

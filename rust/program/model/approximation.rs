@@ -56,3 +56,14 @@ impl Display for Approximation {
         out.write_str(&if used.is_empty() { "exact".to_owned() } else { used.join(", ") })
     }
 }
+
+impl Approximation {
+    /// Whether the program's costs are the river's own near the reference.
+    pub fn is_exact(&self) -> bool {
+        self.rounding == 0.0
+            && !self.hulls
+            && !self.chords
+            && self.head_window <= 0.001
+            && self.flips[0].is_none()
+    }
+}

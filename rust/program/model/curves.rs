@@ -120,6 +120,7 @@ impl<'a> Builder<'a, '_> {
             if !curve.is_convex(-outward, states.low, states.high) {
                 self.note(Class::Nonconvex, reason);
                 self.model.structure.has_tables = true;
+                self.model.structure.has_stepped_limits = true;
             }
             let table = Table { limited, rating, volume_per_flow, unit, outward, state, states };
             return self.add_table(table);

@@ -29,6 +29,16 @@ impl<'a> Builder<'a, '_> {
         }
     }
 
+    /// The same, but the solver starts as if the row were hard.
+    pub(super) fn make_elastic(&mut self, row: usize, value: f64, price: f64) {
+        let first_breach = self.model.program.variables.len();
+        self.soften(row, value, price);
+        for breach in &mut self.model.program.variables[first_breach..] {
+            breach.start = 0.0;
+            breach.leeway = 0.0;
+        }
+    }
+
     /// A row that holds the sum within `range`. The caller takes off any rating. `unit` is the row's
     /// usual size.
     pub(super) fn limit_row(&mut self, limited: &Limited, range: Interval, unit: f64) -> usize {
@@ -44,12 +54,7 @@ impl<'a> Builder<'a, '_> {
             let value = if limit.rating.is_none() { self.extent(sum).start } else { within };
             self.soften(row, value, self.scales.breach_price(limit));
         } else if self.model.approximation.elastic {
-            let first_breach = self.model.program.variables.len();
-            self.soften(row, within, ELASTIC_PRICE * self.scales.largest_term / unit);
-            for breach in &mut self.model.program.variables[first_breach..] {
-                breach.start = 0.0;
-                breach.leeway = 0.0;
-            }
+            self.make_elastic(row, within, ELASTIC_PRICE * self.scales.largest_term / unit);
         }
         row
     }

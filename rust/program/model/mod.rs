@@ -5,6 +5,7 @@
 //! cost. `descent` solves again with the branches of each new schedule.
 
 mod approximation;
+mod caps;
 mod costs;
 mod curves;
 mod envelope;
@@ -47,9 +48,18 @@ pub struct Structure {
     pub reasons: [Option<String>; 2],
     pub has_tables: bool,
     pub has_head_ranges: bool,
+    /// Whether a limit follows a table that is not convex, such as one with a step.
+    pub has_stepped_limits: bool,
     pub has_concave_costs: bool,
     /// How many choices there are between branches that no derivative connects.
     pub jumps: usize,
+}
+
+impl Structure {
+    /// Whether it can have local optima that lie far apart.
+    pub fn has_traps(&self) -> bool {
+        self.class == Class::Rugged || self.has_stepped_limits
+    }
 }
 
 /// One window of a limit, or one period of a cost. Each is known by its `id`.
@@ -76,6 +86,7 @@ enum Purpose {
     Limit(usize),
     RunningSum(usize),
     Cost(usize),
+    Cap(usize),
 }
 
 /// A record's value stands in `row`, times `factor`.
@@ -98,6 +109,7 @@ pub struct Model<'a> {
     pub balances: ByPeriod<usize>,
     /// The row that ties a river outflow to its parts, where it is a variable.
     pub outflow_rows: ByPeriod<Option<usize>>,
+    pub cap_rows: Vec<usize>,
     pub links: Vec<Link>,
     pub branches: Branches,
     /// The rows that were made for each purpose, and each of its periods or windows.
@@ -167,6 +179,7 @@ impl<'a> Model<'a> {
             releases: ByPeriod::filled(outlets, periods, 0),
             balances: ByPeriod::filled(sites, periods, 0),
             outflow_rows: ByPeriod::filled(sites, periods, None),
+            cap_rows: Vec::new(),
             links: Vec::new(),
             branches: Branches::default(),
             rows_of: Vec::new(),
@@ -187,10 +200,9 @@ impl<'a> Model<'a> {
         builder.add_power();
         builder.add_balances();
         river.limits().iter().for_each(|limit| builder.add_limit(limit));
-        match goal {
-            Goal::Cost if river.ensemble.has_tail() => builder.add_tail_cost(),
-            Goal::Cost => river.costs().for_each(|cost| builder.add_cost(cost)),
-            Goal::Breaches => (),
+        if goal == Goal::Cost {
+            builder.add_costs(None);
+            (0..river.goals.caps.len()).for_each(|place| builder.add_cap(place));
         }
         builder.model
     }

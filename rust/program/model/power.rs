@@ -7,6 +7,9 @@ use crate::river::interval::Interval;
 use crate::river::plant::Pump;
 use crate::river::quantity::Quantity;
 
+/// Power that a limit or a cap depends on counts as this many usual changes of the largest term.
+const LIMIT_STAKE: f64 = 30.0;
+
 impl<'a> Builder<'a, '_> {
     pub(super) fn add_power(&mut self) {
         let river = self.river;
@@ -211,14 +214,21 @@ impl<'a> Builder<'a, '_> {
         for (cost, part) in river.costs_with(Quantity::Power(o)).filter(|_| self.goal == Goal::Cost)
         {
             let cost_at = |power: f64| cost.at(t, value_at(&cost.expression, part, power));
-            stake += (cost.weight * (cost_at(instead) - cost_at(planned))).max(0.0);
+            let added = (cost.weight * (cost_at(instead) - cost_at(planned))).max(0.0);
+            stake += match river.cap_of(cost) {
+                Some(cap) => {
+                    LIMIT_STAKE * self.scales.largest_term * added
+                        / self.scales.usual_cost(Some(cap))
+                }
+                None => added,
+            };
         }
         for (limit, part) in river.limits_with(Quantity::Power(o)) {
             let Some(band) = limit.band(t) else { continue };
             let breach = |power: f64| band.excess(value_at(&limit.expression, part, power)).abs();
             let added = (breach(instead) - breach(planned)).max(0.0);
             stake += match self.goal {
-                Goal::Cost if added > 0.0 => 30.0 * self.scales.largest_term,
+                Goal::Cost if added > 0.0 => LIMIT_STAKE * self.scales.largest_term,
                 Goal::Cost => 0.0,
                 Goal::Breaches => self.scales.breach_price(limit) * added,
             };

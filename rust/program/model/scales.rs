@@ -32,6 +32,10 @@ pub struct Scales {
     /// What a usual change of one variable does to the smallest term, and to the largest.
     pub smallest_term: f64,
     pub largest_term: f64,
+    /// The same for the largest term of each cap.
+    largest_capped_terms: Vec<f64>,
+    /// See [`River::datum_cost`].
+    pub datum_cost: f64,
     least_breach_price: f64,
 }
 
@@ -94,9 +98,13 @@ impl Scales {
             ramped_need: (0..river.outlets.len()).map(|o| river.ramped_need(o)).collect(),
             smallest_term: 1.0,
             largest_term: 1.0,
+            largest_capped_terms: Vec::new(),
+            datum_cost: river.datum_cost(&river.weights),
             least_breach_price: 1.0,
         };
-        let terms = scales.term_sizes(river);
+        let of_cap = |cap| positive_or(scales.term_sizes(river, Some(cap)).high, 1.0);
+        scales.largest_capped_terms = (0..river.goals.caps.len()).map(of_cap).collect();
+        let terms = scales.term_sizes(river, None);
         scales.smallest_term = positive_or(terms.low, 1.0);
         scales.largest_term = positive_or(terms.high, 1.0);
         let prices = (river.limits().iter())
@@ -105,11 +113,11 @@ impl Scales {
         scales
     }
 
-    /// The range, over the terms, of the mean size of their costs.
-    fn term_sizes(&self, river: &River) -> Interval {
+    /// The range, over the terms, of the mean size of their costs. See [`River::costs_in`].
+    fn term_sizes(&self, river: &River, cap: Option<usize>) -> Interval {
         let mut sums = vec![0.0; river.weights.len()];
         let mut counts = vec![0.0; river.weights.len()];
-        for cost in river.costs() {
+        for cost in river.costs_in(cap) {
             let sizes = cost.periods.clone().map(|t| self.cost_size(river, cost, t));
             for size in sizes.filter(|&size| size > 0.0) {
                 sums[cost.term] += size;
@@ -120,6 +128,21 @@ impl Scales {
         counted
             .map(|(sum, count)| Interval::point(sum / count))
             .fold(Interval::EMPTY, Interval::hull)
+    }
+
+    /// What a usual change does to the largest term of this `cap`, or of the objective.
+    pub fn usual_cost(&self, cap: Option<usize>) -> f64 {
+        cap.map_or(self.largest_term, |place| self.largest_capped_terms[place])
+    }
+
+    /// How large a `cost` is, wherever levels are measured from.
+    pub fn size_of(&self, cost: f64) -> f64 {
+        (cost - self.datum_cost).abs()
+    }
+
+    /// The usual volume that leaves the largest site in a period.
+    pub fn largest_flow(&self) -> f64 {
+        self.breach_of_water
     }
 
     pub fn unit(&self, quantity: Quantity) -> f64 {
@@ -212,6 +235,9 @@ impl Scales {
             let excesses = values.map(|(band, value)| band.excess(value).abs());
             self.breach_price(limit) * excesses.sum::<f64>()
         });
-        positive_or(priced.sum(), f64::INFINITY)
+        let caps = river.cap_breaches(&schedule.terms).zip(&river.goals.caps).enumerate();
+        let over_caps = caps
+            .map(|(place, (breach, cap))| breach * cap.tolerance / self.usual_cost(Some(place)));
+        positive_or(priced.chain(over_caps).sum(), f64::INFINITY)
     }
 }

@@ -1,61 +1,47 @@
 //! The summed cost of an ensemble's worst members, after Rockafellar and Uryasev (2000): so many
 //! times a threshold, plus what each member's cost exceeds that threshold by.
 
-use std::mem::take;
-
 use super::Builder;
-use crate::program::sparse::Use;
+use crate::river::cost::Cost;
 use crate::river::ensemble::BEYOND_THE_TAIL;
 use crate::river::interval::Interval;
 
-impl Builder<'_, '_> {
-    pub(super) fn add_tail_cost(&mut self) {
-        let (river, tail) = (self.river, self.river.ensemble.tail);
-        let unit = self.scales.largest_term * river.periods as f64;
-        let variables = self.model.program.variables.iter_mut().enumerate();
-        let mut charges: Vec<(usize, f64)> =
-            variables.map(|(j, v)| (j, take(&mut v.cost))).collect();
+/// The row of one member's costs, which have its chance in their weights.
+struct MemberRow {
+    row: usize,
+    chance: f64,
+    /// The member's own cost at the start.
+    start: f64,
+}
 
-        // Each member's costs are added as usual, and then moved into a row of its own.
-        let mut rows = Vec::new();
+impl<'a> Builder<'a, '_> {
+    /// One of the `costs` is about as large as `usual` in a period.
+    pub(super) fn add_tail_cost(&mut self, costs: &[&'a Cost], usual: f64) {
+        let river = self.river;
+        let tail = river.ensemble.tail;
+        let unit = usual * river.periods as f64;
+        let mut members = Vec::new();
         for (member, &chance) in river.ensemble.chances.iter().enumerate() {
-            let first = self.model.program.uses.len();
-            let own = river.costs().filter(|cost| river.member_of(cost.term) == member);
-            own.for_each(|cost| self.add_cost(cost));
-            let (program, mut start) = (&mut self.model.program, take(&mut self.constant_cost));
-            let row = program.row(Interval::at_most(-start), unit);
-            for j in 0..program.variables.len() {
-                let (cost, own_unit) =
-                    (take(&mut program.variables[j].cost), program.variables[j].unit);
-                if cost != 0.0 {
-                    start += cost * program.variables[j].start;
-                    program.add(row, j, cost / own_unit);
-                    charges.push((j, BEYOND_THE_TAIL * cost));
-                }
-            }
-            for k in first..program.uses.len() {
-                if let Use { element, row: None, factor } = program.uses[k] {
-                    let own = &program.elements[element];
-                    start += factor * program.at_start(own.formula, own.arguments());
-                    program.add_element(Some(row), element, factor);
-                    program.uses[k].factor *= BEYOND_THE_TAIL;
-                }
-            }
-            rows.push((row, start / chance, chance));
+            let row = self.model.program.row(Interval::at_most(0.0), unit);
+            let start = self.charge_to_row(row, BEYOND_THE_TAIL, |builder| {
+                let own = costs.iter().filter(|cost| river.member_of(cost.term) == member);
+                own.for_each(|cost| builder.add_cost(cost));
+            });
+            members.push(MemberRow { row, chance, start: start / chance });
         }
 
-        let program = &mut self.model.program;
-        charges.into_iter().for_each(|(j, cost)| program.variables[j].cost += cost);
-        rows.sort_by(|a, b| b.1.total_cmp(&a.1));
+        members.sort_by(|a, b| b.start.total_cmp(&a.start));
         let mut counted = 0.0;
-        let beyond = rows.iter().find(|&&(.., chance)| {
-            counted += chance;
+        let first_beyond = members.iter().find(|member| {
+            counted += member.chance;
             counted > tail
         });
-        let (level, weight) = (beyond.map_or(0.0, |row| row.1), 1.0 - BEYOND_THE_TAIL);
+        let level = first_beyond.map_or(0.0, |member| member.start);
+        let weight = 1.0 - BEYOND_THE_TAIL;
+        let program = &mut self.model.program;
         let threshold = program.variable(Interval::ANY, level, unit);
         program.charge(threshold, weight * tail);
-        for (row, start, chance) in rows {
+        for MemberRow { row, chance, start } in members {
             let excess = program.variable(Interval::at_least(0.0), chance * (start - level), unit);
             program.charge(excess, weight);
             program.add(row, threshold, -chance);

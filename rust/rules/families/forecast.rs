@@ -3,8 +3,10 @@
 
 use super::{Checked, Tables};
 use crate::program::interior::InteriorPoint;
-use crate::program::optimise::optimise;
-use crate::program::prepared::{Prepared, Solvers};
+use crate::program::optimise::Options;
+use crate::program::prepared::Solvers;
+use crate::program::priorities::optimise_in_order;
+use crate::program::ties::Ties;
 use crate::river::cost::Cost;
 use crate::river::ensemble::{Commitment, Ensemble};
 use crate::river::interval::Interval;
@@ -93,6 +95,7 @@ impl Planner<'_> {
         }
         let term = river.weights.len();
         river.weights.push(-1.0);
+        river.goals.ranks.push(whole.priority_count() - 1);
         if !is_last {
             let next_season = (self.trace.record.seasons[periods.end - 1] + 1) % self.starts.len();
             let water_left = self.past.iter().enumerate().map(|(site, past)| {
@@ -138,7 +141,8 @@ impl Planner<'_> {
         let interior =
             &InteriorPoint { monitor, deadline: None, counts_iterations: false, log: None };
         let (river, solvers) = (self.ensemble(today), Solvers { interior, linear: None });
-        let plan = optimise(&Prepared::new(&river), solvers, Some(0), TOLERANCE).schedule;
+        let options = Options { restarts: Some(0), tolerance: TOLERANCE, ties: Ties::KeepWater };
+        let plan = optimise_in_order(&river, None, solvers, options).schedule;
         // All members agree on the first period, so the first of them speaks for all.
         for (o, release) in wishes.releases.iter_mut().enumerate() {
             *release = Some(plan.releases[(o, 0)]);
