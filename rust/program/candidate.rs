@@ -37,6 +37,13 @@ impl Candidate<'_> {
         (self.breaches, if cost.is_nan() { f64::INFINITY } else { cost })
     }
 
+    /// Whether it has fewer breaches than `other`, or costs less by this `share`.
+    pub fn gains_on(&self, other: &Self, share: f64) -> bool {
+        let (breaches, cost) = other.rank();
+        let size = (cost - other.datum_cost).abs().min(f64::MAX).max(other.cost_size);
+        self.breaches < breaches || self.rank().1 < cost - share * size
+    }
+
     /// The better of the two. One with a program behind it has water values and can have its ties
     /// broken, so it is preferred to one that is only very slightly better.
     pub fn or_better(self, other: Self) -> Self {

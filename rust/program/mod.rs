@@ -10,6 +10,7 @@ mod dual;
 mod face;
 mod formula;
 pub mod interior;
+mod lake_by_lake;
 pub mod model;
 pub mod optimise;
 pub mod pattern;

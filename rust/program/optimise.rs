@@ -5,7 +5,7 @@ use super::candidate::Candidate;
 use super::descent::Descender;
 use super::model::{Class, Goal};
 use super::prepared::{Prepared, Solvers};
-use super::restarts::{descend_from_known, explore, usual_restarts};
+use super::restarts::{Effort, descend_from_known, explore};
 use super::ties::{Ties, break_ties};
 use crate::operation::schedule::simulate;
 use crate::river::by_period::ByPeriod;
@@ -83,14 +83,14 @@ pub fn optimise(prepared: &Prepared, solvers: Solvers, options: Options) -> Opti
     let Options { tolerance, ties, .. } = options;
     let river = prepared.river;
     let descenders = prepared.descenders(solvers, tolerance);
-    let restarts = options.restarts.unwrap_or(usual_restarts(prepared, tolerance));
+    let effort = Effort::of(prepared, options.restarts, tolerance);
     // Caps come from schedules that have been found, so there is no use in seeking least breaches.
     let has_caps = !river.goals.caps.is_empty();
     let mut nearest = descenders[0].starting(&prepared.start);
     let mut multipliers = None;
     for descender in &descenders {
         let explore =
-            |goal, is_known| explore(prepared, descender, goal, restarts, is_known, solvers);
+            |goal, is_known| explore(prepared, descender, goal, effort, is_known, solvers);
         let mut is_complete = true;
         if !prepared.scales.reachable.contradictory || has_caps {
             let found = explore(Goal::Cost, false);

@@ -5,10 +5,11 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::bound::promising_storages;
-use super::candidate::{Attempt, Candidate};
+use super::bound::paths_of_the_bound;
+use super::candidate::{Attempt, Candidate, MIN_RELATIVE_GAIN};
 use super::descent::{Descender, DescentSettings};
 use super::interior::InteriorPoint;
+use super::lake_by_lake::along_new_paths;
 use super::model::{Class, Goal};
 use super::prepared::{Prepared, Solvers};
 use super::sparse::ROUGH_TOLERANCE;
@@ -39,6 +40,28 @@ pub fn usual_restarts(Prepared { river, structure, .. }: &Prepared, tolerance: f
         _ => 0,
     };
     if tolerance < ROUGH_TOLERANCE { restarts } else { restarts.min(1) }
+}
+
+/// How hard to look for a better local optimum.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    pub restarts: usize,
+    /// See [`along_new_paths`].
+    pub path_rounds: usize,
+}
+
+impl Effort {
+    /// For the number of restarts that was `asked` for, if any.
+    pub fn of(prepared: &Prepared, asked: Option<usize>, tolerance: f64) -> Effort {
+        let Prepared { river, structure, .. } = prepared;
+        let restarts = asked.unwrap_or(usual_restarts(prepared, tolerance));
+        let lakes = river.reservoirs.iter().filter(|own| own.has_free_storage()).count();
+        // The path of a lake alone is global, and worth a try however long the horizon.
+        let least = usize::from(asked.is_none() && lakes == 1 && structure.has_head_ranges);
+        let has_use = (structure.has_head_ranges || structure.has_stepped_limits)
+            && river.ensemble.members() == 1;
+        Effort { restarts, path_rounds: if has_use { restarts.min(12).max(least) } else { 0 } }
+    }
 }
 
 /// The schedule that restart number `index` begins from, and the settings of its descent.
@@ -110,13 +133,13 @@ pub struct Explored<'a> {
 
 /// The best of the descents towards `goal` from the first start and from `restarts` more. A rugged
 /// river with restarts gets two special starts besides, and then descents from its best schedule
-/// with a few branches flipped. Unless a schedule `is_known` to be feasible, it gives up on the cost
+/// along new paths and with a few branches flipped. Unless a schedule `is_known` to be feasible, it gives up on the cost
 /// if the first few descents find none.
 pub fn explore<'a>(
     prepared: &Prepared,
     descender: &Descender<'a>,
     goal: Goal,
-    restarts: usize,
+    Effort { restarts, path_rounds }: Effort,
     is_known: bool,
     solvers: Solvers,
 ) -> Explored<'a> {
@@ -134,7 +157,7 @@ pub fn explore<'a>(
                 return None;
             }
             _ => (
-                promising_storages(prepared, 64, solvers)?,
+                paths_of_the_bound(prepared, 64, solvers)?,
                 DescentSettings { head_window: 0.012, ..DescentSettings::NEAR },
             ),
         };
@@ -162,6 +185,9 @@ pub fn explore<'a>(
             return Explored { best, first, is_complete: later.is_empty() };
         }
     }
+    let path_rounds = if goal == Goal::Cost { path_rounds } else { 0 };
+    best = along_new_paths(prepared, descender, best, path_rounds, solvers);
+    let before_flips = best.clone();
     for round in 0..if structure.jumps > 0 { restarts / 4 * 2 } else { 0 } {
         if solvers.interior.must_stop() || (goal == Goal::Breaches && best.breaches == 0.0) {
             break;
@@ -178,6 +204,9 @@ pub fn explore<'a>(
         let found: Vec<_> =
             (0..FLIPS_AT_ONCE).into_par_iter().with_max_len(1).map(flipped).collect();
         best = found.into_iter().fold(best, Candidate::or_better);
+    }
+    if best.gains_on(&before_flips, 10.0 * MIN_RELATIVE_GAIN) {
+        best = along_new_paths(prepared, descender, best, path_rounds, solvers);
     }
     Explored { best, first, is_complete: true }
 }

@@ -94,6 +94,10 @@ impl Plant {
         head.if_less(head.splat(low), zero, head.splat(high).if_less(head, zero, value))
     }
 
+    pub fn has_head_range(&self) -> bool {
+        self.head_range.low > 0.0 || self.head_range.high < f64::INFINITY
+    }
+
     /// Those of the river's `flows` at which the tailwater is lowest and highest.
     pub fn tailwater_extremes(&self, flows: Interval) -> Extremes {
         let at_the_ends = Extremes { lowest_at: flows.low, highest_at: flows.high };

@@ -165,20 +165,28 @@ impl Convex {
         }
     }
 
-    /// The least cost of sharing a total between the two functions: the cheapest pieces fill first.
-    pub fn merged(&self, other: &Convex) -> Convex {
-        let (a, b) = (&self.0, &other.0);
+    /// The corners that the two functions pass, side by side, as a rising total is shared between them
+    /// at the least cost: the cheapest pieces fill first.
+    #[inline]
+    pub fn shares_with<'a>(&'a self, other: &'a Convex) -> impl Iterator<Item = [Point; 2]> {
         let step =
             |f: &[Point], k: usize| f.get(k + 1).map(|next| [next[0] - f[k][0], next[1] - f[k][1]]);
-        let (mut i, mut j, mut sum) = (0, 0, Convex(Vec::with_capacity(a.len() + b.len())));
-        while i < a.len() && j < b.len() {
-            sum.push([a[i][0] + b[j][0], a[i][1] + b[j][1]]);
-            match (step(a, i), step(b, j)) {
+        let (mut i, mut j) = (0, 0);
+        std::iter::from_fn(move || {
+            let corners = [*self.0.get(i)?, *other.0.get(j)?];
+            match (step(&self.0, i), step(&other.0, j)) {
                 (Some(own), Some(others)) if own[1] * others[0] <= others[1] * own[0] => i += 1,
                 (_, Some(_)) => j += 1,
                 _ => i += 1,
             }
-        }
+            Some(corners)
+        })
+    }
+
+    /// The least cost of sharing a total between the two functions.
+    pub fn merged(&self, other: &Convex) -> Convex {
+        let mut sum = Convex(Vec::with_capacity(self.0.len() + other.0.len()));
+        self.shares_with(other).for_each(|[a, b]| sum.push([a[0] + b[0], a[1] + b[1]]));
         sum
     }
 }

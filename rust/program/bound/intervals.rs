@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::convex::{Convex, Point, between};
 use super::prices::Prices;
-use super::stage::PricedStage;
+use super::stage::{Heads, PricedStage};
 use crate::river::curve::Curve;
 use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
@@ -37,50 +37,88 @@ fn under_clipped(curve: &Curve, factor: f64, domain: Interval) -> Convex {
 }
 
 /// Where interval `k` of `count` begins.
-fn edge(whole: Interval, k: usize, count: usize) -> f64 {
+pub fn edge(whole: Interval, k: usize, count: usize) -> f64 {
     if k == count { whole.high } else { whole.low + whole.width() * k as f64 / count as f64 }
 }
 
-/// The storage of `site` after `t` periods, cut into `count` intervals.
-fn cut(prices: &Prices, site: usize, t: usize, count: usize) -> Vec<Node> {
-    let river = prices.river;
-    let reservoir = &river.reservoirs[site];
-    let whole = prices.reachable.storage[(site, t)];
-    let count = if whole.low < whole.high { count } else { 1 };
-    let price_before = if t > 0 { prices.water(site, t - 1) } else { 0.0 };
-    let price_after = prices.water(site, t);
-    let evaporation = reservoir.evaporation.as_ref().filter(|_| t < river.periods);
-    let states =
-        [(Quantity::Storage(site), whole), (Quantity::Level(site), reservoir.level_range(whole))];
-    // The costs of the storage and of the level, unless there are none.
-    let costs = states.map(|(state, range)| {
-        let cost = (t > 0).then(|| prices.cost_of(state, t - 1, range));
-        cost.filter(|cost| {
-            cost.corners().iter().any(|c| c[1] != 0.0) || prices.curves(state, t).next().is_some()
-        })
-    });
-    let node = |k: usize| {
-        let storage = Interval::new(edge(whole, k, count), edge(whole, k + 1, count));
-        let level = reservoir.level_range(storage);
-        let mut kept = storage;
+/// What it adds, apart from the flows, that a reservoir holds some storage after `t` periods.
+pub struct Holding<'a> {
+    prices: &'a Prices<'a>,
+    site: usize,
+    t: usize,
+    /// The costs of the storage and of the level, unless there are none.
+    costs: [Option<Convex>; 2],
+}
+
+impl<'a> Holding<'a> {
+    pub fn new(prices: &'a Prices<'a>, site: usize, t: usize) -> Self {
+        let whole = prices.reachable.storage[(site, t)];
+        let levels = prices.river.reservoirs[site].level_range(whole);
+        let costs = [(Quantity::Storage(site), whole), (Quantity::Level(site), levels)].map(
+            |(state, range)| {
+                let cost = (t > 0).then(|| prices.cost_of(state, t - 1, range));
+                cost.filter(|cost| {
+                    cost.corners().iter().any(|c| c[1] != 0.0)
+                        || prices.curves(state, t).next().is_some()
+                })
+            },
+        );
+        Holding { prices, site, t, costs }
+    }
+
+    /// Under that cost, for a storage within `storage`.
+    pub fn within(&self, storage: Interval) -> Convex {
+        let Holding { prices, site, t, .. } = *self;
+        let reservoir = &prices.river.reservoirs[site];
+        let price_before = if t > 0 { prices.water(site, t - 1) } else { 0.0 };
+        let price_after = prices.water(site, t);
         let mut holding = Convex::line(storage, price_before - price_after);
-        if let Some(evaporation) = evaporation {
-            kept = reservoir.loss_range(t, storage, 1.0).scaled(-1.0);
+        if let Some(evaporation) =
+            reservoir.evaporation.as_ref().filter(|_| t < prices.river.periods)
+        {
             let price_of_area = evaporation.from_area(t, price_after);
             holding = holding.plus(&Convex::under_curve(&evaporation.area, price_of_area, storage));
         }
-        for (((state, _), cost), range) in states.iter().zip(&costs).zip([storage, level]) {
+        for (state, cost) in
+            [Quantity::Storage(site), Quantity::Level(site)].into_iter().zip(&self.costs)
+        {
             let Some(cost) = cost else { continue };
+            let is_level = state == Quantity::Level(site);
+            let range = if is_level { reservoir.level_range(storage) } else { storage };
             let curves =
-                prices.curves(*state, t).map(|(curve, factor)| under_clipped(curve, factor, range));
+                prices.curves(state, t).map(|(curve, factor)| under_clipped(curve, factor, range));
             let mut own =
                 curves.fold(Convex::line(range, 0.0).plus(cost), |sum, curve| sum.plus(&curve));
-            if let (Quantity::Level(_), Some(curve)) = (state, &reservoir.level) {
+            if let Some(curve) = reservoir.level.as_ref().filter(|_| is_level) {
                 own = by_storage(&own, curve, storage);
             }
             holding = holding.plus(&own);
         }
-        Node { storage, level, kept, holding: holding.lowest()[1], cost: f64::INFINITY, from: 0 }
+        holding
+    }
+}
+
+/// The storage of `site` after `t` periods, cut into `count` intervals.
+fn cut(prices: &Prices, site: usize, t: usize, count: usize) -> Vec<Node> {
+    let reservoir = &prices.river.reservoirs[site];
+    let whole = prices.reachable.storage[(site, t)];
+    let count = if whole.low < whole.high { count } else { 1 };
+    let evaporates = reservoir.evaporation.is_some() && t < prices.river.periods;
+    let holding = Holding::new(prices, site, t);
+    let node = |k: usize| {
+        let storage = Interval::new(edge(whole, k, count), edge(whole, k + 1, count));
+        Node {
+            storage,
+            level: reservoir.level_range(storage),
+            kept: if evaporates {
+                reservoir.loss_range(t, storage, 1.0).scaled(-1.0)
+            } else {
+                storage
+            },
+            holding: holding.within(storage).lowest()[1],
+            cost: f64::INFINITY,
+            from: 0,
+        }
     };
     (0..count).map(node).collect()
 }
@@ -127,7 +165,8 @@ impl LevelBands {
         let depth = 0.5 * (widest(starts) + widest(ends));
         let band = |k: usize| {
             let highest = top - step * k as f64;
-            let cost = stage.cost(Interval::new((highest - step).max(bottom) - depth, highest));
+            let cost = stage
+                .cost(Heads::within(Interval::new((highest - step).max(bottom) - depth, highest)));
             let domain = cost.domain().unwrap_or(Interval::point(f64::INFINITY));
             LevelBand { domain, lowest: cost.lowest(), cost }
         };

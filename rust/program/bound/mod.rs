@@ -7,6 +7,7 @@
 mod convex;
 mod intervals;
 mod multipliers;
+mod paths;
 mod prices;
 mod pumping;
 mod stage;
@@ -16,6 +17,7 @@ use rayon::prelude::*;
 pub use self::convex::{Convex, Point, between};
 use self::intervals::{Path, cheapest_path};
 pub use self::multipliers::Multipliers;
+pub use self::paths::{PathSettings, paths_in_turn, paths_of_the_bound};
 use self::prices::Prices;
 use super::candidate::Attempt;
 use super::descent::{Descender, DescentSettings, SMOOTHED};
@@ -23,7 +25,6 @@ use super::model::{Branches, Class, Goal, Model};
 use super::prepared::{Prepared, Solvers, USUAL_TOLERANCE};
 use super::priorities::Attained;
 use super::restarts::descend_from_known;
-use super::settle::settle;
 use super::sparse::{Request, Solver, Status};
 use crate::operation::schedule::simulate;
 use crate::river::goals::CostCap;
@@ -41,27 +42,6 @@ const WORTH_WAITING: f64 = 0.03;
 fn cheapest_paths(prices: &Prices, intervals: usize, solvers: Solvers) -> Option<Vec<Path>> {
     let sites = (0..prices.river.reservoirs.len()).into_par_iter().with_max_len(1);
     sites.map(|r| cheapest_path(prices, r, intervals, || solvers.interior.must_stop())).collect()
-}
-
-/// A schedule with its storages replaced by those that are cheapest at rough prices. They do not balance,
-/// but they show in which periods it pays to lift a plant into its head range.
-pub fn promising_storages(
-    prepared: &Prepared,
-    intervals: usize,
-    solvers: Solvers,
-) -> Option<Trajectory> {
-    let Prepared { river, scales, central, .. } = prepared;
-    let model = Model::new(river, scales, Goal::Cost, SMOOTHED, central, &Branches::default());
-    let solution = solvers.interior.solve(&model.program, Request::rough(1.0))?;
-    let mut reference = settle(river, &model, &solution);
-    let multipliers = Multipliers::of(river, &Attempt { model, solution });
-    let prices = Prices::at(prepared, Goal::Cost, &multipliers);
-    let paths = cheapest_paths(&prices, intervals, solvers)?;
-    for (site, path) in paths.iter().enumerate() {
-        reference.storage.0.row_mut(site)[1..].copy_from_slice(&path.storage);
-    }
-    // No schedule has these storages, so none has this cost.
-    Some(Trajectory { cost: f64::NAN, worst_breach: f64::INFINITY, ..reference })
 }
 
 /// The sum over the reservoirs, less its rounding error. `None` if told to stop.

@@ -63,6 +63,16 @@ fn flow_worth_passing(Prepared { river, scales, .. }: &Prepared, outlet: usize) 
 
 impl<'a> Prices<'a> {
     pub fn at(prepared: &'a Prepared, goal: Goal, multipliers: &'a Multipliers) -> Prices<'a> {
+        Prices::leaving_out(prepared, goal, multipliers, |_| false)
+    }
+
+    /// Without a price for the costs that the caller counts itself.
+    pub fn leaving_out(
+        prepared: &'a Prepared,
+        goal: Goal,
+        multipliers: &'a Multipliers,
+        is_counted: impl Fn(&Cost) -> bool,
+    ) -> Prices<'a> {
         let river = prepared.river;
         let outlets = || 0..river.outlets.len();
         let worth_passing = || outlets().map(|own| flow_worth_passing(prepared, own)).collect();
@@ -84,7 +94,9 @@ impl<'a> Prices<'a> {
             }
         }
         for cost in river.costs().filter(|cost| goal == Goal::Cost && !is_kept(river, cost)) {
-            prices.price_cost(cost);
+            if !is_counted(cost) {
+                prices.price_cost(cost);
+            }
         }
         prices
     }

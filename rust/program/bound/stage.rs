@@ -7,9 +7,31 @@ use crate::river::curve::Extremes;
 use crate::river::interval::Interval;
 use crate::river::plant::Plant;
 use crate::river::quantity::Quantity;
+use crate::river::system::River;
 
 /// How many pieces follow what the flow through a plant adds to its tailwater.
 const TAILWATER_PIECES: u32 = 8;
+
+/// What is known of the heads in a move.
+#[derive(Clone, Copy)]
+pub struct Heads {
+    /// The mean level is within these.
+    pub levels: Interval,
+    /// The [`Heads::bit`]s of the plants that are out of their head ranges, if that is known.
+    pub standing: Option<u64>,
+}
+
+impl Heads {
+    pub fn within(levels: Interval) -> Heads {
+        Heads { levels, standing: None }
+    }
+
+    /// By the outlet's place at its site. Any after the 64th has none.
+    pub fn bit(river: &River, outlet: usize) -> u64 {
+        let place = outlet - river.reservoirs[river.outlets[outlet].reservoir].outlets.start;
+        1_u64.unbounded_shl(place as u32)
+    }
+}
 
 /// An outlet in one period.
 struct Way<'a> {
@@ -24,6 +46,7 @@ struct Way<'a> {
 
 struct Turbine<'a> {
     plant: &'a Plant,
+    bit: u64,
     /// The m3/s in a unit of volume.
     cumecs: f64,
     /// By the power.
@@ -51,15 +74,14 @@ impl Way<'_> {
             || self.pump.is_some_and(|(price, _)| price.per_level != 0.0)
     }
 
-    /// The least cost of sharing water between this outlet and `others`, for a mean level within
-    /// `levels`.
-    fn merged(&self, others: &Convex, levels: Interval) -> Convex {
+    /// The least cost of sharing water between this outlet and `others`.
+    fn merged(&self, others: &Convex, heads: Heads) -> Convex {
         if let Some((price, pumped)) = self.pump {
-            return others.merged(&self.cost.clone().tilted(pumped * price.least(levels)));
+            return others.merged(&self.cost.clone().tilted(pumped * price.least(heads.levels)));
         }
         match (&self.turbine, self.cost.domain()) {
             (Some(turbine), Some(releases)) => {
-                others.merged(&self.cost.plus(&turbine.cost(levels, releases)))
+                others.merged(&self.cost.plus(&turbine.cost(heads, releases)))
             }
             _ => others.merged(&self.cost),
         }
@@ -67,10 +89,10 @@ impl Way<'_> {
 }
 
 /// `others` merged with those of `ways` that are, or are not, `direct`.
-fn merged(others: &Convex, ways: &[Way], direct: bool, levels: Interval) -> Convex {
+fn merged(others: &Convex, ways: &[Way], direct: bool, heads: Heads) -> Convex {
     let mut chosen = ways.iter().filter(|way| way.direct == direct);
-    let first = chosen.next().map_or_else(|| others.clone(), |way| way.merged(others, levels));
-    chosen.fold(first, |sum, way| way.merged(&sum, levels))
+    let first = chosen.next().map_or_else(|| others.clone(), |way| way.merged(others, heads));
+    chosen.fold(first, |sum, way| way.merged(&sum, heads))
 }
 
 impl<'a> PricedStage<'a> {
@@ -123,9 +145,9 @@ impl<'a> PricedStage<'a> {
                 &cost_of(Quantity::Spill(r)).tilted(water),
                 &fixed,
                 true,
-                Interval::ZERO,
+                Heads::within(Interval::ZERO),
             ),
-            diverted: merged(&nothing, &fixed, false, Interval::ZERO),
+            diverted: merged(&nothing, &fixed, false, Heads::within(Interval::ZERO)),
             outflow,
         }
     }
@@ -134,10 +156,27 @@ impl<'a> PricedStage<'a> {
         !self.ways.is_empty()
     }
 
-    /// By all the water that leaves, for a mean level within `levels`.
-    pub fn cost(&self, levels: Interval) -> Convex {
-        let river = merged(&self.direct, &self.ways, true, levels).plus(&self.outflow);
-        merged(&self.diverted, &self.ways, false, levels).merged(&river)
+    /// With a further `cost` of the river outflow, if there is one.
+    pub fn with_outflow_cost(mut self, cost: Option<&Convex>) -> Self {
+        if let Some(cost) = cost {
+            self.outflow = self.outflow.plus(cost);
+        }
+        self
+    }
+
+    /// By the water that goes straight into the river.
+    pub fn river_cost(&self, heads: Heads) -> Convex {
+        merged(&self.direct, &self.ways, true, heads).plus(&self.outflow)
+    }
+
+    /// By the rest of the water that leaves.
+    pub fn diverted_cost(&self, heads: Heads) -> Convex {
+        merged(&self.diverted, &self.ways, false, heads)
+    }
+
+    /// By all the water that leaves.
+    pub fn cost(&self, heads: Heads) -> Convex {
+        self.diverted_cost(heads).merged(&self.river_cost(heads))
     }
 }
 
@@ -191,11 +230,19 @@ impl<'a> Turbine<'a> {
             backwater = Convex::under(points);
         }
         let head_slack = river.head_slack(o, heads.high);
-        Some(Turbine { plant, cumecs, cost, flows, backwater, head_slack })
+        Some(Turbine {
+            plant,
+            bit: Heads::bit(river, o),
+            cumecs,
+            cost,
+            flows,
+            backwater,
+            head_slack,
+        })
     }
 
-    /// Under the cost of the power, by the release, for a mean level within `levels`.
-    fn cost(&self, levels: Interval, releases: Interval) -> Convex {
+    /// Under the cost of the power, by the release.
+    fn cost(&self, Heads { levels, standing }: Heads, releases: Interval) -> Convex {
         let Turbine { plant, cumecs, ref cost, flows, head_slack, .. } = *self;
         let Some(Interval { low: least, high: most }) = cost.domain() else {
             return Convex::default();
@@ -203,8 +250,11 @@ impl<'a> Turbine<'a> {
         let lowest = plant.head(levels.low, levels.low, flows.highest_at);
         let highest = plant.head(levels.high, levels.high, flows.lowest_at);
         let Interval { low: min_head, high: max_head } = plant.head_range;
-        let can_run = highest + head_slack >= min_head && lowest - head_slack <= max_head;
-        let can_stand = lowest - head_slack < min_head || highest + head_slack > max_head;
+        let stands = standing.map(|bits| bits & self.bit != 0);
+        let may_be_inside = highest + head_slack >= min_head && lowest - head_slack <= max_head;
+        let may_be_outside = lowest - head_slack < min_head || highest + head_slack > max_head;
+        let can_run = stands.map_or(may_be_inside, |stands| !stands);
+        let can_stand = stands.unwrap_or(may_be_outside);
         let (useful_heads, least_slope) = plant.useful_heads(Interval::new(lowest, highest));
         let (per_volume, per_backwater) = (cumecs * plant.coefficient, least_slope.max(0.0));
         // The most power, as a concave function. It is turned upside down for the hull.

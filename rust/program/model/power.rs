@@ -81,18 +81,20 @@ impl<'a> Builder<'a, '_> {
         let per_volume = plant.raw_powers(river.cumecs_per_volume[t], heads).high;
         let full_flow = plant.full_flow(river.cumecs_per_volume[t], heads).low;
         let most = self.model.program.bounds(release).high;
+        // A capacity is often given as the power at the outlet's greatest flow.
+        let can_exceed = most > full_flow * (1.0 + 1e-12);
         // Water beyond what makes full power can just as well go over the spillway.
         let can_spill = self.obliged(o, t) <= full_flow;
         if !varies && (per_volume <= 0.0 || plant.if_running(head, 1.0) == 0.0) {
             return None;
         }
-        if !varies && (can_spill || most <= full_flow) {
+        if !varies && (can_spill || !can_exceed) {
             self.model.program.narrow(release, Interval::at_most(full_flow));
             return Some((Operand::Variable(release), per_volume));
         }
 
         let raw = self.model.program.at_start(Formula::Power(station), &arguments);
-        let (unwanted, can_exceed) = (river.more_can_harm(Quantity::Power(o), t), most > full_flow);
+        let unwanted = river.more_can_harm(Quantity::Power(o), t);
         // Members of an ensemble have different heads, so one release cannot suit them all.
         let stays_under =
             !can_exceed || (can_spill && !river.is_committed(Quantity::Release(o), t));
