@@ -1,7 +1,7 @@
 """A plain simulator, written from docs/system-file.md and sharing no code with the package.
 
-It goes reservoir by reservoir. Flows are in m3/s or volumes per period, and plants need hm3 and
-metres.
+It goes reservoir by reservoir. Flows are in m3/s or volumes per period, and plants need hm3 or
+TAF.
 """
 
 import calendar
@@ -217,7 +217,12 @@ class _Run:
 
     def power_of(self, name, key, t):
         outlet = self.outlets[name, key]
+        units = self.document["units"] if outlet.keys() & {"plant", "pump"} else {}
         cumecs = self.releases[name][key][t] * self.hm3[t] * 1e6 / self.seconds[t]
+        # Power is in proportion to the flow and to the head, so both are converted here.
+        cumecs *= (1.23348183754752 if units.get("volume") == "TAF" else 1) * (
+            0.3048 if units.get("level") == "ft" else 1
+        )
         if pump := outlet.get("pump"):
             head = pump.get("head") or self.mean_level(outlet["to"], t) - self.mean_level(name, t)
             return (

@@ -226,7 +226,7 @@ def test_water_is_not_wasted_where_it_makes_no_difference():
     system = pond(6, {"minimize": "supply_deficit"}, outlets={"out": {"max": 4, "demand": 1}})
     result = fb.solve(system)
     assert result.releases["A", "out"].to_numpy() == approx(1)
-    assert result.spill["A"].to_numpy() == approx([0, 0, 0, 0, 0, 1])
+    assert result.spill["A"].to_numpy() == approx([1 / 6] * 6)
 
 
 @pytest.mark.parametrize(
@@ -301,22 +301,33 @@ def test_a_quadratic_program_that_cycles_is_handed_on():
     assert (result.status, result.objective) == ("optimal", approx(309.2834, abs=1e-4))
 
 
-def fullest_mean_storage(result):
-    """The highest mean storage of a lone reservoir that gives the same releases, by SciPy."""
+def steadiest_and_fullest(result):
+    """By SciPy, for a lone reservoir that supplies the same: the least peak outflow, with that the
+    least peak spill, and with both the highest mean storage."""
     (keys,) = result.system.to_dict()["reservoirs"].values()
     periods, limits = result.system.periods, keys["storage"]
-    supplied = np.minimum(result.releases.iloc[:, 0], keys["outlets"]["supply"]["demand"])
-    gains = np.array(keys["inflow"], dtype=float)
+    supplied = np.minimum(
+        result.releases.iloc[:, 0], keys["outlets"]["supply"]["demand"]
+    ).to_numpy()
+    gains = np.array(keys["inflow"], dtype=float) - supplied
     gains[0] += limits["initial"]
-    change = sparse.eye(periods) - sparse.eye(periods, k=-1)
-    found = linprog(
-        np.r_[-np.ones(periods), np.zeros(periods)],
-        A_eq=sparse.hstack([change, sparse.eye(periods)]),
-        b_eq=gains,
-        bounds=[(limits["min"], limits["max"])] * periods
-        + [(least - 1e-7, keys["outflow"]["max"]) for least in supplied],
-    )
-    return -found.fun / periods
+    # The variables are the storages, the spills, the peak outflow and the peak spill.
+    each, none = sparse.eye(periods), sparse.csr_array((periods, periods))
+    peaks = [np.tile(-np.eye(2)[k], (periods, 1)) for k in (0, 1)]
+    balances = sparse.hstack([each - sparse.eye(periods, k=-1), each, np.zeros((periods, 2))])
+    under_peaks = sparse.vstack([sparse.hstack([none, each, peak]) for peak in peaks])
+    bounds = [(limits["min"], limits["max"])] * periods + [(-1e-7, None)] * (periods + 2)
+
+    def least(cost):
+        return linprog(
+            cost, under_peaks, np.r_[-supplied, 0 * supplied], balances, gains, bounds
+        ).fun
+
+    found = []
+    for place in (-2, -1):
+        found.append(least(np.eye(1, len(bounds), len(bounds) + place)[0]))
+        bounds[place] = (0, found[-1] + 1e-7)
+    return [*found, -least(np.r_[-np.ones(periods), np.zeros(periods + 2)]) / periods]
 
 
 def flashy_river(exponent):
@@ -332,10 +343,13 @@ def flashy_river(exponent):
 
 
 @pytest.mark.parametrize("system", [1, 1.5, 2, "folsom"])
-def test_of_equally_good_schedules_the_fullest_is_returned(system):
+def test_of_equally_good_schedules_the_steadiest_and_then_the_fullest_is_returned(system):
     result = fb.solve(case(system) if system == "folsom" else flashy_river(system))
     assert result.status == "optimal"
-    assert result.storage.iloc[1:, 0].mean() == approx(fullest_mean_storage(result), rel=1e-4)
+    spill = result.spill.iloc[:, 0]
+    peak_outflow = (result.releases.iloc[:, 0] + spill).max()
+    found = [peak_outflow, spill.max(), result.storage.iloc[1:, 0].mean()]
+    assert found == approx(steadiest_and_fullest(result), rel=1e-4)
     # Where water is about to be spilled, no trace of a shortage is left.
     table = result.schedule
     assert table["shortage"][table["spill"] > 0].max() == 0

@@ -24,7 +24,7 @@ const MOST_STAGES: f64 = 300.0;
 enum Below {
     /// The water values of the best schedule, times this.
     Valued(f64),
-    /// Those of the schedule that the failed round ended at.
+    /// Those of the schedule that the failed round ended at, if that is another.
     ValuedAsInTheFailure,
     /// The lakes below keep their storages, and pass any change on.
     Held,
@@ -78,7 +78,7 @@ pub fn along_new_paths<'a>(
             let mut from = &best;
             match below {
                 Below::ValuedAsInTheFailure => {
-                    from = failure.as_ref().filter(|own| own.source.is_some()).unwrap_or(from);
+                    from = failure.as_ref().filter(|own| best.gains_on(own, LEAST_GAIN))?;
                 }
                 _ if failures > 0 && sites.len() == 1 => return None,
                 Below::Valued(factor) => settings.value_factor = factor,

@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Forecast:
     probabilities: list[float | None] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def possible(self, given: Any) -> tuple["Forecast", Floats]:
+    def possible(self, given: Any) -> tuple[Self, Floats]:
         """Without the members whose probability is 0, and the probabilities of the others."""
         weights = self._weights(given)
         kept = np.flatnonzero(weights)
@@ -42,7 +42,7 @@ class Forecast:
         if left_out := [name for name, own in zip(self.names, weights, strict=True) if not own]:
             notes.append(f"Left out, since their probability is 0: {', '.join(left_out)}.")
         names = [self.names[k] for k in kept]
-        return Forecast(names, [self.systems[k] for k in kept], notes=notes), weights[kept]
+        return type(self)(names, [self.systems[k] for k in kept], notes=notes), weights[kept]
 
     def _weights(self, given: Any) -> Floats:
         """The members' probabilities: those `given`, or those of the table, or else equal ones."""

@@ -145,10 +145,16 @@ impl<'a> PathSearch<'a> {
             }
             let cells = self.cut(t + 1, &found[t]);
             let mut moves = Moves::new(self, t);
+            // The best move from one edge is a good one from the next, and rules most others out.
+            let mut last_best = 0;
             let from_edge = |storage: f64| {
                 let start = self.start_at(storage, prepaid);
                 let mut best = [start];
+                let nearby = last_best..cells.len().min(last_best + 2);
+                moves.try_from(&start, &cells[nearby], &mut best, |_| 0);
                 moves.try_from(&start, &cells, &mut best, |_| 0);
+                let holds_it = |cell: &Cell| cell.storage.low <= best[0].storage;
+                last_best = cells.iter().rposition(holds_it).unwrap_or(0);
                 best[0].estimate
             };
             found[t - 1] = self.edges(t).into_iter().map(from_edge).collect();
