@@ -1,8 +1,10 @@
 //! The optimal face of a program: all its points that are as good as one solution.
 
 use super::formula::Formula;
-use super::sparse::{Program, Solution, Use};
+use super::sparse::{Element, Program, Solution, Use};
 
+/// The most that an interior point leaves of a squared shortfall that could be 0, in its unit.
+pub const TRACE: f64 = 3e-4;
 /// Within this distance of a bound, in units of its variable, a value may be held there by a cost.
 const CLOSE: f64 = 1e-3;
 
@@ -15,6 +17,22 @@ fn held([lower, upper]: [f64; 2], value: f64, pull: f64, noise: f64) -> [f64; 2]
         1e-8.. => [value.min(bound), value.max(bound)],
         _ => [value; 2],
     }
+}
+
+/// The elements that count in `solution`. Along a curve the optimum is a point, so their variables
+/// cannot move without a loss.
+pub fn curves_that_count<'p, 'a>(
+    program: &'p Program<'a>,
+    solution: &Solution,
+) -> impl Iterator<Item = &'p Element<'a>> + use<'p, 'a> {
+    let mut weights = vec![0.0; program.elements.len()];
+    let mut noises = weights.clone();
+    for &Use { element, row, factor } in &program.uses {
+        weights[element] += factor * row.map_or(1.0, |row| solution.multipliers[row]);
+        noises[element] += row.map_or(0.0, |_| factor.abs() * solution.noise);
+    }
+    let counts = weights.into_iter().zip(noises).map(|(weight, noise)| weight.abs() > noise);
+    program.elements.iter().zip(counts).filter_map(|(element, counts)| counts.then_some(element))
 }
 
 /// The program whose points are those as good as `solution`, without a cost as yet. An interior
@@ -30,16 +48,9 @@ pub fn optimal_face<'a>(program: &Program<'a>, solution: &Solution, trace: f64) 
         let (bounds, pull) = ([row.lower, row.upper], -solution.multipliers[i]);
         [row.lower, row.upper] = held(bounds, activities[i], pull, solution.noise);
     }
-    // Along a curve the optimum is a point, so the variables of a formula that counts stay put.
     let mut is_trace = vec![false; face.variables.len()];
-    let (mut weights, mut noises) =
-        (vec![0.0; program.elements.len()], vec![0.0; program.elements.len()]);
-    for &Use { element, row, factor } in &program.uses {
-        weights[element] += factor * row.map_or(1.0, |row| solution.multipliers[row]);
-        noises[element] += row.map_or(0.0, |_| factor.abs() * solution.noise);
-    }
-    for (k, element) in program.elements.iter().enumerate() {
-        for &j in element.arguments().iter().filter(|_| weights[k].abs() > noises[k]) {
+    for element in curves_that_count(program, solution) {
+        for &j in element.arguments() {
             let (variable, least) = (&mut face.variables[j], program.variables[j].lower);
             is_trace[j] =
                 matches!(element.formula, Formula::Shape(_)) && variable.start - least < trace;

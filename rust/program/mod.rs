@@ -14,6 +14,7 @@ mod lake_by_lake;
 pub mod model;
 pub mod optimise;
 pub mod pattern;
+mod pins;
 pub mod prepared;
 pub mod priorities;
 mod restarts;

@@ -4,6 +4,7 @@ use super::bound::Multipliers;
 use super::candidate::Candidate;
 use super::descent::Descender;
 use super::model::{Class, Goal};
+use super::pins::Pins;
 use super::prepared::{Prepared, Solvers};
 use super::restarts::{Effort, descend_from_known, explore};
 use super::ties::{Ties, break_ties};
@@ -57,14 +58,17 @@ pub struct Optimum {
     pub water_values: Option<ByPeriod>,
     /// Of the first descent, for the bound.
     pub multipliers: Option<Multipliers>,
+    /// For the priorities after this one.
+    pub pins: Pins,
 }
 
-fn finished(descender: &Descender, best: Candidate, ties: Ties) -> Optimum {
+pub(super) fn finished(descender: &Descender, best: Candidate, ties: Ties) -> Optimum {
     Optimum {
         class: descender.structure.class,
         converged: best.converged,
         water_values: best.source.as_ref().map(|own| own.model.water_values(&own.solution)),
         multipliers: None,
+        pins: best.source.as_ref().map(|own| Pins::of(descender.river, own)).unwrap_or_default(),
         schedule: break_ties(descender, best, ties),
     }
 }

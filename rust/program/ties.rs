@@ -5,7 +5,7 @@
 
 use super::candidate::{Attempt, Candidate};
 use super::descent::Descender;
-use super::face::optimal_face;
+use super::face::{TRACE, optimal_face};
 use super::model::Model;
 use super::settle::settle;
 use super::sparse::{Program, Request, Solution, Status};
@@ -15,8 +15,6 @@ use crate::river::quantity::Quantity;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
 
-/// The most that an interior point leaves of a squared shortfall that could be 0, in its unit.
-const TRACE: f64 = 3e-4;
 /// A smaller share of a flow's unit is rounding.
 const ROUNDING: f64 = 1e-9;
 

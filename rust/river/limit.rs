@@ -70,11 +70,15 @@ impl Rating {
 impl Limit {
     /// A limit of the lowest priority on one quantity, which no message will name.
     pub fn on(quantity: Quantity, periods: Range<usize>, bands: Vec<Band>) -> Limit {
+        Limit::on_expression(Expression::of(quantity), periods, bands)
+    }
+
+    pub fn on_expression(expression: Expression, periods: Range<usize>, bands: Vec<Band>) -> Limit {
         Limit {
             id: 0,
             source: usize::MAX,
             name: Arc::default(),
-            expression: Expression::of(quantity),
+            expression,
             rating: None,
             windows: Windows::EachPeriod(periods),
             bands,

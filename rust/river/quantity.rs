@@ -1,6 +1,6 @@
 //! The things that expressions are made of. Each has a value in every period.
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub enum Quantity {
     /// Of a site, at the end of the period.
     Storage(usize),
