@@ -19,7 +19,8 @@ def _length(step, day):
     """Of the period that begins on `day`."""
     in_month = calendar.monthrange(day.year, day.month)[1]
     named = {"month": in_month, "dekad": 10 if day.day < 21 else in_month - 20, "week": 7}
-    return datetime.timedelta((named | {"day": 1, "4h": 1 / 6, "hour": 1 / 24}).get(step, 30))
+    short = {"day": 1, "6h": 1 / 4, "4h": 1 / 6, "hour": 1 / 24, "15min": 1 / 96}
+    return datetime.timedelta((named | short).get(step, 30))
 
 
 class Calendar:
@@ -113,6 +114,40 @@ def _curve(curve, x):
     return y0 + (y1 - y0) * (x - x0) / (x1 - x0)
 
 
+def _level_beyond(table, x):
+    (first, _), *_, (last, _) = table["points"]
+    return _curve(table, min(max(x, first), last))
+
+
+def _over_the_crest(keys, length, start, water):
+    """The spill of a period that passes `length` for a unit of flow. Any level curve is a table."""
+    points = keys["spillway"]["points"]
+    corners = [x for x, _ in points]
+    reading = {"polynomial": [0, 1]}
+    if keys["spillway"].get("of") == "level":
+        reading = keys["level_curve"]
+        inverse = {"points": [point[::-1] for point in reading["points"]]}
+        corners = [_curve(inverse, x) for x in corners] + [x for x, _ in reading["points"]]
+
+    def volume(storage):
+        return length * max(
+            _curve(keys["spillway"], max(_curve(reading, storage), points[0][0])), 0
+        )
+
+    def of_start(storage):
+        edges = [*sorted(x for x in corners if x < storage), storage]
+        return sum(min((volume(b) - volume(a)) / 2, b - a) for a, b in itertools.pairwise(edges))
+
+    low, high = max(x for x in corners if volume(x) < 1e-9), water
+    if high <= low:
+        return 0
+    for _ in range(70):
+        end = (low + high) / 2
+        is_too_full = end + of_start(start) + volume(end) - of_start(end) > water
+        low, high = (low, end) if is_too_full else (end, high)
+    return water - low
+
+
 def _upstream_first(reservoirs):
     """Outlets with `to` do not count: what they deliver is known beforehand."""
 
@@ -180,18 +215,22 @@ class _Run:
     def operate(self, name, given_spill):
         keys, at = self.sites[name], self.at
         limits = keys.get("storage", {})
+        is_free = isinstance(keys.get("spillway"), dict)
         storage, self.spill[name], self.outflow[name] = [limits.get("initial", 0)], [], []
         for t in self.periods:
             released, spilled = (
                 sum(flows[t] for flows in self.releases[name].values()),
-                given_spill[t],
+                0 if is_free else given_spill[t],
             )
             net = at(keys, "inflow", t) + self.delivered(name, name, t) - released - spilled
             end = storage[-1] + self.arrivals[name][t] + net * self.hm3[t]
             if "evaporation" in keys:
                 area = _curve(keys["area_curve"], storage[-1])
                 end -= at(keys, "evaporation", t) * area * self.per_depth_and_area
-            if keys.get("spillway", True) and end > at(limits, "max", t):
+            if is_free:
+                spilled = _over_the_crest(keys, self.hm3[t], storage[-1], end) / self.hm3[t]
+                end -= spilled * self.hm3[t]
+            elif keys.get("spillway", True) and end > at(limits, "max", t):
                 spilled, end = (
                     spilled + (end - at(limits, "max", t)) / self.hm3[t],
                     at(limits, "max", t),
@@ -205,8 +244,11 @@ class _Run:
                 left = (t - lag) % len(self.periods)
                 if t >= lag or before == "cyclic":
                     volume = self.outflow[name][left] * self.hm3[left]
+                elif isinstance(before, list) and lag - t <= len(before):
+                    *_, day = self.time.starts_before(lag - t)
+                    volume = before[t - lag] * self.time.volume_of(day)
                 else:
-                    volume = before * self.hm3[t]
+                    volume = (before[0] if isinstance(before, list) else before) * self.hm3[t]
                 self.arrivals[keys.get("downstream")][t] += share * volume
 
     def level(self, name, edge):
@@ -230,21 +272,32 @@ class _Run:
             )
         if not (plant := outlet.get("plant")):
             return 0
-        head = plant.get("head") or self.mean_level(name, t) - _curve(
-            plant["tailwater"], self.outflow[name][t]
-        )
-        head -= plant.get("head_loss", 0)
+        running_flow = self.releases[name][key][t] / plant.get("plant_factor", 1)
+        cap = min(plant["capacity"], self.at(plant, "available", t, INF))
+        if table := plant.get("power"):
+            runs = running_flow >= table["points"][0][0] * (1 - HEAD_TOLERANCE)
+            return min(cap, _level_beyond(table, running_flow)) if runs else 0
+        head = self.gross_head(name, plant, t)
+        head -= max(_curve(plant.get("head_loss", 0), running_flow), 0)
         least, most = plant.get("min_head", 0), plant.get("max_head", INF)
         if not least * (1 - HEAD_TOLERANCE) <= head <= most * (1 + HEAD_TOLERANCE):
             return 0
         efficiency = plant.get("efficiency")
         if isinstance(efficiency, dict):
-            (lowest, _), *_, (highest, _) = efficiency["points"]
-            efficiency = _curve(efficiency, min(max(head, lowest), highest))
+            is_by_flow = efficiency.get("of") == "flow"
+            efficiency = _level_beyond(efficiency, running_flow if is_by_flow else head)
+        if "capacity_curve" in plant:
+            cap = min(cap, _level_beyond(plant["capacity_curve"], head))
         coefficient = plant.get("coefficient") or 9.81 * efficiency
-        return min(
-            plant["capacity"], coefficient * cumecs * head / 1000 / plant.get("plant_factor", 1)
-        )
+        return min(cap, coefficient * cumecs * head / 1000 / plant.get("plant_factor", 1))
+
+    def gross_head(self, name, plant, t):
+        if "head" in plant:
+            return self.at(plant, "head", t)
+        tailwater = plant["tailwater"]
+        if isinstance(tailwater, dict) and "monthly" not in tailwater:
+            return self.mean_level(name, t) - _curve(tailwater, self.outflow[name][t])
+        return self.mean_level(name, t) - self.at(plant, "tailwater", t)
 
     def chosen(self, term):
         """The outlets that a term's site and outlet leave."""
@@ -284,7 +337,11 @@ class _Run:
                 return self.at(outlet, "benefit", t) * flow * self.hm3[t]
             case "energy":
                 machine = outlet.get("plant") or outlet.get("pump") or {}
-                return self.at(machine, "price", t, 1) * power * self.seconds[t] / 3.6e6
+                price = self.at(machine, "price", t, None) if "price" in machine else None
+                price = self.at(self.document, "price", t, 1) if price is None else price
+                per = self.document.get("units", {}).get("price", "/GWh").split("/")[1]
+                gwh = power * machine.get("plant_factor", 1) * self.seconds[t] / 3.6e6
+                return price * gwh * {"kWh": 1e6, "MWh": 1e3, "GWh": 1}[per]
             case "power_deficit" if "plant" in outlet:
                 return (1 - power / outlet["plant"]["capacity"]) ** term.get("exponent", 1)
             case "supply_deficit" if demand := self.at(outlet, "demand", t):

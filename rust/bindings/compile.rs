@@ -14,12 +14,15 @@ use crate::river::cost::{Cost, Distance, Form, Shape, Side};
 use crate::river::curve::Curve;
 use crate::river::ensemble::Ensemble;
 use crate::river::expression::{Expression, Part};
+use crate::river::flow_curve::{FlowCurve, Gives};
 use crate::river::goals::{CostCap, Goals};
 use crate::river::interval::Interval;
 use crate::river::limit::{Limit, Rating, Windows};
-use crate::river::plant::{Fall, Plant, Pump};
+use crate::river::plant::Plant;
+use crate::river::pump::Pump;
 use crate::river::quantity::Quantity;
 use crate::river::records::Records;
+use crate::river::spillway::Spillway;
 use crate::river::state::State;
 use crate::river::system::{Destination, Evaporation, Outlet, Reservoir, River, Routing};
 use crate::river::total::{Total, Window};
@@ -61,19 +64,32 @@ impl<'py> Source<'py> {
         Ok(self.object.cast::<curve::Curve>()?.get().0.clone())
     }
 
+    fn points(&self) -> PyResult<Vec<[f64; 2]>> {
+        let points: Vec<[f64; 2]> = self.object.extract()?;
+        require(points.len() >= 2 && points.is_sorted_by(|a, b| a[0] < b[0]), "two rising points")?;
+        Ok(points)
+    }
+
     fn plant(&self) -> PyResult<Plant> {
-        let fall = match self.optional("tailwater", Self::curve)? {
-            Some(curve) => Fall::ToTailwater(curve),
-            None => Fall::Fixed(self.get("head")?),
+        let level_beyond = |own: &Self| Ok(Curve::level_beyond(&own.points()?));
+        let of_flow = |name: &str, gives: Gives| {
+            self.optional(name, |own| Ok(FlowCurve::new(gives, &own.points()?)))
         };
-        let (low, high): (f64, f64) = (self.get("min_head")?, self.get("max_head")?);
+        let min_head: f64 = self.get("min_head")?;
+        let max_head: f64 = self.get("max_head")?;
         Ok(Plant {
             capacity: self.get("capacity")?,
+            available: self.part("available")?.series()?,
+            capacity_curve: self.optional("capacity_curve", level_beyond)?,
             coefficient: self.get("coefficient")?,
-            efficiency: self.optional("efficiency", Self::curve)?,
-            fall,
-            head_loss: self.get("head_loss")?,
-            head_range: Interval::new(low * (1.0 - TOLERANCE), high * (1.0 + TOLERANCE)),
+            efficiency: self.optional("efficiency_by_head", level_beyond)?,
+            flow_curve: of_flow("power_by_flow", Gives::Power)?
+                .or(of_flow("efficiency_by_flow", Gives::Efficiency)?),
+            tailwater: self.optional("tailwater", Self::curve)?,
+            given_head: self.part("given_head")?.series()?,
+            head_loss: self.optional("head_loss", Self::curve)?.map(Curve::at_least_zero),
+            head_range: Interval::new(min_head * (1.0 - TOLERANCE), max_head * (1.0 + TOLERANCE)),
+            peak_flow: Interval::point(f64::INFINITY),
         })
     }
 
@@ -116,9 +132,28 @@ impl<'py> Source<'py> {
         Ok(routing)
     }
 
-    fn reservoir(&self) -> PyResult<Reservoir> {
+    /// That of the reservoir which this is, and which holds up to `capacity`.
+    fn spillway(&self, capacity: &[f64], volume_per_flow: &[f64]) -> PyResult<Spillway> {
+        let free = self.optional("crest", |crest| {
+            let is_by_level: bool = crest.get("is_by_level")?;
+            let level = self.optional("level_curve", Self::curve)?.filter(|_| is_by_level);
+            let fullest = capacity.iter().copied().fold(0.0, f64::max);
+            Spillway::free(
+                &crest.part("points")?.points()?,
+                level.as_ref(),
+                fullest,
+                volume_per_flow,
+            )
+            .ok_or_else(|| PyValueError::new_err("a crest that the lake can reach is needed"))
+        })?;
+        let is_gated: bool = self.get("has_gated_spillway")?;
+        Ok(free.unwrap_or(if is_gated { Spillway::Gated } else { Spillway::None }))
+    }
+
+    fn reservoir(&self, volume_per_flow: &[f64]) -> PyResult<Reservoir> {
         let (outlets, area) = (self.part("outlets")?, self.optional("area_curve", Self::curve)?);
         let (depth, storage) = (self.optional("evaporation", Self::series)?, self.part("storage")?);
+        let capacity = storage.part("max")?.series()?;
         Ok(Reservoir {
             name: self.get("name")?,
             local_inflow: self.part("local_inflow")?.series()?,
@@ -128,10 +163,10 @@ impl<'py> Source<'py> {
             routing: self.routing()?,
             initial: 0.0,
             floor: Vec::new(),
-            capacity: storage.part("max")?.series()?,
+            spillway: self.spillway(&capacity, volume_per_flow)?,
+            capacity,
             level: self.optional("level_curve", Self::curve)?,
             evaporation: area.zip(depth).map(|(area, depth)| Evaporation { area, depth }),
-            spillway: self.get("spillway")?,
             outlets: outlets.get("start")?..outlets.get("stop")?,
         })
     }
@@ -291,9 +326,10 @@ pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
     let order: Vec<usize> = source.get("order")?;
     let mut places = vec![0; order.len()];
     order.iter().enumerate().for_each(|(place, &r)| places[r] = place);
+    let volume_per_flow = source.part("volume_per_flow")?.series()?;
     let mut river = River {
         periods,
-        reservoirs: source.list("reservoirs", Source::reservoir)?,
+        reservoirs: source.list("reservoirs", |site| site.reservoir(&volume_per_flow))?,
         outlets: source.list("outlets", |outlet| outlet.outlet(&source, &places))?,
         records: Records::default(),
         start: State::default(),
@@ -301,7 +337,7 @@ pub fn compile(network: &Bound<PyAny>) -> PyResult<River> {
         weights: source.list("terms", |term| term.get("signed_weight"))?,
         goals: Goals { ranks: source.get("ranks")?, caps: Vec::new() },
         criteria: source.list("criteria", |criterion| criterion.get("as_cost"))?,
-        volume_per_flow: source.part("volume_per_flow")?.series()?,
+        volume_per_flow,
         flow_per_volume: source.part("flow_per_volume")?.series()?,
         cumecs_per_volume: source.part("cumecs_per_volume")?.series()?,
         ensemble: Ensemble::single(),

@@ -25,6 +25,8 @@ pub const TAKES: Takes = Takes {
     features: &[
         Feature::SeveralStores,
         Feature::RatingCurve,
+        Feature::FreeSpillway,
+        Feature::PlantCurve,
         Feature::StorageChange,
         Feature::WantedPower,
     ],
@@ -293,7 +295,7 @@ impl Path<'_> {
     fn finished(self) -> Trajectory {
         let mut schedule = self.run.schedule();
         for (site, reservoir) in self.river.reservoirs.iter().enumerate() {
-            let most = if reservoir.spillway { f64::INFINITY } else { 0.0 };
+            let most = if reservoir.spillway.is_gated() { f64::INFINITY } else { 0.0 };
             for spill in schedule.spill.row_mut(site) {
                 *spill = spill.clamp(0.0, most);
             }

@@ -93,6 +93,12 @@ pub fn look_back<R: Real, const PLAIN: bool>(
                 high = high.min(curve.value(end.high - gain));
             }
         }
+        if !PLAIN && let Some(crest) = reservoir.spillway.crest(t) {
+            let change = Interval::point(gain) - spans[t].released.in_lanes(zero);
+            let starts = crest.starts_for(end, change);
+            low = low.max(starts.low);
+            high = high.min(starts.high);
+        }
         let limits = spans[t - 1].storage;
         if let Some(steps) = newton_steps {
             low = before_loss(reservoir, t, low, limits, steps);

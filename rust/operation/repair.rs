@@ -17,6 +17,7 @@ use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
 use crate::river::simulator::{Policy, Simulator, USUAL_PENALTY_EXPONENT};
+use crate::river::spillway::Crest;
 use crate::river::system::River;
 use crate::river::trajectory::{Schedule, Trajectory};
 
@@ -32,6 +33,8 @@ pub const TAKES: Takes = Takes {
         Feature::Loss,
         Feature::Diversion,
         Feature::RatingCurve,
+        Feature::FreeSpillway,
+        Feature::PlantCurve,
         Feature::StorageChange,
         Feature::FlowChange,
         Feature::CostOfChange,
@@ -220,7 +223,22 @@ impl<R: Real> Remaining<R> {
         }
     }
 
-    /// The same for a diversion, of which this `share` returns to the river.
+    /// The same beside a free `crest`, in a period that began with the storage `start`. Each amount
+    /// for the river leads to a storage, and so to the part of it that is spill.
+    #[inline(always)]
+    fn for_the_river_beside(&self, crest: &Crest, start: R, later: Interval<R>) -> Interval<R> {
+        let all = self.for_the_river(None);
+        all - crest.spills(Interval::point(start), Interval::point(self.water) - all) - later
+    }
+
+    /// With the river's range narrowed to what the `direct` outlets and a free `crest` can give it.
+    #[inline(always)]
+    fn served_by(&self, direct: Interval<R>, crest: &Crest, start: R) -> Self {
+        let spills = crest.spills(Interval::point(start), self.storage);
+        Remaining { river: (spills + direct).narrowed_by(self.river), ..*self }
+    }
+
+    /// The releases that are possible through a diversion, of which this `share` returns to the river.
     #[inline(always)]
     fn for_a_diversion(&self, later: Interval<R>, share: f64, span: &Span) -> Interval<R> {
         let diverted = self.leaving() - self.river - later;
@@ -262,7 +280,7 @@ fn through<R: Real>(gate: &Gate, possible: Interval<R>) -> Interval<R> {
 
 impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
     /// The two flags let the compiler drop what a reservoir does not need. `PLAIN` says that it has
-    /// no pump, no return flow and nothing to steer by, and `SINGLE` that it has one outlet, into the
+    /// no pump, return flow or free crest and nothing to steer by, and `SINGLE` that it has one outlet, into the
     /// river.
     #[inline(always)]
     fn both_passes<const PLAIN: bool, const SINGLE: bool>(
@@ -307,7 +325,7 @@ impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
         let outlets = &river.outlets_of(reservoir)[..count];
         let aims_at_storage = self.repair.variables == Variables::Storage;
         let chosen = plan.chosen;
-        let spillway = reservoir.spillway;
+        let is_gated = reservoir.spillway.is_gated();
         let x = &mut self.x;
         course.run::<SINGLE>(
             reservoir,
@@ -318,6 +336,7 @@ impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
                 let span = &spans[t];
                 let gates = &gates[t * count..][..count];
                 let start = Start { t, storage };
+                let crest = if PLAIN { None } else { reservoir.spillway.crest(t) };
                 let in_river = span.river.in_lanes(zero);
                 let mut left =
                     Remaining { water, storage: ranges[t], river: in_river, outflow: zero };
@@ -351,9 +370,22 @@ impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
                         true => outlets[k].river_share(),
                         false => 1.0,
                     };
-                    let possible = match diverts {
-                        true => left.for_a_diversion(later, share, span),
-                        false => left.for_the_river((!SINGLE).then_some(later)),
+                    let possible = match (diverts, crest) {
+                        (true, None) => left.for_a_diversion(later, share, span),
+                        (true, Some(crest)) => {
+                            let mut direct = Interval::ZERO.in_lanes(zero);
+                            for (gate, &other) in gates.iter().zip(&plan.outlets).skip(diversions) {
+                                direct = direct
+                                    + match steers {
+                                        true => tracker.open.releases[first_outlet + other],
+                                        false => gate.range.in_lanes(zero),
+                                    };
+                            }
+                            left.served_by(direct, crest, storage)
+                                .for_a_diversion(later, share, span)
+                        }
+                        (false, None) => left.for_the_river((!SINGLE).then_some(later)),
+                        (false, Some(crest)) => left.for_the_river_beside(crest, storage, later),
                     };
                     let Interval { low: mut least, high: mut most } =
                         through(&gates[place], possible);
@@ -397,7 +429,7 @@ impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
 
                 let leaving = left.leaving();
                 let mut spill =
-                    if spillway { leaving.low.max(left.river.low).at_least(0.0) } else { zero };
+                    if is_gated { leaving.low.max(left.river.low).at_least(0.0) } else { zero };
                 if steers {
                     spill = spill.max(tracker.open.spill.low);
                 }
@@ -418,6 +450,9 @@ impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
                     spill = spill + fraction * choice;
                 }
                 if steers {
+                    if let Some(crest) = crest {
+                        spill = crest.spill(storage, left.water);
+                    }
                     tracker.open.spill = Interval::point(spill);
                     tracker.open.outflow = Interval::point(left.outflow + spill);
                     tracker.open.storage = Interval::point(left.water - spill);

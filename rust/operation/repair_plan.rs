@@ -11,7 +11,8 @@ use crate::river::interval::Interval;
 use crate::river::limit::{Limit, Rating};
 use crate::river::quantity::Quantity;
 use crate::river::reachable::ReachableRanges;
-use crate::river::system::{Destination, River};
+use crate::river::spillway::Spillway;
+use crate::river::system::{Destination, Outlet, River};
 
 /// Of a table with more corners, only so many are used to look back through its limit.
 const MOST_CORNERS: usize = 128;
@@ -22,6 +23,8 @@ pub struct Span {
     pub river: Interval,
     /// All that leaves, but for pumps that close a loop.
     pub leaving: Interval,
+    /// Only beside a free crest: the same without the spill.
+    pub released: Interval,
     /// What the spillway and the outlets that lose nothing pass to the river together.
     pub direct: Interval,
     /// The most river outflow worth spilling for.
@@ -66,7 +69,7 @@ pub struct Plan {
     /// Whether the site's turn has limits to steer by, and whether one of those is on a sum.
     pub steers: bool,
     pub has_sums: bool,
-    /// Whether it has nothing to steer by, no pump and no return flow.
+    /// Whether it has nothing to steer by, no pump, no return flow and no free crest.
     pub is_plain: bool,
     /// By period, if it has a rating curve.
     pub start_curves: Vec<Arc<StartCurves>>,
@@ -192,13 +195,13 @@ impl Gate {
         };
         let only_supplies = leaves_the_system && outlet.benefit.is_none() && outlet.plant.is_none();
         let useful = match outlet.demand.as_ref().filter(|_| only_supplies) {
-            Some(demand) if !river.more_can_harm(Quantity::Spill(outlet.reservoir), t) => {
+            Some(demand) if river.spills_at_will(outlet.reservoir, t) => {
                 range.nearest(river.indifferent_range(release, t).low.max(demand[t]))
             }
             _ => range.high,
         };
         let obliged = match outlet.river_share() == 1.0 {
-            true if reservoir.spillway => {
+            true if reservoir.spillway.is_gated() => {
                 river.surely_harmless(place, t).min(useful).max(range.low)
             }
             true => useful,
@@ -236,7 +239,7 @@ impl Plan {
             let is_harmless = |t| river.surely_harmless(first_outlet + k, t) == f64::INFINITY;
             !reservoir.has_free_storage() && !steers && (0..river.periods).all(is_harmless)
         });
-        let may_spill_early = reservoir.spillway
+        let may_spill_early = reservoir.spillway.is_gated()
             && (early_spill_can_pay(river, site, |_| true) || sums_can_need_spill(river, site));
         let mut plan = Plan {
             site,
@@ -250,7 +253,10 @@ impl Plan {
             pump_turns: outlets[..pumps].iter().map(pump_turn).collect(),
             steers,
             has_sums,
-            is_plain: !steers && pumps == 0 && !river.has_return_flows(site),
+            is_plain: !steers
+                && pumps == 0
+                && !river.has_return_flows(site)
+                && !reservoir.spillway.is_free(),
             start_curves: StartCurves::by_period(river, site),
             first_variable,
             spans: Vec::with_capacity(river.periods),
@@ -288,7 +294,7 @@ impl Plan {
 
         let call = if may_spill_early {
             f64::INFINITY
-        } else if !reservoir.spillway || reservoir.downstream.is_none() {
+        } else if !reservoir.spillway.is_gated() || reservoir.downstream.is_none() {
             0.0
         } else if direct.is_empty() {
             f64::INFINITY
@@ -306,7 +312,14 @@ impl Plan {
             leaving = leaving + gate.range.scaled(lost);
         }
         let storage = river.allowed(Quantity::Storage(self.site), t);
-        self.spans.push(Span { storage, river: in_river, leaving, direct, call });
+        let mut released = Interval::ZERO;
+        if reservoir.spillway.is_free() {
+            let starts = reachable.storage.start_of(self.site, t);
+            let allowed = |flow| river.allowed_from(flow, t, starts);
+            let counted = |outlet: &Outlet| if outlet.closes_loop { 0.0 } else { 1.0 };
+            released = river.released_within(self.site, allowed, counted);
+        }
+        self.spans.push(Span { storage, river: in_river, leaving, released, direct, call });
     }
 
     /// Opens the site's quantities as far as their fixed limits allow in period `t`.
@@ -314,7 +327,8 @@ impl Plan {
     pub fn open<R: Real>(&self, river: &River, t: usize, open: &mut Open<R>) {
         let reservoir = &river.reservoirs[self.site];
         let zero = open.spill.low.splat(0.0);
-        let most_spill = if reservoir.spillway { f64::INFINITY } else { 0.0 };
+        let most_spill =
+            if matches!(reservoir.spillway, Spillway::None) { 0.0 } else { f64::INFINITY };
         open.storage = self.spans[t].storage.in_lanes(zero);
         open.spill = Interval::new(0.0, most_spill).in_lanes(zero);
         open.outflow = self.spans[t].river.in_lanes(zero);

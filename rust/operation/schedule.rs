@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use crate::lanes::{self, Real, Task};
 use crate::river::band::{Band, TOLERANCE, Tally};
 use crate::river::course::Course;
+use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
 use crate::river::simulator::{Policy, Simulator, USUAL_PENALTY_EXPONENT};
 use crate::river::system::{Outlet, River};
@@ -28,7 +29,8 @@ impl<R: Real, const TRUSTED: bool> Policy<R> for Given<'_, R, TRUSTED> {
             (&river.reservoirs[site], inflow.len(), inflow[0].splat(0.0));
         let given = &self.releases[reservoir.outlets.start * periods..];
         let outlets = river.outlets_of(reservoir);
-        if outlets.len() == 1 && outlets[0].river_share() == 1.0 && self.spill.is_none() {
+        let is_single = outlets.len() == 1 && outlets[0].river_share() == 1.0;
+        if is_single && self.spill.is_none() && !reservoir.spillway.is_free() {
             let given = &given[..periods];
             return course.run::<true>(
                 reservoir,
@@ -86,13 +88,17 @@ impl<R: Real> Policy<R> for GivenStorages<'_, R> {
             outlets,
             inflow,
             #[inline(always)]
-            |t, _, mut left, releases| {
+            |t, start, mut left, releases| {
                 for (k, release) in releases.iter_mut().enumerate() {
                     *release = given[k * periods + t];
                     left = left - *release;
                 }
                 let Some(k) = balancing else { return left.splat(0.0) };
-                let most = match reservoir.spillway {
+                if let Some(crest) = reservoir.spillway.crest(t) {
+                    let end = Interval::point(releases[k]);
+                    left = left - crest.spills(Interval::point(start), end).low;
+                }
+                let most = match reservoir.spillway.is_gated() {
                     true => river.allowed(Quantity::Release(first + k), t).high,
                     false => f64::INFINITY,
                 };

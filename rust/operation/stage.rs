@@ -13,6 +13,9 @@ use crate::river::system::River;
 /// A charge for one tolerance of breach that no gain can outweigh, as a share of the cost's ceiling.
 pub const STEEP_CHARGE: f64 = 1e-4;
 
+/// The share of a lake's water by which it may miss the end of a move.
+const MISSED_END: f64 = 1e-11;
+
 /// The fixed limits on how the water that leaves a reservoir in one period is split.
 #[derive(Clone, Copy)]
 struct Split {
@@ -35,7 +38,7 @@ impl Split {
             let starves_the_river = !river.outlets[outlet].to_river()
                 && river.indifferent_range(Quantity::Outflow(site), t).low > 0.0;
             split.release = river.allowed(Quantity::Release(outlet), t);
-            split.takes_all = !river.reservoirs[site].spillway
+            split.takes_all = !river.reservoirs[site].spillway.is_gated()
                 || (river.surely_harmless(outlet, t) >= split.release.high && !starves_the_river);
         }
         split
@@ -126,12 +129,14 @@ impl<'a> StageCosts<'a> {
             + period.cost(river.records.local_costs(site))
     }
 
-    /// The releases that keep the limits on the flows of `site`, if `leaving` must go in all.
+    /// The releases that keep the limits on the flows of `site`, if `leaving` must go in all for
+    /// it to have the storage `end`.
     #[inline(always)]
     fn possible_releases<R: Real>(
         &self,
         stage: &mut Stage<R>,
         site: usize,
+        end: R,
         leaving: R,
     ) -> Interval<R> {
         let river = self.river;
@@ -143,6 +148,9 @@ impl<'a> StageCosts<'a> {
         open.releases[outlet] = split.release.in_lanes(leaving);
         open.spill = split.spill.in_lanes(leaving);
         open.outflow = split.outflow.in_lanes(leaving);
+        if let Some(crest) = river.reservoirs[site].spillway.crest(period.t) {
+            open.spill = crest.spills(Interval::point(period.start[site]), Interval::point(end));
+        }
         if !self.steering[site].is_empty() {
             let start = Start { t: period.t, storage: period.start[site] };
             self.steering[site].narrow_unlinked(river, start, |_| leaving, rooms, open);
@@ -160,12 +168,20 @@ impl<'a> StageCosts<'a> {
         let t = stage.period.t;
         let water = self.river.reservoirs[site].water_on_hand(t, stage.period.start[site], inflow);
         let leaving = water - end;
-        let possible = self.possible_releases(stage, site, leaving);
+        let possible = self.possible_releases(stage, site, end, leaving);
         let release = match self.splits[(site, t)].takes_all {
             true => possible.high,
             false => self.cheapest(&mut stage.period, site, water, leaving, possible),
         };
-        self.step(&mut stage.period, site, water, leaving, release)
+        let cost = self.step(&mut stage.period, site, water, leaving, release);
+        let reservoir = &self.river.reservoirs[site];
+        if !reservoir.spillway.is_free() {
+            return cost;
+        }
+        // A free crest spills what it will, so the lake may miss the storage that it was to have.
+        let tolerance = MISSED_END * reservoir.water.max(f64::MIN_POSITIVE.sqrt());
+        let missed = (stage.period.storage[site] - end).abs() * (1.0 / tolerance);
+        cost + (missed - 1.0).at_least(0.0) * self.charge
     }
 
     #[inline(never)]

@@ -65,13 +65,13 @@ impl<'a> Planner<'a> {
         (site % sites..self.free.reservoirs.len()).step_by(sites)
     }
 
-    /// Where a lake with a spillway ends a period full.
+    /// Where a lake with a gated spillway ends a period full.
     fn full_lakes(&self, run: &Trajectory) -> ByPeriod<bool> {
         self.by_site(|site, t| {
             let lake = &self.free.reservoirs[site];
             let is_full =
                 run.storage.end_of(site, t) >= lake.capacity[t] - 10.0 * self.rounding[site];
-            is_full && lake.spillway && lake.has_free_storage()
+            is_full && lake.spillway.is_gated() && lake.has_free_storage()
         })
     }
 
@@ -92,7 +92,7 @@ impl<'a> Planner<'a> {
         let is_full = self.full_lakes(run);
         let least = self.least_spill(run);
         let is_kept = self.by_site(|site, t| {
-            !self.free.reservoirs[site].has_free_storage()
+            !self.free.reservoirs[site].decides_its_spill()
                 || is_full[(site, t)]
                 || run.spill[(site, t)] <= least[(site, t)] + self.rounding[site]
         });
@@ -109,7 +109,7 @@ impl<'a> Planner<'a> {
                 schedule.spill.row_mut(site).fill(0.0);
             }
             for outlet in reservoir.outlets.clone() {
-                if reservoir.spillway && self.free.must_flow_on(outlet) {
+                if reservoir.spillway.is_gated() && self.free.must_flow_on(outlet) {
                     schedule.releases.row_mut(outlet).fill(0.0);
                 }
             }

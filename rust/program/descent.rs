@@ -38,6 +38,8 @@ pub const EXACT: Approximation = Approximation {
     elastic: false,
     margin: 0.0,
     hulls: false,
+    some_hulls: None,
+    to_hull_corners: None,
 };
 
 /// With every corner and jump smoothed away.
@@ -53,10 +55,11 @@ pub struct DescentSettings {
     pub head_window: f64,
     /// Whether the first programs have rounded tables.
     pub rounds_tables: bool,
-    /// Whether the first has hulls for rating curves, if it rounds tables, and chords for concave costs.
+    /// Whether the first has hulls for tables, if it rounds them, and chords for concave costs.
     pub hulls: bool,
     pub chords: bool,
-    /// For the first program: see [`Approximation::flips`].
+    /// For the first program: see [`Approximation`].
+    pub some_hulls: Option<u64>,
     pub flipped_branches: [Option<usize>; 3],
     /// Whether a program without a solution is made elastic. One start of many can just be dropped.
     pub persists: bool,
@@ -70,6 +73,7 @@ impl DescentSettings {
         rounds_tables: true,
         hulls: true,
         chords: true,
+        some_hulls: None,
         flipped_branches: [None; 3],
         persists: true,
     };
@@ -109,11 +113,14 @@ impl DescentSettings {
             stages.push(Approximation { rounding, chords, ..EXACT });
         }
         if rounds {
-            stages.push(Approximation { rounding: SLIGHT_ROUNDING, ..EXACT });
+            // Every other descent through some hulls leaves them by their corners.
+            let to_hull_corners = self.some_hulls.filter(|seed| seed % 2 == 1).map(|seed| !seed);
+            stages.push(Approximation { rounding: SLIGHT_ROUNDING, to_hull_corners, ..EXACT });
         }
         if let Some(first) = stages.first_mut() {
             first.flips = self.flipped_branches;
             first.hulls = rounds && self.hulls;
+            first.some_hulls = self.some_hulls;
         }
         stages
     }

@@ -4,8 +4,9 @@ use super::dual::Dual;
 use crate::river::cost::Shape;
 use crate::river::curve::Curve;
 use crate::river::number::Number;
-use crate::river::plant::{Plant, Pump};
-use crate::river::system::{Reservoir, River};
+use crate::river::plant::{Plant, PlantInPeriod};
+use crate::river::pump::Pump;
+use crate::river::system::Reservoir;
 
 pub const MOST_ARGUMENTS: usize = 4;
 
@@ -15,24 +16,26 @@ pub enum Formula<'a> {
     Curve(&'a Curve),
     /// Of a distance.
     Shape(&'a Shape),
-    /// Of the first storage, the last storage and the river outflow.
+    /// Of the first storage, the last storage, the river outflow and, with a curve of head loss, the release.
     Head(Station<'a>),
-    /// Of the same and the release: the power before the capacity and the head range are applied.
+    /// Of the release.
+    UsefulFlow(Station<'a>),
+    /// Of the same four as the head: the power before the caps and the head range are applied.
     Power(Station<'a>),
     /// Of the first and last storage of the reservoir pumped from, then of the one pumped to.
     Lift(&'a Pump, [&'a Reservoir; 2]),
     /// Of the head and the release, given the m3/s in a unit of volume.
     Pumping(&'a Pump, f64),
-    /// The same for a plant, which stands in for `Power` where the efficiency follows the head.
+    /// Of the head and the useful flow, given the megawatts from a unit of each. It stands in for `Power`
+    /// where a table must be held to one piece.
     Generating(&'a Plant, f64),
 }
 
-/// A plant in one period.
+/// A plant at its reservoir, in period `t`.
 #[derive(Clone, Copy)]
 pub struct Station<'a> {
-    pub river: &'a River,
     pub reservoir: &'a Reservoir,
-    pub plant: &'a Plant,
+    pub plant: PlantInPeriod<'a>,
     pub t: usize,
 }
 
@@ -47,18 +50,18 @@ pub struct Derivatives {
 impl Station<'_> {
     #[inline(always)]
     fn head<N: Number>(&self, x: &[N]) -> N {
-        let (start, end) = (self.reservoir.level_at(x[0]), self.reservoir.level_at(x[1]));
-        self.plant.head(start, end, x[2] * self.river.flow_per_volume[self.t])
+        let levels = [self.reservoir.level_at(x[0]), self.reservoir.level_at(x[1])];
+        self.plant.head(levels, x[2], x[3])
     }
 }
 
 impl Formula<'_> {
     pub fn arity(&self) -> usize {
         match self {
-            Formula::Curve(_) | Formula::Shape(_) => 1,
+            Formula::Curve(_) | Formula::Shape(_) | Formula::UsefulFlow(_) => 1,
             Formula::Pumping(..) | Formula::Generating(..) => 2,
-            Formula::Head(_) => 3,
-            Formula::Power(_) | Formula::Lift(..) => 4,
+            Formula::Head(station) if station.plant.plant.head_loss.is_none() => 3,
+            Formula::Head(_) | Formula::Power(_) | Formula::Lift(..) => 4,
         }
     }
 
@@ -75,15 +78,14 @@ impl Formula<'_> {
             Formula::Curve(curve) => x[0].on(curve),
             Formula::Shape(shape) => shape.of(x[0]),
             Formula::Head(station) => station.head(x),
-            Formula::Power(station @ Station { river, plant, t, .. }) => {
-                plant.raw_power(x[3] * river.cumecs_per_volume[*t], station.head(x))
-            }
+            Formula::UsefulFlow(station) => station.plant.useful_flow(x[0]),
+            Formula::Power(station) => station.plant.raw_power(x[3], station.head(x)),
             Formula::Lift(pump, [from, to]) => pump.head(
                 [from.level_at(x[0]), from.level_at(x[1])],
                 [to.level_at(x[2]), to.level_at(x[3])],
             ),
             Formula::Pumping(pump, cumecs) => pump.raw_power(x[1] * *cumecs, x[0]),
-            Formula::Generating(plant, cumecs) => plant.raw_power(x[1] * *cumecs, x[0]),
+            Formula::Generating(plant, per_unit) => x[1] * *per_unit * plant.useful_head(x[0]),
         }
     }
 

@@ -9,6 +9,7 @@ mod descent;
 mod dual;
 mod face;
 mod formula;
+mod hull_rounds;
 pub mod interior;
 mod lake_by_lake;
 pub mod model;

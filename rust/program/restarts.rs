@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::bound::paths_of_the_bound;
 use super::candidate::{Attempt, Candidate, MIN_RELATIVE_GAIN};
 use super::descent::{Descender, DescentSettings};
+use super::hull_rounds::through_hulls;
 use super::interior::InteriorPoint;
 use super::lake_by_lake::along_new_paths;
 use super::model::{Class, Goal};
@@ -30,9 +31,13 @@ const FIRST_DESCENTS: usize = 6;
 /// How many descents from flipped branches run side by side. Fixed, so that threads change nothing.
 const FLIPS_AT_ONCE: usize = 4;
 
+fn size_of(river: &River) -> usize {
+    river.periods * (river.reservoirs.len() + river.outlets.len())
+}
+
 /// More for smaller and more rugged systems, so that they take about the same time.
 pub fn usual_restarts(Prepared { river, structure, .. }: &Prepared, tolerance: f64) -> usize {
-    let size = river.periods * (river.reservoirs.len() + river.outlets.len());
+    let size = size_of(river);
     let restarts = match structure.class {
         Class::Rugged => (2000 / (size + 30)).min(24),
         Class::Nonconvex if structure.has_tables => (750 / (size + 30)).min(12),
@@ -48,6 +53,8 @@ pub struct Effort {
     pub restarts: usize,
     /// See [`along_new_paths`].
     pub path_rounds: usize,
+    /// See [`through_hulls`].
+    pub hull_rounds: usize,
 }
 
 impl Effort {
@@ -60,7 +67,13 @@ impl Effort {
         let least = usize::from(asked.is_none() && lakes == 1 && structure.has_head_ranges);
         let has_use = (structure.has_head_ranges || structure.has_stepped_limits)
             && river.ensemble.members() == 1;
-        Effort { restarts, path_rounds: if has_use { restarts.min(12).max(least) } else { 0 } }
+        let hull_rounds = match asked {
+            _ if !structure.has_uneven_plants || tolerance >= ROUGH_TOLERANCE => 0,
+            Some(asked) => asked,
+            None => (20_000 / (size_of(river) + 100)).min(24),
+        };
+        let path_rounds = if has_use { restarts.min(12).max(least) } else { 0 };
+        Effort { restarts, path_rounds, hull_rounds }
     }
 }
 
@@ -133,13 +146,13 @@ pub struct Explored<'a> {
 
 /// The best of the descents towards `goal` from the first start and from `restarts` more. A rugged
 /// river with restarts gets two special starts besides, and then descents from its best schedule
-/// along new paths and with a few branches flipped. Unless a schedule `is_known` to be feasible, it gives up on the cost
+/// along new paths, through hulls and with a few branches flipped. Unless a schedule `is_known` to be feasible, it gives up on the cost
 /// if the first few descents find none.
 pub fn explore<'a>(
     prepared: &Prepared,
     descender: &Descender<'a>,
     goal: Goal,
-    Effort { restarts, path_rounds }: Effort,
+    Effort { restarts, path_rounds, hull_rounds }: Effort,
     is_known: bool,
     solvers: Solvers,
 ) -> Explored<'a> {
@@ -187,6 +200,7 @@ pub fn explore<'a>(
     }
     let path_rounds = if goal == Goal::Cost { path_rounds } else { 0 };
     best = along_new_paths(prepared, descender, best, path_rounds, solvers);
+    best = through_hulls(descender, best, if goal == Goal::Cost { hull_rounds } else { 0 });
     let before_flips = best.clone();
     for round in 0..if structure.jumps > 0 { restarts / 4 * 2 } else { 0 } {
         if solvers.interior.must_stop() || (goal == Goal::Breaches && best.breaches == 0.0) {

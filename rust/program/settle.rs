@@ -107,7 +107,8 @@ impl Settled<'_> {
     /// is that of the site's flows.
     fn flow(&self, river: &River, quantity: Quantity, t: usize, open: Interval, unit: f64) -> Flow {
         let site = river.site_of(quantity);
-        let mut is_settled = river.is_committed(quantity, t);
+        let mut is_settled = river.is_committed(quantity, t)
+            || (quantity == Quantity::Spill(site) && river.reservoirs[site].spillway.is_free());
         let mut river_share = 1.0;
         let mut planned = self.spill[(site, t)];
         let mut column = self.model.spill[(site, t)];

@@ -31,9 +31,10 @@ fn useful_range(river: &River, scales: &Scales, o: usize, t: usize) -> Interval 
     let outlet = &river.outlets[o];
     let release = Quantity::Release(o);
     let reachable = scales.reachable.range(river, release, t);
-    let wanted = match (&outlet.plant, &outlet.demand) {
+    let wanted = match (river.plant_in(o, t), &outlet.demand) {
         (Some(plant), _) => {
-            plant.full_flow(river.cumecs_per_volume[t], scales.reachable.head(river, o, t)).low
+            let heads = scales.reachable.head(river, o, t);
+            plant.full_release(Interval::point(heads.high)).low
         }
         (None, Some(demand)) => demand[t],
         (None, None) => f64::INFINITY,
@@ -43,7 +44,7 @@ fn useful_range(river: &River, scales: &Scales, o: usize, t: usize) -> Interval 
 }
 
 /// The storages that `site` can have at the end of period `t`, without its dead pool: what lies under
-/// the sill of its river outflow, or of a low outlet.
+/// the sill of its river outflow, or of a low outlet. What lies over a free crest is left out too.
 fn working_range(river: &River, scales: &Scales, site: usize, t: usize) -> Interval {
     let Interval { low, high } = scales.reachable.storage.end_of(site, t);
     let sills = river.records.local_limits(site).iter().filter_map(|limit| {
@@ -54,7 +55,9 @@ fn working_range(river: &River, scales: &Scales, site: usize, t: usize) -> Inter
         let top = if is_outflow { high } else { 0.5 * (low + high) };
         (sill < top).then_some(sill)
     });
-    Interval::new(sills.fold(low, f64::max), high)
+    let low = sills.fold(low, f64::max);
+    let crest = river.reservoirs[site].spillway.crest(t);
+    Interval::new(low, crest.map_or(high, |crest| crest.storage.min(high).max(low)))
 }
 
 impl Policy<f64> for Central<'_> {
@@ -84,6 +87,9 @@ impl Policy<f64> for Central<'_> {
             let may_leave = river.leaving_within(site, allowed, |_| true);
             let leaving = (water - aim).min(may_leave.high).max(may_leave.low);
             let mut left = leaving.min(water - storage.low).max(water - storage.high).max(0.0);
+            if let Some(crest) = reservoir.spillway.crest(t) {
+                left -= crest.spills(Interval::point(start), Interval::point(water - left)).low;
+            }
             let mut room = 0.0;
             for (k, release) in releases.iter_mut().enumerate() {
                 let place = (first_outlet + k, t);

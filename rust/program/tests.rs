@@ -6,8 +6,10 @@ use proptest::test_runner::RngSeed;
 use super::formula::{Formula, Station};
 use crate::river::cost::Shape;
 use crate::river::curve::Curve;
-use crate::river::examples::{lake, plant, river};
-use crate::river::plant::{Plant, Pump};
+use crate::river::examples::{lake, plant, river, turbines};
+use crate::river::flow_curve::{FlowCurve, Gives};
+use crate::river::plant::Plant;
+use crate::river::pump::Pump;
 
 fn curve() -> impl Strategy<Value = Curve> {
     let table = |heights: Vec<f64>| {
@@ -31,21 +33,30 @@ proptest! {
         rounding in prop_oneof![Just(0.0), 0.1..1.0],
     ) {
         let lakes = vec![lake(1, curves[0].clone()), lake(1, curves[1].clone())];
-        let river = &river(lakes, Vec::new(), vec![1.25]);
-        let plant = &Plant { coefficient: 1.3, ..plant(curves[2].clone()) };
-        let with_curve = &Plant { efficiency: Some(curves[1].clone()), ..plant.clone() };
+        let plain = Plant { coefficient: 1.3, ..plant(1, curves[2].clone()) };
+        let by_head = &Plant { efficiency: Some(curves[1].clone()), ..plain.clone() };
+        let points = [[0.3, 0.4], [0.7, 0.9], [1.2, 0.8]];
+        let by_flow = |gives| Plant {
+            flow_curve: Some(FlowCurve::new(gives, &points)),
+            head_loss: Some(curves[1].clone()),
+            ..plain.clone()
+        };
+        let plants = [plain.clone(), by_flow(Gives::Efficiency), by_flow(Gives::Power)];
+        let river = &river(lakes, plants.map(turbines).to_vec(), vec![1.25]);
         let pump = &Pump { capacity: 1.0, coefficient: 1.1, lift: None, head_loss: 0.1 };
-        let station = Station { river, reservoir: &river.reservoirs[0], plant, t: 0 };
+        let of_plant = |outlet: usize| {
+            let plant = river.plant_in(outlet, 0).unwrap();
+            let station = Station { reservoir: &river.reservoirs[0], plant, t: 0 };
+            [Formula::Head(station), Formula::UsefulFlow(station), Formula::Power(station)]
+        };
         let (shape, units, step) = (Shape::Power(exponent), [1.0, 0.5, 2.0, 1.0], 1e-6);
         for formula in [
             Formula::Curve(&curves[0]),
             Formula::Shape(&shape),
-            Formula::Head(station),
-            Formula::Power(station),
             Formula::Lift(pump, [&river.reservoirs[0], &river.reservoirs[1]]),
             Formula::Pumping(pump, 0.7),
-            Formula::Generating(with_curve, 0.7),
-        ] {
+            Formula::Generating(by_head, 0.7),
+        ].into_iter().chain((0..3).flat_map(of_plant)) {
             let here = formula.derivatives(&x, &units, rounding);
             let close = |a: f64, b: f64| (a - b).abs() <= 1e-5 * (1.0 + a.abs() + here.value.abs());
             let plain = formula.of(&[0, 1, 2, 3].map(|k| x[k] * units[k]));

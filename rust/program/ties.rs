@@ -11,6 +11,7 @@ use super::settle::settle;
 use super::sparse::{Program, Request, Solution, Status};
 use crate::operation::schedule::simulate;
 use crate::river::interval::Interval;
+use crate::river::plant::PlantInPeriod;
 use crate::river::quantity::Quantity;
 use crate::river::system::River;
 use crate::river::trajectory::Trajectory;
@@ -75,8 +76,7 @@ impl Face<'_> {
         let Descender { river, scales, .. } = *self.descender;
         let own = &river.outlets[outlet];
         let heads = scales.reachable.head(river, outlet, t);
-        let for_plant =
-            own.plant.as_ref().map(|plant| plant.full_flow(river.cumecs_per_volume[t], heads).high);
+        let for_plant = river.plant_in(outlet, t).map(|plant| plant.full_release(heads).high);
         let for_demand = own.demand.as_ref().map(|demand| demand[t]);
         for_plant.into_iter().chain(for_demand).reduce(f64::max).unwrap_or(f64::INFINITY)
     }
@@ -219,6 +219,34 @@ impl Face<'_> {
     }
 }
 
+/// The least release at which the `plant` at `outlet` makes the power that it makes in period `t` of `run`.
+fn release_of_use(
+    river: &River,
+    plant: PlantInPeriod,
+    run: &Trajectory,
+    outlet: usize,
+    t: usize,
+) -> f64 {
+    let power = run.power[(outlet, t)];
+    if !plant.plant.has_curves() {
+        return power / plant.raw_power(1.0, run.head[(outlet, t)]) * (1.0 + 1e-12);
+    }
+    let site = river.outlets[outlet].reservoir;
+    let levels =
+        [t, t + 1].map(|passed| river.reservoirs[site].level_at(run.storage[(site, passed)]));
+    let gross_head = plant.gross_head(levels, run.outflow[(site, t)]);
+    let mut bracket = Interval::new(0.0, run.releases[(outlet, t)]);
+    for _ in 0..50 {
+        let middle = 0.5 * (bracket.low + bracket.high);
+        match plant.power(middle, plant.net_head(gross_head, middle)) >= power {
+            true => bracket.high = middle,
+            false => bracket.low = middle,
+        }
+    }
+    let least_flow = plant.plant.flow_curve.as_ref().map_or(0.0, |curve| curve.least_flow);
+    bracket.high.max(least_flow / plant.flow_per_volume)
+}
+
 /// The schedule of `run` with the water that an outlet passes beyond its demand and its plant's
 /// capacity sent over the spillway.
 pub fn trimmed(river: &River, run: &Trajectory) -> Trajectory {
@@ -234,9 +262,8 @@ pub fn trimmed(river: &River, run: &Trajectory) -> Trajectory {
             if let Some(demand) = &outlet.demand {
                 of_use = of_use.max(demand[t]);
             }
-            if let Some(plant) = outlet.plant.as_ref().filter(|_| run.power[(o, t)] > 0.0) {
-                let per_volume = plant.raw_power(river.cumecs_per_volume[t], run.head[(o, t)]);
-                of_use = of_use.max(run.power[(o, t)] / per_volume * (1.0 + 1e-12));
+            if let Some(plant) = river.plant_in(o, t).filter(|_| run.power[(o, t)] > 0.0) {
+                of_use = of_use.max(release_of_use(river, plant, run, o, t));
             }
             schedule.releases[(o, t)] = of_use.min(run.releases[(o, t)]);
         }

@@ -32,8 +32,8 @@ impl<R: Real> Course<R> {
 
     /// Steps through the periods, as [`super::period::Period::step`] does for one. `decide` gets the period, its first storage and the water on
     /// hand; it fills in the releases of the reservoir's `outlets` and returns the spill.
-    /// `SINGLE` says that there is one outlet, which passes all its water to the river. The compiler
-    /// makes a shorter loop for that case.
+    /// `SINGLE` says that there is one outlet, which passes all its water to the river, and no
+    /// free crest. The compiler makes a shorter loop for that case.
     #[inline(always)]
     pub fn run<const SINGLE: bool>(
         &mut self,
@@ -50,7 +50,7 @@ impl<R: Real> Course<R> {
         let spills = &mut self.spill[..periods];
         let all_releases = &mut self.releases.flat_mut()[..periods * count];
         let capacity = &reservoir.capacity[..periods];
-        let spillway = reservoir.spillway;
+        let is_gated = reservoir.spillway.is_gated();
         let evaporates = reservoir.evaporation.is_some();
         let mut storage = inflow[0].splat(reservoir.initial);
         for t in 0..periods {
@@ -71,8 +71,11 @@ impl<R: Real> Course<R> {
                     released = released + releases[k] * outlets[k].returned;
                 }
             }
+            if !SINGLE && let Some(crest) = reservoir.spillway.crest(t) {
+                spill = crest.spill(storage, water);
+            }
             storage = water - spill;
-            if spillway {
+            if is_gated {
                 spill = spill + (storage - capacity[t]).at_least(0.0);
                 storage = storage.at_most(capacity[t]);
             }

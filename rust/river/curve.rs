@@ -98,6 +98,13 @@ impl Curve {
         Curve::of_pieces(points.windows(2).map(piece).collect())
     }
 
+    /// The same, but level beyond the first and the last point.
+    pub fn level_beyond(points: &[[f64; 2]]) -> Curve {
+        let [[first_x, first_y], [last_x, last_y]] = [points[0], points[points.len() - 1]];
+        let step = (last_x - first_x) / (points.len() - 1) as f64;
+        Curve::through(&[&[[first_x - step, first_y]], points, &[[last_x + step, last_y]]].concat())
+    }
+
     fn of_pieces(mut pieces: Vec<Piece>) -> Curve {
         let (mut reversals, mut direction) = (0, 0.0);
         for piece in &mut pieces {
@@ -204,6 +211,13 @@ impl Curve {
     pub fn at_least_zero(self) -> Curve {
         let hinge = Curve::through(&[[-1.0, 0.0], [0.0, 0.0], [1.0, 1.0]]);
         hinge.of_curve(&self).unwrap_or(self)
+    }
+
+    /// The table with `top` in place of its greater values.
+    pub fn at_most(&self, top: f64) -> Curve {
+        let step = top.abs().max(1.0);
+        let hinge = Curve::through(&[[top - step, top - step], [top, top], [top + step, top]]);
+        hinge.of_curve(self).unwrap_or_else(|| self.clone())
     }
 
     /// Whether `sign` times the curve is convex over `low..=high`.

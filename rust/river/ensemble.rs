@@ -141,8 +141,8 @@ impl River {
     /// way that there is.
     pub fn must_flow_on(&self, o: usize) -> bool {
         let (outlet, site) = (&self.outlets[o], &self.reservoirs[self.outlets[o].reservoir]);
-        let has_way_on =
-            site.spillway || self.outlets_of(site).iter().any(|own| own.river_share() == 1.0);
+        let has_way_on = site.spillway.is_gated()
+            || self.outlets_of(site).iter().any(|own| own.river_share() == 1.0);
         !site.has_free_storage() && (outlet.river_share() == 1.0 || !has_way_on)
     }
 
@@ -154,7 +154,7 @@ impl River {
                 (Quantity::Release(o), _) => !self.must_flow_on(o),
                 (Quantity::Spill(_), Commitment::Releases) => false,
                 (Quantity::Spill(r), _) => {
-                    self.reservoirs[r].has_free_storage() && !self.ensemble.overflows(r, t)
+                    self.reservoirs[r].decides_its_spill() && !self.ensemble.overflows(r, t)
                 }
                 _ => false,
             }

@@ -5,11 +5,14 @@ use super::by_period::ByPeriod;
 use super::curve::Curve;
 use super::ensemble::Ensemble;
 use super::expression::{Expression, Part};
+use super::flow_curve::{FlowCurve, Gives};
 use super::interval::Interval;
 use super::limit::{Limit, Windows};
-use super::plant::{Fall, Plant, Pump};
+use super::plant::Plant;
+use super::pump::Pump;
 use super::quantity::Quantity;
 use super::records::Records;
+use super::spillway::Spillway;
 use super::state::{LastFlows, State, Transit};
 use super::system::{Destination, Evaporation, Outlet, Reservoir, River, Routing};
 use super::total::{Total, Used, Window};
@@ -50,7 +53,7 @@ pub fn lake(periods: usize, level: Curve) -> Reservoir {
         capacity: vec![100.0; periods],
         level: Some(level),
         evaporation: None,
-        spillway: true,
+        spillway: Spillway::Gated,
         outlets: 0..0,
     }
 }
@@ -77,31 +80,57 @@ pub fn river(reservoirs: Vec<Reservoir>, outlets: Vec<Outlet>, volume_per_flow: 
 }
 
 /// A plant with a tailwater curve.
-pub fn plant(tailwater: Curve) -> Plant {
+pub fn plant(periods: usize, tailwater: Curve) -> Plant {
     Plant {
         capacity: 4.0,
+        available: vec![4.0; periods],
+        capacity_curve: None,
         coefficient: 0.009,
         efficiency: None,
-        fall: Fall::ToTailwater(tailwater),
-        head_loss: 0.1,
+        flow_curve: None,
+        tailwater: Some(tailwater),
+        given_head: vec![-0.1; periods],
+        head_loss: None,
         head_range: Interval::at_least(0.0),
+        peak_flow: Interval::point(f64::INFINITY),
+    }
+}
+
+/// A plant with series, and half the time with curves too.
+fn random_plant(periods: usize, draws: &mut Draws) -> Plant {
+    let mut plant = Plant {
+        available: draws.series(periods, 1.0, 4.0),
+        given_head: draws.series(periods, -2.0, 0.0),
+        ..plant(periods, Curve::Polynomial(vec![2.0, 0.05]))
+    };
+    if draws.under(2) == 0 {
+        plant.capacity_curve = Some(Curve::level_beyond(&[[30.0, 1.0], [50.0, 3.0]]));
+        plant.flow_curve = Some(FlowCurve::new(Gives::Efficiency, &[[1.0, 0.5], [7.0, 0.9]]));
+        plant.head_loss = Some(Curve::Polynomial(vec![0.0, 0.0, 0.02]));
+    }
+    plant
+}
+
+/// An outlet of the first site into the river.
+pub fn turbines(plant: Plant) -> Outlet {
+    Outlet {
+        name: String::new(),
+        label: String::new(),
+        reservoir: 0,
+        to: Destination::River,
+        returned: 1.0,
+        closes_loop: false,
+        benefit: None,
+        demand: None,
+        plant: Some(plant),
+        pump: None,
     }
 }
 
 /// A plant into the river, and a diversion or a pump into the last site.
-fn outlets_at(site: usize, sites: usize, draws: &mut Draws) -> [Outlet; 2] {
-    let turbines = Outlet {
-        name: String::new(),
-        label: String::new(),
-        reservoir: site,
-        to: Destination::River,
-        returned: draws.between(0.5, 1.5).min(1.0),
-        closes_loop: false,
-        benefit: None,
-        demand: None,
-        plant: Some(plant(Curve::Polynomial(vec![2.0, 0.05]))),
-        pump: None,
-    };
+fn outlets_at(site: usize, sites: usize, periods: usize, draws: &mut Draws) -> [Outlet; 2] {
+    let returned = draws.between(0.5, 1.5).min(1.0);
+    let turbines = Outlet { reservoir: site, returned, ..turbines(random_plant(periods, draws)) };
     let mut second = Outlet { to: Destination::Outside, plant: None, ..turbines.clone() };
     if site + 1 < sites {
         second.to = Destination::Reservoir(sites - 1);
@@ -142,7 +171,7 @@ fn limits_of(river: &River, draws: &mut Draws) -> Vec<Limit> {
     ]
 }
 
-/// Lakes in a row with evaporation, routing, plants and pumps, and any schedule for them.
+/// Lakes in a row with evaporation, routing, plants, pumps and perhaps a free crest, and any schedule for them.
 pub fn random_run(draws: &mut Draws) -> (River, Schedule) {
     let periods = 2 + draws.under(20);
     let sites = 1 + draws.under(3);
@@ -159,9 +188,14 @@ pub fn random_run(draws: &mut Draws) -> (River, Schedule) {
             outlets: 2 * site..2 * site + 2,
             ..lake(periods, Curve::Polynomial(vec![30.0, 0.3, -0.001]))
         });
-        outlets.extend(outlets_at(site, sites, draws));
+        outlets.extend(outlets_at(site, sites, periods, draws));
     }
     let mut river = river(reservoirs, outlets, draws.series(periods, 0.9, 1.1));
+    if draws.under(2) == 0 {
+        let points = [[60.0, 0.0], [70.0, 5.0], [90.0, 70.0]];
+        let free = Spillway::free(&points, None, 100.0, &river.volume_per_flow);
+        river.reservoirs[0].spillway = free.expect("a crest within the lake");
+    }
     let added = limits_of(&river, draws);
     river.edit_records(|limits, _| limits.extend(added));
     let mut flows = |count: usize| draws.series(count, 0.0, 9.0);

@@ -18,6 +18,9 @@ pub enum Feature {
     /// An outlet that takes water out of a river which goes on to another site, or to another site.
     Diversion,
     RatingCurve,
+    FreeSpillway,
+    /// A plant's curve of its flow, or of its capacity.
+    PlantCurve,
     /// A record on the change of a storage or level from the period before.
     StorageChange,
     /// A limit on the change of a flow.
@@ -100,7 +103,15 @@ impl River {
             if downstream.is_some() && routing.shares != [(0, 1.0)] {
                 note(Feature::Delay, &|| format!("{site} has a delay or routing"));
             }
+            if reservoir.spillway.is_free() {
+                note(Feature::FreeSpillway, &|| format!("{site} has a free spillway"));
+            }
             for outlet @ Outlet { name, .. } in self.outlets_of(reservoir) {
+                if outlet.plant.as_ref().is_some_and(|plant| plant.has_curves()) {
+                    note(Feature::PlantCurve, &|| {
+                        format!("{site} has a plant with a curve at {name}")
+                    });
+                }
                 if outlet.pump.is_some() {
                     note(Feature::Pump, &|| format!("{site} has a pump at {name}"));
                 }

@@ -65,26 +65,38 @@ impl<R: Real> Period<R> {
     /// The water balance of `site`, which has this much `water` on hand:
     ///
     /// ```text
-    /// storage = water - releases - spill, and what is over the capacity is spilled too
+    /// storage = water - releases - spill
     /// outflow = spill + the share of each release that returns to the river
     /// ```
+    ///
+    /// A gated spillway also spills what is over the capacity. A free crest settles its own spill.
     #[inline(always)]
     pub fn step(&mut self, river: &River, site: usize, mut water: R) {
         let reservoir = &river.reservoirs[site];
-        let mut returned = water.splat(0.0);
         for outlet in reservoir.outlets.clone() {
             water = water - self.releases[outlet];
-            if river.outlets[outlet].to_river() {
-                returned = returned + self.releases[outlet] * river.outlets[outlet].returned;
-            }
+        }
+        if let Some(crest) = reservoir.spillway.crest(self.t) {
+            self.spill[site] = crest.spill(self.start[site], water);
         }
         let mut storage = water - self.spill[site];
-        if reservoir.spillway {
+        if reservoir.spillway.is_gated() {
             let capacity = reservoir.capacity[self.t];
             self.spill[site] = self.spill[site] + (storage - capacity).at_least(0.0);
             storage = storage.at_most(capacity);
         }
         self.storage[site] = storage;
+        self.add_up_outflow(river, site);
+    }
+
+    #[inline(always)]
+    pub fn add_up_outflow(&mut self, river: &River, site: usize) {
+        let mut returned = self.spill[site].splat(0.0);
+        for outlet in river.reservoirs[site].outlets.clone() {
+            if river.outlets[outlet].to_river() {
+                returned = returned + self.releases[outlet] * river.outlets[outlet].returned;
+            }
+        }
         self.outflow[site] = returned + self.spill[site];
     }
 
@@ -95,11 +107,10 @@ impl<R: Real> Period<R> {
         self.start_level[site] = reservoir.level_at(self.start[site]);
         self.end_level[site] = reservoir.level_at(self.storage[site]);
         for outlet in reservoir.outlets.clone() {
-            if let Some(plant) = &river.outlets[outlet].plant {
-                let river_flow = self.outflow[site] * river.flow_per_volume[self.t];
-                let head = plant.head(self.start_level[site], self.end_level[site], river_flow);
-                let cumecs = self.releases[outlet] * river.cumecs_per_volume[self.t];
-                self.power[outlet] = plant.power(cumecs, head);
+            if let Some(plant) = river.plant_in(outlet, self.t) {
+                let levels = [self.start_level[site], self.end_level[site]];
+                let head = plant.head(levels, self.outflow[site], self.releases[outlet]);
+                self.power[outlet] = plant.power(self.releases[outlet], head);
             }
         }
     }

@@ -5,7 +5,7 @@ use super::by_period::{AtEdges, ByPeriod};
 use super::expression::Expression;
 use super::interval::Interval;
 use super::quantity::Quantity;
-use super::system::{Arrival, Reservoir, River};
+use super::system::{Arrival, Outlet, Reservoir, River};
 
 /// All ranges are finite, unless a pump can send any amount round a loop. Such input is refused.
 pub struct ReachableRanges {
@@ -153,7 +153,16 @@ impl ReachableRanges {
             let change = gain - leaving;
             let allowed = self.allowed(river, Quantity::Storage(site), t);
             let allowed = self.narrowed(self.storage.end_of(site, t), allowed);
-            let end = self.narrowed(allowed, start + change);
+            let mut end = self.narrowed(allowed, start + change);
+            if let Some(crest) = river.reservoirs[site].spillway.crest(t) {
+                let allowed = |flow| river.allowed_from(flow, t, start);
+                let water = start + gain - river.released_within(site, allowed, |_| 1.0);
+                // More water never leaves less in the lake, so the ends of the ranges lead to its ends.
+                let rounding = 1e-12 * (start.high.abs() + gain.high.abs());
+                let lowest = water.low - crest.spill(start.low, water.low) - rounding;
+                let highest = water.high - crest.spill(start.high, water.high) + rounding;
+                end = self.narrowed(end, Interval::new(lowest, highest));
+            }
             self.storage.set_end_of(site, t, end);
             gains.push(gain);
             changes.push(change);
@@ -172,7 +181,11 @@ impl ReachableRanges {
         let diverted = river.released_within(site, allowed, |outlet| 1.0 - outlet.river_share());
         let in_river = river.river_range(site, t);
         let outflow = self.narrowed(in_river, self.allowed(river, Quantity::Outflow(site), t));
-        let outflow = self.narrowed(outflow, leaving - diverted);
+        let mut outflow = self.narrowed(outflow, leaving - diverted);
+        if let Some(spills) = self.over_the_crest(river, site, t) {
+            let returned = river.released_within(site, allowed, Outlet::river_share);
+            outflow = outflow.narrowed_by(spills + returned);
+        }
         self.outflow[(site, t)] = outflow;
         for arrival in river.arrivals(site, t) {
             self.arrive(arrival, outflow, false);
@@ -191,6 +204,12 @@ impl ReachableRanges {
                 self.deliver(river, outlet, t, release);
             }
         }
+    }
+
+    /// The spill of `site`, if it has a free crest.
+    fn over_the_crest(&self, river: &River, site: usize, t: usize) -> Option<Interval> {
+        let crest = river.reservoirs[site].spillway.crest(t)?;
+        Some(crest.spills(self.storage.start_of(site, t), self.storage.end_of(site, t)))
     }
 
     fn deliver(&mut self, river: &River, outlet: usize, t: usize, release: Interval) {
@@ -217,30 +236,28 @@ impl ReachableRanges {
 
     /// The head of the plant or pump at `outlet`.
     pub fn head(&self, river: &River, outlet: usize, t: usize) -> Interval {
-        let outlet = &river.outlets[outlet];
-        let [start, end] = self.levels(river, outlet.reservoir, t);
-        if let (Some(pump), Some(filled)) = (&outlet.pump, outlet.feeds()) {
+        let own = &river.outlets[outlet];
+        let [start, end] = self.levels(river, own.reservoir, t);
+        if let (Some(pump), Some(filled)) = (&own.pump, own.feeds()) {
             let [to_start, to_end] = self.levels(river, filled, t);
             let least = pump.head([start.high, end.high], [to_start.low, to_end.low]);
             let greatest = pump.head([start.low, end.low], [to_start.high, to_end.high]);
             return Interval::new(least, greatest);
         }
-        let Some(plant) = &outlet.plant else { return Interval::ZERO };
-        let flows = self.outflow[(outlet.reservoir, t)].scaled(river.flow_per_volume[t]);
-        let tailwater = plant.tailwater_extremes(flows);
-        let least = plant.head(start.low, end.low, tailwater.highest_at);
-        let greatest = plant.head(start.high, end.high, tailwater.lowest_at);
-        Interval::new(least, greatest)
+        let Some(plant) = river.plant_in(outlet, t) else { return Interval::ZERO };
+        let outflows = self.outflow[(own.reservoir, t)];
+        plant.heads((start + end).scaled(0.5), outflows, self.releases[(outlet, t)])
     }
 
     /// The power of the plant or pump at `outlet`.
     fn power(&self, river: &River, outlet: usize, t: usize) -> Interval {
         let heads = self.head(river, outlet, t);
-        let cumecs = self.releases[(outlet, t)].high * river.cumecs_per_volume[t];
-        if let Some(plant) = &river.outlets[outlet].plant {
-            Interval::new(0.0, plant.raw_powers(cumecs, heads).high.min(plant.capacity))
+        let release = self.releases[(outlet, t)].high;
+        if let Some(plant) = river.plant_in(outlet, t) {
+            let raw = plant.powers_per_volume(heads).scaled(release).high;
+            Interval::new(0.0, raw.min(plant.caps(heads).high))
         } else if let Some(pump) = &river.outlets[outlet].pump {
-            Interval::new(pump.power(cumecs, heads.high), 0.0)
+            Interval::new(pump.power(release * river.cumecs_per_volume[t], heads.high), 0.0)
         } else {
             Interval::ZERO
         }
@@ -253,7 +270,10 @@ impl ReachableRanges {
                 river.reservoirs[site].level_range(self.storage.end_of(site, t))
             }
             Quantity::Spill(site) => {
-                let allowed = river.allowed(quantity, t);
+                let mut allowed = river.allowed(quantity, t);
+                if let Some(spills) = self.over_the_crest(river, site, t) {
+                    allowed = allowed.narrowed_by(spills);
+                }
                 let most = allowed.high.min(self.outflow[(site, t)].high);
                 Interval::new(allowed.low.min(most), most)
             }

@@ -6,8 +6,10 @@ use super::cost::{Cost, Distance, Form};
 use super::expression::{Expression, Part};
 use super::interval::Interval;
 use super::limit::{Limit, Windows};
+use super::plant::Plant;
 use super::quantity::Quantity;
 use super::records::Records;
+use super::spillway::Spillway;
 use super::state::State;
 use super::system::{Evaporation, Outlet, Reservoir, River, Routing};
 use super::total::{Total, Window};
@@ -161,6 +163,10 @@ impl Reservoir {
             capacity: cut(&self.capacity),
             level: self.level.clone(),
             evaporation: self.evaporation.as_ref().map(evaporation),
+            spillway: match &self.spillway {
+                Spillway::Free(crests) => Spillway::Free(crests[periods.clone()].to_vec()),
+                other => other.clone(),
+            },
             outlets: self.outlets.clone(),
             ..*self
         }
@@ -175,8 +181,23 @@ impl Outlet {
             label: self.label.clone(),
             benefit: self.benefit.as_ref().map(cut),
             demand: self.demand.as_ref().map(cut),
-            plant: self.plant.clone(),
+            plant: self.plant.as_ref().map(|plant| plant.cut(periods)),
             pump: self.pump.clone(),
+            ..*self
+        }
+    }
+}
+
+impl Plant {
+    fn cut(&self, periods: &Range<usize>) -> Plant {
+        Plant {
+            available: self.available[periods.clone()].to_vec(),
+            given_head: self.given_head[periods.clone()].to_vec(),
+            capacity_curve: self.capacity_curve.clone(),
+            efficiency: self.efficiency.clone(),
+            flow_curve: self.flow_curve.clone(),
+            tailwater: self.tailwater.clone(),
+            head_loss: self.head_loss.clone(),
             ..*self
         }
     }

@@ -225,14 +225,23 @@ impl<R: Real> Simulator<R> {
         }
         for (k, outlet) in reservoir.outlets.clone().enumerate() {
             let Some(plant) = &river.outlets[outlet].plant else { continue };
-            let flow_per_volume = &river.flow_per_volume[..periods];
-            let cumecs_per_volume = &river.cumecs_per_volume[..periods];
             let releases = &course.releases.row(k)[..periods];
             let outflow = &course.outflow[..periods];
             let power = &mut power.row_mut(k)[..periods];
+            if plant.has_curves() {
+                generate_by_curves(river, outlet, [levels, outflow, releases], power, observer);
+                continue;
+            }
+            let flow_per_volume = &river.flow_per_volume[..periods];
+            let cumecs_per_volume = &river.cumecs_per_volume[..periods];
+            let given_head = &plant.given_head[..periods];
+            let available = &plant.available[..periods];
             for t in 0..periods {
-                let head = plant.head(levels[t], levels[t + 1], outflow[t] * flow_per_volume[t]);
-                power[t] = plant.power(releases[t] * cumecs_per_volume[t], head);
+                let river_flow = outflow[t] * flow_per_volume[t];
+                let head = plant.gross_head(given_head[t], [levels[t], levels[t + 1]], river_flow);
+                let per_head = releases[t] * (cumecs_per_volume[t] * plant.coefficient);
+                let raw = per_head * plant.useful_head(head);
+                power[t] = plant.if_running(head, raw.at_most(available[t]));
                 observer.power(outlet, t, head, power[t]);
             }
         }
@@ -270,6 +279,29 @@ impl<R: Real> Simulator<R> {
             }
         }
     }
+}
+
+/// The `power` of the plant at `outlet`, whatever curves it has. Plants without any have a shorter loop.
+#[inline(never)]
+fn generate_by_curves<R: Real>(
+    river: &River,
+    outlet: usize,
+    [levels, outflow, releases]: [&[R]; 3],
+    power: &mut [R],
+    observer: &mut impl Observer<R>,
+) {
+    levels[0].compiled(
+        #[inline(always)]
+        || {
+            for t in 0..river.periods {
+                let Some(plant) = river.plant_in(outlet, t) else { return };
+                let head = plant.head([levels[t], levels[t + 1]], outflow[t], releases[t]);
+                power[t] = plant.power(releases[t], head);
+                let shown = if plant.plant.has_head() { head } else { head.splat(f64::NAN) };
+                observer.power(outlet, t, shown, power[t]);
+            }
+        },
+    );
 }
 
 #[inline(always)]

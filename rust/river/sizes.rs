@@ -121,7 +121,7 @@ impl Sizes {
 }
 
 impl River {
-    /// Fills in what follows from the records: floors, sizes and tolerances.
+    /// Fills in what follows from the records: floors, sizes, peak flows and tolerances.
     pub fn measure(&mut self) -> (ReachableRanges, Sizes) {
         let reachable = ReachableRanges::of(self);
         let sizes = Sizes::of(self, &reachable);
@@ -129,6 +129,10 @@ impl River {
             self.reservoirs[r].floor =
                 (0..self.periods).map(|t| self.storage_band(r, t).low).collect();
             self.reservoirs[r].water = sizes.water[r];
+        }
+        for outlet in 0..self.outlets.len() {
+            let peak_flow = self.find_peak_flow(outlet);
+            self.outlets[outlet].plant.iter_mut().for_each(|plant| plant.peak_flow = peak_flow);
         }
         let usual: Vec<f64> =
             self.limits().iter().map(|limit| sizes.usual_of(self, &limit.expression)).collect();

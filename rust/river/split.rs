@@ -132,17 +132,25 @@ impl River {
         {
             return 0.0;
         }
-        self.indifferent_range(Quantity::Release(outlet), t).high.max(0.0)
+        let peak =
+            self.outlets[outlet].plant.as_ref().map_or(f64::INFINITY, |own| own.peak_flow.low);
+        let for_the_release = self.indifferent_range(Quantity::Release(outlet), t).high.max(0.0);
+        for_the_release.min(peak * self.volume_per_flow[t])
+    }
+
+    /// Whether `site` can spill as much as it likes in period `t`, and at no cost.
+    pub fn spills_at_will(&self, site: usize, t: usize) -> bool {
+        self.reservoirs[site].spillway.is_gated() && !self.more_can_harm(Quantity::Spill(site), t)
     }
 
     /// The release through `outlet` in period `t` beyond which the spillway does as well for all but
-    /// power and ramps. Infinite unless spill is free and reaches the river just as the release does.
+    /// power and ramps. Infinite unless spill is at will and reaches the river just as the release does.
     pub fn needed_release(&self, outlet: usize, t: usize) -> f64 {
         let release = Quantity::Release(outlet);
         let has_least_rating =
             |limit: &Limit| limit.band(t).is_some_and(|band| band.min.is_finite());
         let is_like_spill = self.outlets[outlet].river_share() == 1.0
-            && !self.more_can_harm(Quantity::Spill(self.outlets[outlet].reservoir), t)
+            && self.spills_at_will(self.outlets[outlet].reservoir, t)
             && !self.rated_limits_on(release).any(has_least_rating);
         if !is_like_spill {
             return f64::INFINITY;
@@ -164,12 +172,11 @@ impl River {
     /// The power from a unit of volume through `outlet` in period `t`, at the best head that the
     /// storage limits allow. It does not depend on the inflows, which a rule must not foresee.
     pub(super) fn best_power_per_volume(&self, outlet: usize, t: usize) -> f64 {
-        let Some(plant) = &self.outlets[outlet].plant else { return 0.0 };
+        let Some(plant) = self.plant_in(outlet, t) else { return 0.0 };
         let reservoir = &self.reservoirs[self.outlets[outlet].reservoir];
         let levels =
             reservoir.level_range(Interval::new(reservoir.floor[t], reservoir.capacity[t]));
-        let heads = levels.map(|level| plant.head(level, level, 0.0));
-        plant.raw_powers(self.cumecs_per_volume[t], heads).high
+        plant.powers_per_volume(plant.heads(levels, Interval::ZERO, Interval::ZERO)).high
     }
 
     /// Whether the benefit of `outlet` is a reason to release in period `t`. Rules serve a benefit
@@ -315,9 +322,10 @@ impl<'a> NetCost<'a> {
         }
         let line = PowerLine {
             per_volume: self.river.best_power_per_volume(self.outlet, t),
-            capacity: outlet.plant.as_ref().map_or(0.0, |plant| plant.capacity),
+            capacity: outlet.plant.as_ref().map_or(0.0, |plant| plant.available[t]),
         };
-        let harmless = self.harmless(t, line);
+        let peak_flow = outlet.plant.as_ref().map_or(f64::INFINITY, |plant| plant.peak_flow.high);
+        let harmless = self.harmless(t, line).min(peak_flow * self.river.volume_per_flow[t]);
         let mut found = OutletUse {
             harmless,
             wanted_power: line.capacity,

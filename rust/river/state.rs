@@ -176,7 +176,7 @@ impl State {
                 for outlet in reservoir.outlets.clone() {
                     period.releases[outlet] = flows.releases[(outlet, k)];
                 }
-                period.step(river, site, 0.0);
+                period.add_up_outflow(river, site);
             }
             self.advance(river, &period, first + k as isize, flow_per_volume);
         }

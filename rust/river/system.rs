@@ -10,9 +10,11 @@ use super::goals::Goals;
 use super::interval::Interval;
 use super::limit::Limit;
 use super::number::Number;
-use super::plant::{Fall, Plant, PowerLine, Pump};
+use super::plant::{Plant, PowerLine};
+use super::pump::Pump;
 use super::quantity::Quantity;
 use super::records::Records;
+use super::spillway::Spillway;
 use super::state::State;
 use crate::lanes::Real;
 
@@ -57,11 +59,11 @@ pub struct Reservoir {
     pub initial: f64,
     /// The least storage that the limits allow, apart from any final one.
     pub floor: Vec<f64>,
-    /// Water above this overflows.
+    /// The greatest storage. Over a gated spillway, water above this overflows.
     pub capacity: Vec<f64>,
     pub level: Option<Curve>,
     pub evaporation: Option<Evaporation>,
-    pub spillway: bool,
+    pub spillway: Spillway,
     pub outlets: Range<usize>,
 }
 
@@ -197,6 +199,11 @@ impl Reservoir {
         self.floor != self.capacity
     }
 
+    /// Whether it is a lake whose spill is no mere consequence of its level or its inflow.
+    pub fn decides_its_spill(&self) -> bool {
+        self.has_free_storage() && !self.spillway.is_free()
+    }
+
     /// The most periods that its outflow travels for, on the way to another site.
     #[inline(always)]
     pub fn longest_lag(&self) -> usize {
@@ -277,27 +284,28 @@ impl River {
 
     /// Whether the head of the plant at `outlet` depends on the schedule.
     pub fn head_varies(&self, outlet: usize) -> bool {
-        let Outlet { plant, reservoir, .. } = &self.outlets[outlet];
-        let tailwater = plant.as_ref().and_then(Plant::tailwater);
-        tailwater.is_some_and(|curve| curve.order() > 0 || self.level_varies(*reservoir))
+        let Outlet { plant: Some(plant), reservoir, .. } = &self.outlets[outlet] else {
+            return false;
+        };
+        let moves = |curve: &Curve| curve.order() > 0 || self.level_varies(*reservoir);
+        plant.head_loss.is_some() || plant.tailwater.as_ref().is_some_and(moves)
     }
 
-    /// The power of the plant or pump at `outlet` in period `t`, if its head is a given number.
+    /// The power of the plant or pump at `outlet` in period `t`, if its head is a given number and its
+    /// power is in proportion to its flow.
     #[inline(always)]
     pub fn power_line(&self, outlet: usize, t: usize) -> Option<PowerLine> {
-        let cumecs = self.cumecs_per_volume[t];
-        match &self.outlets[outlet] {
-            Outlet { plant: Some(plant @ Plant { fall: Fall::Fixed(_), .. }), .. } => {
-                let head = plant.head(0.0, 0.0, 0.0);
-                let per_volume = plant.if_running(head, plant.raw_power(cumecs, head));
-                Some(PowerLine { per_volume, capacity: plant.capacity })
-            }
-            Outlet { pump: Some(pump @ Pump { lift: Some(lift), .. }), .. } => {
-                let per_volume = pump.power(cumecs, lift + pump.head_loss);
-                Some(PowerLine { per_volume, capacity: f64::INFINITY })
-            }
-            _ => None,
+        if let Some(pump @ Pump { lift: Some(lift), .. }) = &self.outlets[outlet].pump {
+            let per_volume = pump.power(self.cumecs_per_volume[t], lift + pump.head_loss);
+            return Some(PowerLine { per_volume, capacity: f64::INFINITY });
         }
+        let own = self.plant_in(outlet, t)?;
+        let Plant { tailwater: None, head_loss: None, flow_curve: None, .. } = own.plant else {
+            return None;
+        };
+        let head = own.plant.given_head[t];
+        let per_volume = own.plant.if_running(head, own.raw_power(1.0, head));
+        Some(PowerLine { per_volume, capacity: own.cap(head) })
     }
 
     /// Whether an outlet of `site` returns a part of its release to the river.

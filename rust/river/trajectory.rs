@@ -73,7 +73,7 @@ pub struct Trajectory {
     pub spill: ByPeriod,
     pub outflow: ByPeriod,
     pub releases: ByPeriod,
-    /// By outlet; NaN without a plant or pump.
+    /// By outlet; NaN without a plant or pump, and for a plant with a table of power.
     pub head: ByPeriod,
     /// By outlet; negative for a pump.
     pub power: ByPeriod,

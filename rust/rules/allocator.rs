@@ -245,7 +245,7 @@ impl<R: Real> Allocator<R> {
         let t = today.t;
         let reservoir = &trace.river.reservoirs[site];
         let zero = self.inflow[site].splat(0.0);
-        let most_spill = if reservoir.spillway { f64::INFINITY } else { 0.0 };
+        let most_spill = if reservoir.spillway.is_gated() { f64::INFINITY } else { 0.0 };
         self.open.storage =
             Interval::new(reservoir.floor[t], trace.highest[(site, t)]).in_lanes(zero);
         self.open.spill = Interval::new(0.0, most_spill).in_lanes(zero);

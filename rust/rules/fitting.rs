@@ -33,9 +33,9 @@ pub fn highest_water_values(river: &River) -> Vec<f64> {
         values[r] = in_river;
         for (o, outlet) in reservoir.outlets.clone().zip(river.outlets_of(reservoir)) {
             let here = greatest(&|t| {
-                let (cumecs, heads) = (river.cumecs_per_volume[t], reachable.head(river, o, t));
+                let heads = reachable.head(river, o, t);
                 let power =
-                    outlet.plant.as_ref().map_or(0.0, |plant| plant.raw_powers(cumecs, heads).high);
+                    river.plant_in(o, t).map_or(0.0, |plant| plant.powers_per_volume(heads).high);
                 worth(Quantity::Release(o), t) + power * worth(Quantity::Power(o), t)
             });
             let onward = if outlet.to_river() {

@@ -26,6 +26,8 @@ pub const TAKES: Takes = Takes {
         Feature::Loss,
         Feature::Diversion,
         Feature::RatingCurve,
+        Feature::FreeSpillway,
+        Feature::PlantCurve,
         Feature::StorageChange,
         Feature::FlowChange,
         Feature::CostOfChange,

@@ -4,10 +4,16 @@ use super::calls::Call;
 use super::trace::{Site, Trace};
 use super::wishes::{Release, Wish};
 use crate::lanes::Real;
+use crate::river::curve::Curve;
 use crate::river::interval::Interval;
-use crate::river::plant::Plant;
+use crate::river::plant::PlantInPeriod;
+use crate::river::spillway::Crest;
 use crate::river::split::OutletUse;
 use crate::river::system::{Outlet, Reservoir};
+
+/// So many times a release is worked out from its head, and the head again from that release.
+const ROUNDS: usize = 3;
+const ROUNDS_WITH_A_HEAD_LOSS: usize = 6;
 
 pub(super) struct Sharing<'a, R> {
     pub trace: &'a Trace,
@@ -35,6 +41,24 @@ pub(super) struct Sharing<'a, R> {
     pub left: R,
 }
 
+/// The most that an outlet can take of the water that is `left` before a free `crest` spills, in a
+/// period from the storage `start`. The lake must end above `floor`. The spill and the `share` of the
+/// release that reaches the river must fit into the river's `room`.
+#[inline(never)]
+fn spare_beside<R: Real>(crest: &Crest, start: R, left: R, floor: R, share: f64, room: R) -> R {
+    start.compiled(
+        #[inline(always)]
+        || {
+            let mut lowest = floor;
+            if share > 0.0 {
+                let spill = crest.spill(start, left);
+                lowest = lowest.max(left - spill - (room - spill) * (1.0 / share));
+            }
+            left - crest.water_for(start, Interval::point(lowest)).low
+        },
+    )
+}
+
 impl<R: Real> Sharing<'_, R> {
     #[inline(always)]
     fn any(&self) -> R {
@@ -49,7 +73,7 @@ impl<R: Real> Sharing<'_, R> {
     /// The most that outlet `k` should take of water that must go on down the river.
     #[inline(always)]
     fn rather_than_spill(&self, k: usize) -> R {
-        self.start.splat(if self.reservoir.spillway {
+        self.start.splat(if self.reservoir.spillway.is_gated() {
             self.use_of(k).harmless
         } else {
             f64::INFINITY
@@ -61,7 +85,13 @@ impl<R: Real> Sharing<'_, R> {
     #[inline(always)]
     fn force(&mut self, k: usize, wanted: R, floor: R, most: R) {
         let (share, top) = (self.outlets[k].river_share(), self.ranges[k].high);
-        let mut more = (wanted.min(top) - self.releases[k]).min(self.left - floor);
+        let spare = match self.reservoir.spillway.crest(self.t) {
+            Some(crest) => {
+                spare_beside(crest, self.start, self.left, floor, share, most - self.outflow)
+            }
+            None => self.left - floor,
+        };
+        let mut more = (wanted.min(top) - self.releases[k]).min(spare);
         if share > 0.0 {
             more = more.min((most - self.outflow) * (1.0 / share));
             self.outflow = self.outflow + more.at_least(0.0) * share;
@@ -81,7 +111,7 @@ impl<R: Real> Sharing<'_, R> {
     /// Spills up to so much `more`, while the storage stays above `floor`.
     #[inline(always)]
     fn spill_more(&mut self, more: R, floor: R) {
-        if self.reservoir.spillway {
+        if self.reservoir.spillway.is_gated() {
             let more = more.min(self.left - floor).at_least(0.0);
             self.left = self.left - more;
             self.outflow = self.outflow + more;
@@ -182,17 +212,16 @@ impl<R: Real> Sharing<'_, R> {
             let passes_on = matches!(release, Release::PassingOn)
                 && outlet.demand.is_none()
                 && outlet.plant.is_none();
-            let plant =
-                outlet.plant.as_ref().filter(|_| wanted_power > 0.0 && !(earns && takes_any));
-            if plant.is_none() && !earns && !passes_on {
+            let generates = outlet.plant.is_some() && wanted_power > 0.0 && !(earns && takes_any);
+            if !generates && !earns && !passes_on {
                 continue;
             }
             let mut wanted = share.splat(0.0);
             if earns || passes_on {
                 wanted = (self.releases[k] + self.left - floor).at_most(harmless).at_least(0.0);
             }
-            if let Some(plant) = plant {
-                wanted = wanted.max(self.full_flow(k, plant, floor).at_most(most_for_power));
+            if generates {
+                wanted = wanted.max(self.full_flow(k, floor).at_most(most_for_power));
             }
             self.open(k, wanted.min(self.ranges[k].high) * share, floor, most);
         }
@@ -206,7 +235,7 @@ impl<R: Real> Sharing<'_, R> {
         for (k, outlet) in outlets.iter().enumerate().rev() {
             let is_only_way_on = outlet.feeds().is_some() && self.reservoir.downstream.is_none();
             let leads_on = outlet.river_share() == 1.0 || is_only_way_on;
-            if !self.reservoir.spillway || leads_on {
+            if !self.reservoir.spillway.is_gated() || leads_on {
                 self.open(k, self.rather_than_spill(k), keep, most);
             }
         }
@@ -251,8 +280,9 @@ impl<R: Real> Sharing<'_, R> {
     pub fn shed_excess(&mut self) {
         let any = self.any();
         let most = self.in_river.high;
-        // With a free spillway, an outlet into the river would add nothing.
-        let spill_may_be_limited = !(self.reservoir.spillway && self.site.steering.is_empty());
+        // Where spill has no limit, an outlet into the river would add nothing.
+        let spill_may_be_limited =
+            !(self.reservoir.spillway.is_gated() && self.site.steering.is_empty());
         for to_river in [true, false].into_iter().filter(|&own| spill_may_be_limited || !own) {
             for (k, _) in
                 self.outlets.iter().enumerate().filter(|(_, own)| own.to_river() == to_river)
@@ -267,25 +297,62 @@ impl<R: Real> Sharing<'_, R> {
         self.spill_more(any, self.highest);
     }
 
-    /// The release that gives the power wanted of `plant`, from the head that this release itself leaves.
+    /// The release that gives the power wanted of the plant at outlet `k`, from the head that this
+    /// release itself leaves.
     #[inline(always)]
-    fn full_flow(&self, k: usize, plant: &Plant, floor: R) -> R {
+    fn full_flow(&self, k: usize, floor: R) -> R {
         let Sharing { reservoir, outlets, t, start, ranges, .. } = *self;
-        let (river, stores) = (&*self.trace.river, self.site.stores);
-        let (release, zero) = (self.releases[k], start.splat(0.0));
-        let need =
-            zero + self.use_of(k).wanted_power / (river.cumecs_per_volume[t] * plant.coefficient);
-        let varies = plant.tailwater().is_some_and(|curve| stores || curve.order() > 0);
-        let (start_level, spare) = (reservoir.level_at(start), (self.left - floor).at_least(0.0));
-        let (mut wanted, mut head) = (release + self.left - start, zero);
-        for _ in 0..if varies { 3 } else { 1 } {
+        let zero = start.splat(0.0);
+        let Some(own) = self.trace.river.plant_in(reservoir.outlets.start + k, t) else {
+            return zero;
+        };
+        let plant = own.plant;
+        let release = self.releases[k];
+        let wanted_power = self.use_of(k).wanted_power;
+        let level_matters = |curve: &Curve| self.site.stores || curve.order() > 0;
+        let rounds = match plant.tailwater.as_ref().is_some_and(level_matters) {
+            _ if plant.head_loss.is_some() => ROUNDS_WITH_A_HEAD_LOSS,
+            true => ROUNDS,
+            false => 1,
+        };
+        let start_level = reservoir.level_at(start);
+        let spare = (self.left - floor).at_least(0.0);
+        let mut wanted = release + self.left - start;
+        let mut head = zero;
+        for _ in 0..rounds {
             let more = (wanted.min(ranges[k].high) - release).min(spare).at_least(0.0);
-            let end = (self.left - more).at_most(reservoir.capacity[t]);
+            let end = match reservoir.spillway.crest(t) {
+                Some(crest) => self.left - more - crest.spill(start, self.left - more),
+                None => (self.left - more).at_most(reservoir.capacity[t]),
+            };
             let outflow = self.outflow + self.left - end - more * (1.0 - outlets[k].river_share());
-            let flow = outflow * river.flow_per_volume[t];
-            head = plant.head(start_level, reservoir.level_at(end), flow);
-            wanted = need / plant.useful_head(head).at_least(1e-9);
+            head = own.gross_head([start_level, reservoir.level_at(end)], outflow);
+            if plant.has_curves() {
+                (head, wanted) = release_by_curves(own, wanted_power, head, release + more);
+            } else {
+                let need = zero + wanted_power / (own.power_per_flow * own.flow_per_volume);
+                wanted = need / plant.useful_head(head).at_least(1e-9);
+            }
         }
         plant.if_running(head, wanted)
     }
+}
+
+/// The net head of a `release` from a `gross_head`, and the release that gives `power` at that net head.
+#[inline(never)]
+fn release_by_curves<R: Real>(own: PlantInPeriod, power: f64, gross_head: R, release: R) -> (R, R) {
+    release.compiled(
+        #[inline(always)]
+        || {
+            let plant = own.plant;
+            let most = plant.peak_flow.high / own.flow_per_volume;
+            let head = own.net_head(gross_head, release.at_most(most));
+            let per_flow = plant.useful_head(head).at_least(1e-9) * own.power_per_flow;
+            let mut flow = own.cap(head).at_most(power) / per_flow;
+            if let Some(curve) = &plant.flow_curve {
+                flow = flow.map(|useful| curve.flow_for(useful));
+            }
+            (head, (flow * (1.0 / own.flow_per_volume)).at_most(most))
+        },
+    )
 }

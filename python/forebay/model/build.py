@@ -14,18 +14,17 @@ from forebay.horizon import Horizon
 from forebay.model import schema
 from forebay.model.expressions import compile_sums
 from forebay.model.limits import compile_limits
-from forebay.model.network import Network, Outlet, Plant, Pump, Range, Reservoir, Sites
+from forebay.model.machines import Machines
+from forebay.model.network import Network, Outlet, Range, Reservoir, Sites
 from forebay.model.places import Place
 from forebay.model.records import Limit
 from forebay.model.resolver import Resolver
 from forebay.model.schema import Document
+from forebay.model.spillways import compile_crest
 from forebay.model.state import State
 from forebay.model.terms import compile_terms
 from forebay.model.topology import upstream_first
-from forebay.model.values import Points
-from forebay.tables.sources import CurveFile
-
-_GRAVITY = 9.81
+from forebay.model.values import StateTable
 
 
 def _without_rounding(value: float, low: float, high: float) -> float:
@@ -64,6 +63,8 @@ class _Builder:
         self.document, self.resolver, self.complain = document, resolver, resolver.complain
         self.indices = {name: index for index, name in enumerate(document.reservoirs)}
         self.outlets: list[Outlet] = []
+        price = None if document.price is None else resolver.read((), document, "price")
+        self.machines = Machines(resolver, price)
 
     def find(self, place: Place, name: str | None) -> int | None:
         if name is not None and name not in self.indices:
@@ -80,62 +81,6 @@ class _Builder:
         to_volume = self.resolver.volume_per_flow
         return Range(low * to_volume, high * to_volume)
 
-    def efficiency(self, place: Place, table: Points | CurveFile) -> _core.Curve | None:
-        """The table, made level beyond its ends."""
-        points = self.resolver.points(place, table, (self.resolver.units.level, ""))
-        if points is None:
-            return None
-        heads, shares = np.array(points).T
-        if not 0 <= shares.min() <= shares.max() <= 1:
-            self.complain(
-                place,
-                f"must give shares from 0 to 1, not {shares.min():g} to {shares.max():g}. "
-                "Each point is [head, share]; a table in percent takes factor = 0.01",
-            )
-        step = np.ptp(heads) / (len(heads) - 1)
-        return _core.Curve.through(
-            [[heads[0] - step, shares[0]], *points, [heads[-1] + step, shares[-1]]]
-        )
-
-    def plant(self, place: Place, plant: schema.Plant, reservoir: schema.Reservoir) -> Plant:
-        if not self.resolver.units.level:
-            self.complain(place, "a plant needs time.step and units")
-        if plant.tailwater is not None and reservoir.level_curve is None:
-            self.complain(
-                (*place, "tailwater"), "needs the reservoir's level_curve; or give a fixed head"
-            )
-        if isinstance(plant.efficiency, Points | CurveFile):
-            kilowatts, by_head = _GRAVITY, self.efficiency((*place, "efficiency"), plant.efficiency)
-        else:
-            kilowatts, by_head = plant.coefficient or _GRAVITY * plant.efficiency, None
-        stated = self.resolver.units
-        metres = units.LEVELS.get(stated.level, 1.0)
-        return Plant(
-            capacity=plant.capacity,
-            coefficient=kilowatts * metres / 1000 / plant.plant_factor,
-            efficiency=by_head,
-            head=plant.head,
-            tailwater=self.resolver.curve(
-                (*place, "tailwater"), plant.tailwater, (stated.flow, stated.level)
-            ),
-            head_loss=plant.head_loss,
-            min_head=plant.min_head or 0.0,
-            max_head=plant.max_head or math.inf,
-            price=self.resolver.read(place, plant, "price"),
-        )
-
-    def pump(self, place: Place, pump: schema.Pump) -> Pump:
-        if not self.resolver.units.level:
-            self.complain(place, "a pump needs time.step and units")
-        metres = units.LEVELS.get(self.resolver.units.level, 1.0)
-        return Pump(
-            capacity=pump.capacity,
-            coefficient=_GRAVITY * metres / 1000 / pump.efficiency,
-            head=pump.head,
-            head_loss=pump.head_loss,
-            price=self.resolver.read(place, pump, "price"),
-        )
-
     def outlet(self, owner: str, name: str) -> Outlet:
         place, resolver = ("reservoirs", owner, "outlets", name), self.resolver
         reservoir = self.document.reservoirs[owner]
@@ -147,16 +92,24 @@ class _Builder:
             demand = resolver.read(place, outlet, "demand") * resolver.volume_per_flow
         if outlet.to == "outside" and "outside" in self.indices:
             self.complain((*place, "to"), "'outside' is also a reservoir's name. Rename that one")
+        release = self.flow_limit(place, outlet)
+        plant = pump = None
+        if outlet.plant:
+            has_levels = reservoir.level_curve is not None
+            most_flow = float((release.max / resolver.volume_per_flow).max())
+            plant = self.machines.plant((*place, "plant"), outlet.plant, has_levels, most_flow)
+        if outlet.pump:
+            pump = self.machines.pump((*place, "pump"), outlet.pump)
         return Outlet(
             name=name,
             reservoir=self.indices[owner],
             to_river=outlet.to is None,
             to=None if outlet.to == "outside" else self.find((*place, "to"), outlet.to),
-            release=self.flow_limit(place, outlet),
+            release=release,
             benefit=benefit,
             demand=demand,
-            plant=self.plant((*place, "plant"), outlet.plant, reservoir) if outlet.plant else None,
-            pump=self.pump((*place, "pump"), outlet.pump) if outlet.pump else None,
+            plant=plant,
+            pump=pump,
             loss=outlet.loss,
         )
 
@@ -233,9 +186,14 @@ class _Builder:
                 self.complain((*place, "evaporation"), "needs an area_curve")
             depth = resolver.read(place, reservoir, "evaporation")
             evaporation = depth * resolver.units.volume_per_depth_and_area
-        routing, cyclic = _routing(reservoir), reservoir.in_transit == "cyclic"
-        if reservoir.in_transit and not any(lag for lag, _ in routing):
+        routing = _routing(reservoir)
+        cyclic = isinstance(reservoir.in_transit, str)
+        if (cyclic or np.any(reservoir.in_transit)) and not any(lag for lag, _ in routing):
             self.complain((*place, "in_transit"), "needs a delay or routing")
+        crest = None
+        if isinstance(reservoir.spillway, StateTable):
+            at = (*place, "spillway")
+            crest = compile_crest(at, reservoir.spillway, level_curve, storage, resolver)
         first, outflow = len(self.outlets), reservoir.outflow
         self.outlets += [self.outlet(name, outlet) for outlet in reservoir.outlets]
         return Reservoir(
@@ -243,7 +201,7 @@ class _Builder:
             local_inflow=resolver.read(place, reservoir, "inflow") * resolver.volume_per_flow,
             downstream=self.find((*place, "downstream"), reservoir.downstream),
             routing=routing,
-            in_transit=0.0 if cyclic else reservoir.in_transit,
+            in_transit=0.0 if cyclic else float(np.ravel(reservoir.in_transit)[0]),
             cyclic=cyclic,
             initial=initial,
             storage=storage,
@@ -251,7 +209,8 @@ class _Builder:
             level_curve=level_curve,
             area_curve=area_curve,
             evaporation=evaporation,
-            spillway=reservoir.spillway,
+            has_gated_spillway=reservoir.spillway is True,
+            crest=crest,
             outflow=self.flow_limit((*place, "outflow"), outflow) if outflow else None,
             outlets=range(first, len(self.outlets)),
         )
@@ -274,6 +233,15 @@ class _Builder:
                 "Only an outlet with a pump or a max may close one",
             )
             return ()
+
+    def check_plant(self, sites: Sites, outlet: Outlet) -> None:
+        site = sites.reservoirs[outlet.reservoir]
+        stated = self.document.reservoirs[site.name].outlets[outlet.name].plant
+        if stated and outlet.plant and outlet.plant.head_loss:
+            place = ("reservoirs", site.name, "outlets", outlet.name, "plant", "head_loss")
+            most = min(float((outlet.release.max * sites.flow_per_volume).max()), 1e9)
+            flows = np.append(0.0, most * np.geomspace(1e-9, 1, 400))
+            self.machines.check_head_loss(place, stated, outlet.plant, site, flows)
 
     def check_pump(self, sites: Sites, outlet: Outlet) -> None:
         here, pump = sites.reservoirs[outlet.reservoir], outlet.pump
@@ -318,7 +286,16 @@ def _routing(reservoir: schema.Reservoir) -> list[tuple[int, float]]:
     return [(lag, share) for lag, share in shares if share > 0]
 
 
-def _start(document: Document, sites: Sites, limits: Sequence[Limit]) -> State:
+def _sent(stated: schema.Reservoir, site: Reservoir, resolver: Resolver) -> list[float]:
+    """The volumes that `in_transit` lists and that are still on their way, the latest first."""
+    if not isinstance(stated.in_transit, np.ndarray) or not site.longest_lag:
+        return []
+    flows = stated.in_transit[-site.longest_lag :]
+    volumes = flows * resolver.units.volume_per_flow(resolver.horizon.seconds_before(len(flows)))
+    return list(volumes[::-1].tolist())
+
+
+def _start(document: Document, sites: Sites, limits: Sequence[Limit], resolver: Resolver) -> State:
     def last_flow(stated: schema.Range | None) -> float:
         return math.nan if stated is None or stated.initial is None else stated.initial
 
@@ -329,7 +306,9 @@ def _start(document: Document, sites: Sites, limits: Sequence[Limit]) -> State:
         last_releases=[last_flow(outlet) for site in stated for outlet in site.outlets.values()],
         last_spill=[math.nan for _ in stated],
         last_outflow=[last_flow(site.outflow) for site in stated],
-        sent=[[] for _ in stated],
+        sent=[
+            _sent(own, site, resolver) for own, site in zip(stated, sites.reservoirs, strict=True)
+        ],
         earlier_flow=[site.in_transit for site in sites.reservoirs],
         used=[total.before or [] for total in totals],
         used_is_whole=[total.before is not None or total.is_over_horizon for total in totals],
@@ -351,6 +330,7 @@ def build(document: Document, resolver: Resolver, complete: bool) -> Network:
         hours=horizon.seconds / 3600,
     )
     for outlet in sites.outlets if complete else ():
+        builder.check_plant(sites, outlet)
         builder.check_pump(sites, outlet)
     sums = compile_sums(document, sites, resolver, complete)
     terms = compile_terms(document.objective, sites, sums, resolver, complete)
@@ -360,7 +340,7 @@ def build(document: Document, resolver: Resolver, complete: bool) -> Network:
         terms=terms,
         limits=limits,
         sums=sums,
-        start=_start(document, sites, limits),
+        start=_start(document, sites, limits, resolver),
         sign=1.0 if document.objective.minimize else -1.0,
     )
     if complete and not resolver.problems:

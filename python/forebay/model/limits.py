@@ -104,8 +104,8 @@ class _Site:
                 self.resolver.complain((*place, "of"), "needs the reservoir's level_curve")
             units = self.resolver.units
             curve = self.resolver.curve(place, given.curve, (units.of(given.of), units.flow))
-            if given.of == "level" and place in self.resolver.inlined:
-                self.resolver.inlined[place] |= {"of": "level"}
+            if given.of == "level":
+                self.resolver.keep_argument(place, "level")
             limit = self.limit(quantity, band, (key, f"{what} {verb} {key}"))
             assert curve
             yield replace(limit, rating=Rating(Quantity(given.of, self.index), curve))
@@ -141,7 +141,7 @@ class _Site:
             yield from self.of_flow(outflow, stated, ("outflow",), "the river outflow")
         yield self.limit(
             Expression.of("spill", self.index),
-            self.band(0, math.inf if self.reservoir.spillway else 0),
+            self.band(0, math.inf if self.stated.spillway else 0),
             ("spillway", "the spill is negative, or there is no spillway to take it,"),
         )
 

@@ -15,6 +15,8 @@ from forebay.arrays import Floats
 from forebay.model.records import CostCap, Criterion, Expression, Limit, Term, Total, criteria_of
 from forebay.model.state import State
 
+Points = list[list[float]]
+
 
 @dataclass(frozen=True)
 class Range:
@@ -24,17 +26,37 @@ class Range:
 
 @dataclass(frozen=True)
 class Plant:
+    """Its curves are of the period's mean flow, and its tables are level beyond their ends."""
+
     capacity: float
+    available: Floats
+    """The most power in each period, which is no more than the capacity."""
+    capacity_curve: Points | None
     coefficient: float
     """Megawatts from one m3/s under one unit of head, the plant factor included."""
-    efficiency: _core.Curve | None
-    """A table of the head that the coefficient is multiplied by."""
-    head: float | None
+    efficiency_by_head: Points | None
+    efficiency_by_flow: Points | None
+    """The coefficient is multiplied by either."""
+    power_by_flow: Points | None
+    """In place of the coefficient and the head."""
+    given_head: Floats
+    """A stated head, less a tailwater that is a series and a constant loss."""
     tailwater: _core.Curve | None
-    head_loss: float
+    """With it, the head is also the reservoir's level less this curve of the river outflow."""
+    head_loss: _core.Curve | None
     min_head: float
     max_head: float
+    running_share: float
+    """The plant factor: the share of the time for which it runs."""
     price: Floats
+    """Of a GWh."""
+
+    def highest_gross_head(self, site: "Reservoir") -> float:
+        """At the full lake, before any loss that follows the flow."""
+        head = self.given_head
+        if self.tailwater:
+            head = head + site.level_at(site.storage.max) - self.tailwater.value(np.zeros(1))
+        return float(head.max())
 
 
 @dataclass(frozen=True)
@@ -45,6 +67,7 @@ class Pump:
     head: float | None
     head_loss: float
     price: Floats
+    """Of a GWh."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +89,14 @@ class Outlet:
 
 
 @dataclass(frozen=True)
+class Crest:
+    """The flow over a free spillway, by the storage or the level."""
+
+    points: Points
+    is_by_level: bool
+
+
+@dataclass(frozen=True)
 class Reservoir:
     name: str
     local_inflow: Floats
@@ -73,6 +104,7 @@ class Reservoir:
     routing: list[tuple[int, float]]
     """Periods of travel to `downstream`, and the share of the volume that takes so long."""
     in_transit: float
+    """The outflow before any that the start of the network lists."""
     cyclic: bool
     initial: float
     storage: Range
@@ -81,7 +113,8 @@ class Reservoir:
     area_curve: _core.Curve | None
     evaporation: Floats | None
     """The volume lost from a unit of area."""
-    spillway: bool
+    has_gated_spillway: bool
+    crest: Crest | None
     outflow: Range | None
     outlets: range
 
@@ -126,6 +159,16 @@ class Sites:
     def local_flows(self) -> Floats:
         """By site and period: the local inflow, as a flow."""
         return np.array([site.local_inflow for site in self.reservoirs]) / self.volume_per_flow
+
+    def gwh_per_mw(self, outlet: int) -> Floats:
+        """The energy in each period from a megawatt at that outlet, while its plant runs."""
+        plant = self.outlets[outlet].plant
+        return self.hours * (plant.running_share if plant else 1.0) / 1000
+
+    def energy(self, power: Floats) -> Floats:
+        """In GWh, by outlet and period, as `power` is."""
+        by_outlet = [self.gwh_per_mw(outlet) for outlet in range(len(self.outlets))]
+        return power * np.reshape(by_outlet, power.shape)
 
     def reported_unit(self, expression: Expression) -> Floats:
         """What turns each period's value of `expression` into the file's unit."""

@@ -95,7 +95,7 @@ class Resolver:
             wanted = replace(wanted, how="last", unit=units.of(meaning.kind))
         elif meaning.kind == "evaporation":
             wanted = replace(wanted, how="sum", unit=units.evaporation)
-        return replace(wanted, how="mean") if meaning.is_change else wanted
+        return replace(wanted, how="mean") if meaning.is_change or meaning.is_mean else wanted
 
     def series(self, place: Place, value: values.SeriesValue, wanted: Wanted) -> Floats:
         """One value for each period; NaN after a mistake, which no later check then trips on."""
@@ -202,6 +202,11 @@ class Resolver:
             return None
         self.inlined[place], self.accounts[key_path(place)] = {"points": points}, account
         return points
+
+    def keep_argument(self, place: Place, of: str) -> None:
+        """Keeps the key `of` with the points that stand in for the curve's file, if it has one."""
+        if place in self.inlined:
+            self.inlined[place] |= {"of": of}
 
     def curve(
         self, place: Place, value: values.CurveValue | None, units: tuple[str, str]

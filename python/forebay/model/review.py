@@ -93,11 +93,13 @@ def _of_outlet(system: System, outlet: Outlet, passing: float) -> Iterator[str]:
         )
     if plant is None:
         return
-    head = plant.head or 0.0
-    if plant.tailwater and reservoir.level_curve:
-        full = reservoir.level_curve.value(reservoir.storage.max.max(keepdims=True))
-        head = float(full[0] - plant.tailwater.value(np.zeros(1))[0])
-    head -= plant.head_loss
+    most_flow = float((outlet.release.max * network.flow_per_volume).max())
+    if plant.power_by_flow:
+        first_flow = plant.power_by_flow[0][0]
+        if most_flow < first_flow:
+            yield "its max is under the first flow of plant.power, so the plant never runs."
+        return
+    head = plant.highest_gross_head(reservoir)
     most = float((outlet.release.max * network.cumecs_per_volume).max()) * plant.coefficient * head
     if head <= 0 or head < plant.min_head:
         yield f"the head is at most {amount(head, system._units.level)}, so the plant never runs."
@@ -106,6 +108,13 @@ def _of_outlet(system: System, outlet: Outlet, passing: float) -> Iterator[str]:
             f"the flow limit at full head gives {amount(most, 'MW')}, far from the capacity of "
             f"{amount(plant.capacity, 'MW')}. Check the units."
         )
+    elif plant.head_loss and np.isfinite(most):
+        loss = float(plant.head_loss.value(np.array([most_flow]))[0])
+        if loss >= head:
+            yield (
+                f"at the outlet's max the head loss is {amount(loss, system._units.level)}, "
+                "which leaves no head. Check the units."
+            )
 
 
 def _of_the_ends(system: System) -> Iterator[str]:
@@ -127,13 +136,14 @@ def _of_the_ends(system: System) -> Iterator[str]:
             f"{names}: water left at the end is worth nothing, so the best schedule may use it up. "
             "Give a final_min storage, or add the term final_storage."
         )
-    for reservoir in network.reservoirs:
-        if reservoir.in_transit and reservoir.downstream is not None:
+    for reservoir, measured in zip(network.reservoirs, network.start.sent, strict=True):
+        if reservoir.in_transit and reservoir.downstream is not None and not measured:
             yield (
                 f"{reservoir.name}: the {amount(reservoir.in_transit, flow)} "
                 "in transit at the start "
                 "are a gift, since nothing need be in transit at the end. "
-                'For a horizon that repeats, set in_transit = "cyclic".'
+                'For a horizon that repeats, set in_transit = "cyclic". '
+                "If they were measured, give them as a list."
             )
 
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -17,6 +18,7 @@ from pydantic import (
 from forebay import units
 from forebay.horizon import MOST_PERIODS, moment_of, step_seconds
 from forebay.model import values
+from forebay.model.machine_schema import Plant, Price, Pump
 from forebay.model.sum_schema import Sum, Totals
 from forebay.model.term_schema import Term
 from forebay.model.values import (
@@ -28,7 +30,6 @@ from forebay.model.values import (
     Name,
     NotNegative,
     Number,
-    Positive,
     Series,
     UpperSeries,
     among,
@@ -42,7 +43,6 @@ MOST_TERMS = 2_000
 MOST_SITE_PERIODS = 20_000_000
 MOST_SUMS = 2_000
 
-_Price = Annotated[Series, Meaning("number", signed=True, default=1.0)]
 _Ramp = Annotated[UpperSeries, Meaning(is_change=True, default=math.inf, blank=NO_LIMIT)]
 
 
@@ -69,6 +69,7 @@ class Units(Section):
     level: Annotated[str, among(units.LEVELS, "a unit of level")] = "m"
     area: Annotated[str, among(units.AREAS, "a unit of area")] = "km2"
     evaporation: Annotated[str, among(units.DEPTHS, "a unit of evaporation")] = "mm"
+    price: Annotated[str, AfterValidator(units.checked_price_unit)] = ""
 
 
 def _terms(value: object) -> object:
@@ -79,66 +80,19 @@ def _terms(value: object) -> object:
 Terms = Annotated[list[Term], BeforeValidator(_terms), Field(min_length=1, max_length=MOST_TERMS)]
 
 
-def _exactly_one(section: Section, first: str, second: str) -> None:
-    if (getattr(section, first) is None) == (getattr(section, second) is None):
-        raise ValueError(f"needs either {first} or {second}, and not both")
-
-
 class Objective(Section):
     maximize: Terms | None = None
     minimize: Terms | None = None
 
     @model_validator(mode="after")
     def _one_sense(self) -> Self:
-        _exactly_one(self, "maximize", "minimize")
+        values.exactly_one(self, "maximize", "minimize")
         return self
 
 
 class Constraints(Section):
     firm_power: Annotated[Series, Meaning("power", default=math.nan, blank=math.nan)] = None
     max_power: Annotated[UpperSeries, Meaning("power", default=math.inf, blank=NO_LIMIT)] = None
-
-
-_SHARE: TypeAdapter[float] = TypeAdapter(Annotated[Positive, Field(le=1)])
-
-
-def _efficiency(value: object) -> values.CurveValue:
-    if not isinstance(value, Mapping | list):
-        return _SHARE.validate_python(value)
-    if isinstance(value, list) or "polynomial" in value:
-        raise ValueError("must be a share, or a table such as { points = [[head, share], ..] }")
-    return values.checked_curve(value)
-
-
-class Plant(Section):
-    capacity: Annotated[Number, Field(ge=1e-9)]
-    coefficient: Positive | None = None
-    efficiency: Annotated[
-        Any, PlainValidator(_efficiency), Holds(values.Points, sources.CurveFile)
-    ] = None
-    head: Positive | None = None
-    tailwater: Curve = None
-    head_loss: NotNegative = 0.0
-    plant_factor: Annotated[Number, Field(ge=1e-6, le=1)] = 1.0
-    min_head: NotNegative | None = None
-    max_head: Positive | None = None
-    price: _Price = None
-
-    @model_validator(mode="after")
-    def _one_of_each(self) -> Self:
-        _exactly_one(self, "coefficient", "efficiency")
-        _exactly_one(self, "head", "tailwater")
-        if self.max_head is not None and (self.min_head or 0) > self.max_head:
-            raise ValueError(f"min_head ({self.min_head:g}) is above max_head ({self.max_head:g})")
-        return self
-
-
-class Pump(Section):
-    capacity: Annotated[Number, Field(ge=1e-9)]
-    efficiency: Annotated[Number, Field(ge=1e-3, le=1)]
-    head: Positive | None = None
-    head_loss: NotNegative = 0.0
-    price: _Price = None
 
 
 class Ramps(Section):
@@ -206,9 +160,26 @@ _FLOW: TypeAdapter[float] = TypeAdapter(NotNegative)
 
 
 def _in_transit(value: object) -> object:
-    if isinstance(value, str) and value != "cyclic":
-        raise ValueError(f'must be a flow or "cyclic", not {value!r:.60}')
+    if isinstance(value, list | np.ndarray):
+        flows = values.number_or_list(value)
+        if not np.all(flows >= 0):
+            raise ValueError(f"value {np.argmin(flows >= 0) + 1} must be a flow of 0 or more")
+        return flows
+    if isinstance(value, str | Mapping) and value != "cyclic":
+        raise ValueError(f'must be a flow, a list of flows or "cyclic", not {value!r:.60}')
     return value if isinstance(value, str) else _FLOW.validate_python(value)
+
+
+def _spillway(value: object) -> bool | values.StateTable:
+    if isinstance(value, bool):
+        return value
+    if not isinstance(value, Mapping):
+        raise ValueError(
+            "must be true or false, or the curve of a free crest, { points = [..] }, "
+            f"not {value!r:.60}"
+        )
+    of, rest = values.split_off_argument(value, "storage", "level")
+    return values.StateTable("level" if of == "level" else "storage", values.checked_table(rest))
 
 
 class Reservoir(Section):
@@ -222,7 +193,9 @@ class Reservoir(Section):
     level_curve: Curve = None
     area_curve: Curve = None
     evaporation: Annotated[Series, Meaning("evaporation", signed=True)] = None
-    spillway: bool = True
+    spillway: Annotated[Any, PlainValidator(_spillway), Holds(values.Points, sources.CurveFile)] = (
+        True
+    )
     outflow: Range | None = None
     outlets: dict[Name, Outlet] = Field(default_factory=dict)
 
@@ -244,6 +217,7 @@ class Document(Section):
     time: Time
     units: Units | None = None
     objective: Objective
+    price: Price = None
     constraints: Constraints = Constraints()
     reservoirs: dict[Name, Reservoir] = Field(min_length=1, max_length=MOST_RESERVOIRS)
     sums: dict[Name, Sum] = Field(default_factory=dict, max_length=MOST_SUMS)

@@ -55,9 +55,10 @@ def _benefit(stated: _Stated) -> list[Cost]:
 
 def _energy(stated: _Stated) -> list[Cost]:
     machines = ((k, stated.sites.outlets[k].machine) for k in stated.named.outlets("plant", "pump"))
-    hours = stated.sites.hours
     return [
-        Cost(Expression.of("power", k), "linear", m.price * hours / 1000) for k, m in machines if m
+        Cost(Expression.of("power", k), "linear", machine.price * stated.sites.gwh_per_mw(k))
+        for k, machine in machines
+        if machine
     ]
 
 

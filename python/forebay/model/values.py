@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -30,6 +30,8 @@ class Meaning:
     kind of the quantity that the field's section is on."""
     is_change: bool = False
     """Whether it is a change of that kind from one period to the next."""
+    is_mean: bool = False
+    """Whether it is a level over the whole period, and not one at its end."""
     signed: bool = False
     default: float = 0.0
     """Without the key."""
@@ -234,13 +236,44 @@ class StateCurve:
     curve: CurveValue
 
 
-def _state_curve(value: object) -> StateCurve:
+def split_off_argument(value: object, usual: str, other: str) -> tuple[str, object]:
+    """What the key `of` says that a curve is a curve of, and the curve without that key."""
     if not isinstance(value, Mapping) or "of" not in value:
-        return StateCurve("storage", checked_curve(value))
-    if not isinstance(value["of"], str) or value["of"] not in ("storage", "level"):
-        raise ValueError(f'of must be "storage" or "level", not {value["of"]!r:.60}')
-    rest = checked_curve({key: item for key, item in value.items() if key != "of"})
-    return StateCurve("level" if value["of"] == "level" else "storage", rest)
+        return usual, value
+    if not isinstance(value["of"], str) or value["of"] not in (usual, other):
+        raise ValueError(f'of must be "{usual}" or "{other}", not {value["of"]!r:.60}')
+    return value["of"], {key: item for key, item in value.items() if key != "of"}
+
+
+def _state_curve(value: object) -> StateCurve:
+    of, rest = split_off_argument(value, "storage", "level")
+    return StateCurve("level" if of == "level" else "storage", checked_curve(rest))
+
+
+def checked_table(value: object) -> Points | CurveFile:
+    """A curve that is given by its points."""
+    is_table = isinstance(value, Mapping) and "polynomial" not in value
+    table = checked_curve(value) if is_table else None
+    if not isinstance(table, Points | CurveFile):
+        raise ValueError("must be a table: { points = [[x, y], ..] } or { file, x, y }")
+    return table
+
+
+@dataclass(frozen=True)
+class StateTable:
+    """A table of a reservoir's storage or level."""
+
+    of: Literal["storage", "level"]
+    table: Points | CurveFile
+
+
+def point_in_words(point: Sequence[float]) -> str:
+    return f"the point [{point[0]:.10g}, {point[1]:.10g}]"
+
+
+def exactly_one(section: Section, first: str, second: str) -> None:
+    if (getattr(section, first) is None) == (getattr(section, second) is None):
+        raise ValueError(f"needs either {first} or {second}, and not both")
 
 
 def _shares(value: object) -> Floats:
@@ -260,5 +293,6 @@ _CURVES = Holds(Polynomial, Points, CurveFile)
 Series = Annotated[Any, PlainValidator(checked_series), _SERIES]
 UpperSeries = Annotated[Any, PlainValidator(_upper_series), _SERIES]
 Curve = Annotated[Any, PlainValidator(checked_curve), _CURVES]
+Table = Annotated[Any, PlainValidator(checked_table), Holds(Points, CurveFile)]
 FlowCurve = Annotated[Any, PlainValidator(_state_curve), _CURVES]
 Shares = Annotated[Any, PlainValidator(_shares)]

@@ -13,6 +13,7 @@ from forebay.reports.guides import guides, steered_outflows
 from forebay.reports.view import Chart, Sheets, Table, View
 from forebay.results.indices import Delivery
 from forebay.results.result import Result
+from forebay.results.totals import totals
 from forebay.results.violations import Violation
 from forebay.solvers import methods
 
@@ -124,13 +125,15 @@ def _facts(result: Result) -> list[tuple[str, str]]:
         facts.append(("Gap", f"{percent(result.gap)}: {bound}"))
     elif result.bound is not None:
         facts.append(("Bound", bound))
-    if not result.unit and any(outlet.machine for outlet in network.outlets):
+    if result.unit != "GWh" and any(outlet.machine for outlet in network.outlets):
         facts.append(
             (
                 "Net energy" if any(o.pump for o in network.outlets) else "Energy",
-                amount((result._trajectory.power @ network.hours).sum() / 1000, "GWh", 6),
+                amount(network.energy(result._trajectory.power).sum(), "GWh", 6),
             )
         )
+    if (revenue := totals(result).get("revenue")) is not None:
+        facts.append(("Revenue", amount(revenue, result.system._units.currency, 8)))
     return [*facts, ("Method", _method(result)), ("Horizon", result.system._horizon.describe())]
 
 
@@ -181,6 +184,7 @@ def _term_sheet(result: Result) -> "pd.DataFrame":
 
 def _terms(result: Result) -> Table:
     terms = list(zip(result.system.compiled.criteria, result._criteria, strict=True))
+    currency = result.system._units.currency
     others = []
     if len(terms) > MOST_TERMS + 1:
         terms.sort(key=lambda pair: -abs(pair[0].weight * pair[1]))
@@ -188,6 +192,9 @@ def _terms(result: Result) -> Table:
     rows = []
     for own, value in terms:
         name = own.name if len(own.parts) == 1 else f"{own.name} ({len(own.parts)} terms)"
+        first = result.system.compiled.terms[next(iter(own.parts))]
+        if currency and len(own.parts) == 1 and first.kind == "energy":
+            name = with_unit("revenue" if name == "energy" else name, currency)
         rows.append([name, number(value), number(own.weight), number(own.weight * value)])
     if others:
         rest = sum(own.weight * value for own, value in others)
@@ -224,8 +231,11 @@ def _outlet_cells(result: Result, k: int) -> dict[str, str]:
         with_unit("Released", volume): number(released.sum(), 5),
     }
     if outlet.machine:
-        cells["Energy (GWh)"] = number(power @ network.hours / 1000, 6)
-        mean = np.average(power, weights=network.hours)
+        energy = power * network.gwh_per_mw(k)
+        cells["Energy (GWh)"] = number(energy.sum(), 6)
+        if currency := result.system._units.currency:
+            cells[with_unit("Revenue", currency)] = number(energy @ outlet.machine.price, 7)
+        mean = 1000 * energy.sum() / network.hours.sum()
         cells["Mean power (MW)"] = number(mean, 4)
         if outlet.plant:
             cells["Capacity factor"] = percent(mean / outlet.plant.capacity)
@@ -255,6 +265,7 @@ def _by_site(result: Result) -> Table:
     titles = [
         "Site",
         "Energy (GWh)",
+        with_unit("Revenue", result.system._units.currency),
         "Mean power (MW)",
         "Capacity factor",
         with_unit("Shortage", volume),

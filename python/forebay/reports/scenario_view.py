@@ -41,13 +41,15 @@ def measures(runs: Scenarios) -> dict[str, str]:
         weights = {f"term_{own.name}": own.weight for own in runs.system.compiled.criteria}
         spread = {n: abs(weights.get(n, 1)) * (table[n].max() - table[n].min()) for n in terms}
         terms = sorted(terms, key=spread.__getitem__, reverse=True)[:MOST_TERMS]
-    # A lone term is the objective, and one of plain energy has a row already.
+    # A lone term is the objective, and one of plain energy or revenue has a row already.
     terms = terms if len(terms) > 1 else []
-    if "energy" in table.columns:
-        terms = [n for n in terms if not np.allclose(table[n], table["energy"], equal_nan=True)]
+    for total in {"energy", "revenue"} & set(table.columns):
+        terms = [n for n in terms if not np.allclose(table[n], table[total], equal_nan=True)]
     titles = {"objective": "Objective"}
     titles |= {name: f"Term {name.removeprefix('term_')}" for name in terms}
-    titles |= {"energy": "Net energy (GWh)", "shortage": with_unit("Shortage", volume), **_SHARES}
+    titles |= {"energy": "Net energy (GWh)"}
+    titles |= {"revenue": with_unit("Revenue", runs.system._units.currency)}
+    titles |= {"shortage": with_unit("Shortage", volume), **_SHARES}
     titles |= {
         "spill": with_unit("Spill", volume),
         "final_storage": with_unit("Stored at the end", volume),

@@ -79,10 +79,13 @@ def schedule(
     for index, reservoir in enumerate(network.reservoirs):
         if reservoir.level_curve:
             add("level_end", index, reservoir.level_curve.value(trajectory.storage[index, 1:]))
-    for outlet, flows, power in zip(network.outlets, releases, trajectory.power, strict=True):
+    energy = network.energy(trajectory.power)
+    for k, (outlet, flows) in enumerate(zip(network.outlets, releases, strict=True)):
         if outlet.machine:
-            add("power", outlet.reservoir, power)
-            add("energy", outlet.reservoir, power * network.hours / 1000)
+            add("power", outlet.reservoir, trajectory.power[k])
+            add("energy", outlet.reservoir, energy[k])
+            if system._units.currency:
+                add("revenue", outlet.reservoir, energy[k] * outlet.machine.price)
         if outlet.demand is not None:
             add("shortage", outlet.reservoir, np.maximum(outlet.demand / to_volume - flows, 0.0))
     if water_values is not None:

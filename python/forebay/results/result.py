@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -100,7 +100,7 @@ class Result(Reportable):
 
     @property
     def unit(self) -> str:
-        """The objective's unit: GWh for plain energy, and otherwise empty."""
+        """The objective's unit: GWh for plain energy, a currency for revenue, or else empty."""
         return objective_unit(self._system)
 
     @property
@@ -433,9 +433,21 @@ class Result(Reportable):
 
 def objective_unit(system: System) -> str:
     network = system.compiled
-    unpriced = all((o.machine.price == 1).all() for o in network.outlets if o.machine)
-    return (
-        "GWh" if unpriced and [(t.kind, t.weight) for t in network.terms] == [("energy", 1)] else ""
+    energies = [term for term in network.terms if term.kind == "energy"]
+    if currency := system._units.currency:
+        # Whatever is added to money, at its face value, is money too.
+        is_money = all(abs(term.weight) == 1 for term in energies) and len(network.priorities) == 1
+        return currency if energies and is_money else ""
+    is_unpriced = all((own.machine.price == 1).all() for own in network.outlets if own.machine)
+    is_alone = len(network.terms) == 1 and [term.weight for term in energies] == [1]
+    return "GWh" if is_unpriced and is_alone else ""
+
+
+def _is_as_saved(result: Result, saved: Mapping[str, Any]) -> bool:
+    """It is not if the file's energy was counted without a plant factor."""
+    objective = saved.get("objective")
+    return not isinstance(objective, float) or math.isclose(
+        objective, result.objective, rel_tol=1e-6, abs_tol=1e-9
     )
 
 
@@ -446,7 +458,8 @@ def load_result(path: files.PathLike) -> Result:
     with files.restoring(place):
         result = Result._unpacked(System(saved["system"]), saved)
         # Without a proof for this very system, the bound is worked out again.
-        if (proof := saved.get("proof")) and proof["system"] == result.system._fingerprint:
+        proof = saved.get("proof")
+        if proof and proof["system"] == result.system._fingerprint and _is_as_saved(result, saved):
             if "by_priority" in proof:
                 ranks = range(len(result.system.compiled.priorities))
                 result._least_costs_by_priority = [float(proof["by_priority"][k]) for k in ranks]

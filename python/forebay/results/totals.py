@@ -7,10 +7,16 @@ from forebay.results.result import Result
 
 
 def totals(result: Result) -> dict[str, float]:
-    """Net energy in GWh, and volumes in the system's unit. Those of demands need a demand."""
+    """Net energy in GWh, and volumes in the system's unit. Those of demands need a demand, and the
+    net revenue needs a currency."""
     network, run, found = result.system.compiled, result._trajectory, {}
     if any(outlet.machine for outlet in network.outlets):
-        found["energy"] = (run.power @ network.hours).sum() / 1000
+        found["energy"] = network.energy(run.power).sum()
+        if result.system._units.currency:
+            by_outlet = zip(network.energy(run.power), network.outlets, strict=True)
+            found["revenue"] = sum(
+                made @ own.machine.price for made, own in by_outlet if own.machine
+            )
     demands = [own for own in result._deliveries if own.kind == "demand"]
     if asked := sum(own.target @ network.volume_per_flow for own in demands):
         fails = np.array([falls_short(own.delivered, own.target) for own in demands])

@@ -69,8 +69,8 @@ def _series(result: Result, measure: str) -> Floats:
         return np.asarray(volumes * system.compiled.flow_per_volume)
     if kind == "head":
         return np.asarray(trajectory.head[outlets[0]])
-    power = trajectory.power[outlets].sum(axis=0)
-    return np.asarray(power * system.compiled.hours / 1000 if kind == "energy" else power)
+    by_outlet = system.compiled.energy(trajectory.power) if kind == "energy" else trajectory.power
+    return np.asarray(by_outlet[outlets].sum(axis=0))
 
 
 def _of_schedule(result: Result, table: PublishedTable, study: Study | None) -> dict[str, float]:

@@ -62,9 +62,8 @@ class Plan(Reportable):
         least = np.min(
             [result._spill[:, : self.settings["commit"]] for result in self.results], axis=0
         )
-        return np.where(
-            np.c_[[site.stores for site in self.system.compiled.reservoirs]], least, 0.0
-        )
+        is_decided = [site.stores and not site.crest for site in self.system.compiled.reservoirs]
+        return np.where(np.c_[is_decided], least, 0.0)
 
     @property
     def releases(self) -> "pd.DataFrame":
@@ -76,7 +75,8 @@ class Plan(Reportable):
 
     @property
     def spill(self) -> "pd.DataFrame":
-        """What each dam spills in every member in the committed periods. Overflow comes on top."""
+        """What each dam spills in every member in the committed periods. Overflow comes on top,
+        and so does all that passes a free crest."""
         table = self.results[0].spill.iloc[: self.settings["commit"]].copy()
         table.iloc[:] = self._committed_spill.T
         return table

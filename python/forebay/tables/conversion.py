@@ -8,7 +8,7 @@ from forebay.arrays import Floats
 from forebay.errors import InputError, InputWarning
 from forebay.tables.alignment import Aggregation
 from forebay.tables.sheet import Sheet
-from forebay.tables.stated_units import Size, size_of, stated_unit
+from forebay.tables.stated_units import Size, size_of, size_of_key, stated_unit
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Conversion:
     def of(cls, unit: str | None, wanted: Wanted) -> "Conversion":
         if unit is None:
             return cls(wanted.how)
-        given, ours = size_of(unit), size_of(wanted.unit)
+        given, ours = size_of_key(unit), size_of_key(wanted.unit)
         if given is None or ours is None:
             raise InputError(
                 f'unit = "{unit}" cannot apply, since the system has no unit here. Use factor'
@@ -85,12 +85,12 @@ def check_unit(
 ) -> str:
     """The column's unit. One that the table states must be the system's, unless the key `unit` is
     given. For a curve, `curve_key` is how that key is to be written."""
-    ours = size_of(wanted.unit)
+    ours = size_of_key(wanted.unit)
     stated = stated_unit(sheet, place, ours.kind if ours and curve_key else None)
     if stated is None or ours is None or (given := size_of(stated[0])) is None:
         return unit or ""
     label, source, is_certain = stated
-    if unit and (declared := size_of(unit)):
+    if unit and (declared := size_of_key(unit)):
         agrees = _is_same(given, declared, "sum", row_seconds)
         if is_certain and given.kind == declared.kind and not agrees:
             message = f'{source} {label}, but the key unit says "{unit}", which was followed.'

@@ -13,7 +13,7 @@ from forebay.tables.cells import is_blank
 from forebay.tables.conversion import Conversion, Wanted, check_unit
 from forebay.tables.sheet import Sheet
 from forebay.tables.sources import CurveFile
-from forebay.tables.stated_units import size_of, stated_unit
+from forebay.tables.stated_units import size_of_key, stated_unit
 
 
 def _unit_key(
@@ -22,10 +22,10 @@ def _unit_key(
     """The key `unit` that converts both columns from what the table states."""
     labels = []
     for place, unit, ours in zip(places, given, units, strict=True):
-        size = size_of(ours)
+        size = size_of_key(ours)
         stated = stated_unit(sheet, place, size.kind) if size else None
         labels.append(unit or (stated[0] if stated else ours))
-    x, wanted = size_of(labels[0]), size_of(units[0])
+    x, wanted = size_of_key(labels[0]), size_of_key(units[0])
     if given[0] is None and (not x or not wanted or math.isclose(x.factor, wanted.factor)):
         return f'"{labels[1]}"'
     return f'["{labels[0]}", "{labels[1] or ".."}"]'

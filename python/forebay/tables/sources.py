@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidato
 
 from forebay.arrays import LARGEST, Floats
 from forebay.horizon import Stamps
-from forebay.tables.stated_units import size_of
+from forebay.tables.stated_units import size_of_key
 
 
 class Section(BaseModel):
@@ -40,7 +40,7 @@ def _header(value: object) -> int | bool:
 
 
 def _unit(value: object) -> str:
-    if not isinstance(value, str) or size_of(value) is None:
+    if not isinstance(value, str) or size_of_key(value) is None:
         raise ValueError(
             f"{value!r:.60} is not a known unit. Some are m3/s, cfs, l/s, 1000 m3, ML/day, mm/day"
         )

@@ -109,6 +109,11 @@ def size_of(label: str) -> Size | None:
     return None
 
 
+def size_of_key(unit: str) -> Size | None:
+    """Of a unit that the system file states. In a header, MG could be many other things."""
+    return size_of(re.sub(r"^MG\b", "million gal", unit))
+
+
 def _within(text: str) -> Iterator[str]:
     """The runs of words in `text` that are units, the longest first."""
     words = [word for word in re.split(r"[\s_,;:=()\[\]]+", text) if word][:60]

@@ -19,6 +19,8 @@ struct Node {
     level: Interval,
     /// What evaporation leaves of the storage in the period that it starts.
     kept: Interval,
+    /// With a free crest: its part of the spill of the period that it ends.
+    end_part: Interval,
     /// The least that ending a period here adds, apart from the flows.
     holding: f64,
     /// The least cost of getting here.
@@ -105,6 +107,7 @@ fn cut(prices: &Prices, site: usize, t: usize, count: usize) -> Vec<Node> {
     let count = if whole.low < whole.high { count } else { 1 };
     let evaporates = reservoir.evaporation.is_some() && t < prices.river.periods;
     let holding = Holding::new(prices, site, t);
+    let crest = reservoir.spillway.crest(t.saturating_sub(1));
     let node = |k: usize| {
         let storage = Interval::new(edge(whole, k, count), edge(whole, k + 1, count));
         Node {
@@ -115,6 +118,7 @@ fn cut(prices: &Prices, site: usize, t: usize, count: usize) -> Vec<Node> {
             } else {
                 storage
             },
+            end_part: crest.map_or(Interval::ZERO, |crest| storage.map(|end| crest.of_end(end))),
             holding: holding.within(storage).lowest()[1],
             cost: f64::INFINITY,
             from: 0,
@@ -211,12 +215,24 @@ fn find_moves(prices: &Prices, site: usize, t: usize, starts: &[Node], ends: &mu
         let may_leave = river.leaving_within(site, allowed, |_| true)
             - Interval::new(0.0, pumped_in)
             + rounding;
+        let beside_a_crest = river.reservoirs[site].spillway.crest(t).map(|crest| {
+            let released = river.released_within(site, allowed, |_| 1.0);
+            let start_part = start.storage.map(|storage| crest.of_start(storage));
+            (crest, start_part, released - Interval::new(0.0, pumped_in) + rounding.scaled(1e3))
+        });
         let first = ends.partition_point(|end| water.low - end.storage.high > may_leave.high);
         let is_in_reach = |end: &&mut Node| water.high - end.storage.low >= may_leave.low;
         for end in ends[first..].iter_mut().take_while(is_in_reach) {
             let LevelBand { cost, domain, lowest: [best_leaving, least_cost] } =
                 bands.of_move(start, end);
-            let leaving = (water - end.storage).intersect(may_leave);
+            let mut leaving = (water - end.storage).intersect(may_leave);
+            if let Some((crest, start_part, released)) = beside_a_crest {
+                let spills = crest.unless_cut_short(start_part + end.end_part, end.storage);
+                leaving = leaving.intersect(released + spills);
+                if leaving.low > leaving.high {
+                    continue;
+                }
+            }
             let is_possible = leaving.high >= domain.low && leaving.low <= domain.high;
             if start.cost + least_cost < end.cost && is_possible {
                 let total = start.cost + cost.at(leaving.nearest(*best_leaving));

@@ -8,9 +8,11 @@ mod convex;
 mod intervals;
 mod multipliers;
 mod paths;
+mod power_ceiling;
 mod prices;
 mod pumping;
 mod stage;
+mod turbine;
 
 use rayon::prelude::*;
 
@@ -21,7 +23,7 @@ pub use self::paths::{PathSettings, paths_in_turn, paths_of_the_bound};
 use self::prices::Prices;
 use super::candidate::Attempt;
 use super::descent::{Descender, DescentSettings, SMOOTHED};
-use super::model::{Branches, Class, Goal, Model};
+use super::model::{Approximation, Branches, Class, Goal, Model};
 use super::prepared::{Prepared, Solvers, USUAL_TOLERANCE};
 use super::priorities::Attained;
 use super::restarts::descend_from_known;
@@ -121,8 +123,10 @@ fn sources(
 ) -> Option<Vec<Multipliers>> {
     let Prepared { river, scales, central, structure, .. } = prepared;
     let mut found = Vec::from_iter(first);
-    if structure.class == Class::Rugged || (structure.class > Class::Convex && found.is_empty()) {
-        let model = Model::new(river, scales, goal, SMOOTHED, central, &Branches::default());
+    let has_jumps = structure.class == Class::Rugged || structure.has_uneven_plants;
+    if has_jumps || (structure.class > Class::Convex && found.is_empty()) {
+        let smoothed = Approximation { hulls: structure.has_uneven_plants, ..SMOOTHED };
+        let model = Model::new(river, scales, goal, smoothed, central, &Branches::default());
         let solution = solvers.interior.solve(&model.program, Request::accurate(1e-7, 1.0))?;
         if solution.status != Status::Infeasible {
             found.push(Multipliers::of(river, &Attempt { model, solution }));

@@ -53,10 +53,11 @@ fn is_kept(river: &River, cost: &Cost) -> bool {
 /// For a plant, the flow beyond which it makes no more power and no ramp needs more, in any period.
 /// Prices would otherwise pay for such flows, which the spillway can pass as well.
 fn flow_worth_passing(Prepared { river, scales, .. }: &Prepared, outlet: usize) -> f64 {
-    let Some(plant) = &river.outlets[outlet].plant else { return f64::INFINITY };
-    let full_flow = |t: usize| {
-        let cumecs = river.volume_per_flow[t] * river.cumecs_per_volume[t];
-        plant.full_flow(cumecs, scales.reachable.head(river, outlet, t)).high
+    let full_flow = |t: usize| match river.plant_in(outlet, t) {
+        Some(plant) => {
+            plant.full_release(scales.reachable.head(river, outlet, t)).high * plant.flow_per_volume
+        }
+        None => f64::INFINITY,
     };
     (0..river.periods).map(full_flow).fold(scales.ramped_need[outlet], f64::max)
 }

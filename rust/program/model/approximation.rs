@@ -2,6 +2,11 @@
 
 use std::fmt::{Display, Formatter, Result};
 
+use crate::search::random::Random;
+
+/// See [`Approximation::some_hulls`].
+const SHARE_WITH_HULLS: f64 = 0.4;
+
 /// What is minimised.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Goal {
@@ -28,8 +33,14 @@ pub struct Approximation {
     pub elastic: bool,
     /// The rows of limits are tightened by this share of their usual size.
     pub margin: f64,
-    /// Whether a table of limits is replaced by its hull, which allows more and has no branches.
+    /// Whether the tables of limits, of free crests and of plants by their flow are replaced by their
+    /// hulls, which allow more and have no branches.
     pub hulls: bool,
+    /// With a seed here, the tables of plants are replaced so in some periods, which the seed picks.
+    pub some_hulls: Option<u64>,
+    /// With a seed here, a plant whose flow lies where its table is under its hull is taken to be at
+    /// one of the hull's two corners on either side. The nearer is the likelier.
+    pub to_hull_corners: Option<u64>,
 }
 
 impl Display for Goal {
@@ -45,7 +56,8 @@ impl Display for Approximation {
     fn fmt(&self, out: &mut Formatter) -> Result {
         let features = [
             (self.rounding > 0.0, "rounded tables"),
-            (self.hulls, "hulls of rating curves"),
+            (self.hulls, "hulls of tables"),
+            (self.some_hulls.is_some(), "hulls of plants in some periods"),
             (self.head_window > 0.001, "soft head ranges"),
             (self.chords, "chords of concave costs"),
             (self.flips[0].is_some(), "flipped branches"),
@@ -57,11 +69,24 @@ impl Display for Approximation {
     }
 }
 
+/// A number from 0 to 1 that follows from a `seed`, for an outlet and a period.
+pub(super) fn draw(seed: u64, outlet: usize, t: usize) -> f64 {
+    Random::new(seed, ((outlet as u64) << 32) + t as u64).uniform()
+}
+
 impl Approximation {
+    /// Whether the table of the plant at `outlet` is replaced by its hull in period `t`.
+    pub fn has_hull_at(&self, outlet: usize, t: usize) -> bool {
+        let is_picked = |seed: u64| draw(seed, outlet, t) < SHARE_WITH_HULLS;
+        self.hulls || self.some_hulls.is_some_and(is_picked)
+    }
+
     /// Whether the program's costs are the river's own near the reference.
     pub fn is_exact(&self) -> bool {
         self.rounding == 0.0
             && !self.hulls
+            && self.some_hulls.is_none()
+            && self.to_hull_corners.is_none()
             && !self.chords
             && self.head_window <= 0.001
             && self.flips[0].is_none()

@@ -45,12 +45,26 @@ impl<'a> Builder<'a, '_> {
     /// Prepares for a formula that reads `curve` at `per_unit` times a variable. Unless tables are
     /// rounded, the variable is held to the piece that it starts on.
     pub(super) fn follow_table(&mut self, column: usize, curve: &Curve, per_unit: f64) {
+        if curve.table().is_some() {
+            let program = &self.model.program;
+            let unit = program.variables[column].unit;
+            let further = self.nudge_past_breakpoint(program.start(column), unit);
+            self.hold_to_a_piece(column, curve, per_unit, further);
+        }
+    }
+
+    /// The same for the piece on which the variable has the value `further`.
+    pub(super) fn hold_to_a_piece(
+        &mut self,
+        column: usize,
+        curve: &Curve,
+        per_unit: f64,
+        further: f64,
+    ) {
         let Some(pieces) = curve.table() else { return };
         self.model.structure.has_tables = true;
-        let (start, unit) =
-            (self.model.program.start(column), self.model.program.variables[column].unit);
+        let unit = self.model.program.variables[column].unit;
         let Interval { low, high } = self.model.program.bounds(column);
-        let further = self.nudge_past_breakpoint(start, unit);
         if self.model.approximation.rounding == 0.0 {
             let inset = (1e-9 * unit).min(0.5 * (high - low));
             let place = place_of(

@@ -50,7 +50,26 @@ impl Envelope {
     /// The lowest concave polyline above `outward` times `curve`. It alone allows more than the table.
     pub fn hull(curve: &Curve, outward: f64, states: Interval) -> Envelope {
         let under = Convex::under_curve(curve, -outward, states);
-        Envelope { corners: under.corners().iter().map(|&[x, y]| [x, -y]).collect(), branch: 0 }
+        let mut corners: Vec<Point> = under.corners().iter().map(|&[x, y]| [x, -y]).collect();
+        if let [only] = corners[..] {
+            corners.push(only);
+        }
+        Envelope { corners, branch: 0 }
+    }
+
+    /// The corners on either side of `x`.
+    pub fn around(&self, x: f64) -> Interval {
+        let next = self.next_corner(x);
+        Interval::new(self.corners[next - 1][0], self.corners[next][0])
+    }
+
+    /// With evenly picked corners, so that it has no more than so many `lines`.
+    pub fn thinned(mut self, lines: usize) -> Envelope {
+        let last = self.corners.len() - 1;
+        if last > lines {
+            self.corners = (0..=lines).map(|k| self.corners[k * last / lines]).collect();
+        }
+        self
     }
 
     pub fn at(&self, x: f64) -> f64 {

@@ -7,9 +7,11 @@
 mod approximation;
 mod caps;
 mod costs;
+mod crest;
 mod curves;
 mod envelope;
 mod limits;
+mod plant_curves;
 mod power;
 mod scales;
 mod sums;
@@ -51,6 +53,8 @@ pub struct Structure {
     /// Whether a limit follows a table that is not convex, such as one with a step.
     pub has_stepped_limits: bool,
     pub has_concave_costs: bool,
+    /// Whether a plant's power is not concave in its flow.
+    pub has_uneven_plants: bool,
     /// How many choices there are between branches that no derivative connects.
     pub jumps: usize,
 }
@@ -81,6 +85,7 @@ pub enum Record {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Purpose {
     Machine(usize),
+    Crest(usize),
     Balances(usize),
     Outflow(usize),
     Limit(usize),
@@ -197,6 +202,7 @@ impl<'a> Model<'a> {
             constant_cost: 0.0,
         };
         builder.add_decisions();
+        builder.add_crests();
         builder.add_power();
         builder.add_balances();
         river.limits().iter().for_each(|limit| builder.add_limit(limit));

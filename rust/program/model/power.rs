@@ -4,7 +4,8 @@ use super::{Builder, Class, Goal, Operand, Purpose};
 use crate::program::formula::{Formula, Station};
 use crate::river::expression::{Expression, Part};
 use crate::river::interval::Interval;
-use crate::river::plant::Pump;
+use crate::river::plant::PlantInPeriod;
+use crate::river::pump::Pump;
 use crate::river::quantity::Quantity;
 
 /// Power that a limit or a cap depends on counts as this many usual changes of the largest term.
@@ -22,10 +23,13 @@ impl<'a> Builder<'a, '_> {
             let reservoir = &river.reservoirs[outlet.reservoir];
             let varies = river.head_varies(o);
             for t in 0..river.periods {
-                self.powers[(o, t)] = match (&outlet.plant, &outlet.pump) {
-                    (Some(plant), _) => {
-                        self.add_plant(o, Station { river, reservoir, plant, t }, varies)
+                let station = river.plant_in(o, t).map(|plant| Station { reservoir, plant, t });
+                self.powers[(o, t)] = match (station, &outlet.pump) {
+                    (Some(station), _) if station.plant.available == 0.0 => None,
+                    (Some(station), _) if station.plant.plant.has_curves() => {
+                        self.add_plant_with_curves(o, station, varies)
                     }
+                    (Some(station), _) => self.add_plant(o, station, varies),
                     (_, Some(pump)) => self.add_pump(o, pump, t),
                     _ => None,
                 };
@@ -35,57 +39,67 @@ impl<'a> Builder<'a, '_> {
     }
 
     /// The variables that the head of a plant depends on, and its release.
-    fn arguments(&mut self, o: usize, station: Station<'a>, varies: bool) -> [usize; 4] {
-        let site = self.river.outlets[o].reservoir;
-        let t = station.t;
-        let start = self.model.storage.start_of(site, t);
-        let end = self.model.storage.end_of(site, t);
-        // A fixed variable stands in for an outflow that has no effect.
-        let mut outflow = self.model.storage.start_of(site, 0);
-        if varies {
-            self.note(Class::Nonconvex, || {
-                format!("the head at {} varies", station.river.outlets[o].label)
-            });
-            if let Some(curve) = station.plant.tailwater().filter(|curve| curve.order() > 0) {
-                outflow = self.outflow(site, t);
-                self.follow_table(outflow, curve, self.river.flow_per_volume[t]);
-            }
-            if let Some(curve) = &station.reservoir.level {
-                self.follow_table(start, curve, 1.0);
-                self.follow_table(end, curve, 1.0);
-            }
+    pub(super) fn arguments(&mut self, o: usize, station: Station<'a>, varies: bool) -> [usize; 4] {
+        let river = self.river;
+        let site = river.outlets[o].reservoir;
+        let Station { plant: PlantInPeriod { plant, flow_per_volume, .. }, t, .. } = station;
+        let release = self.model.releases[(o, t)];
+        // A fixed variable stands in for those that have no effect.
+        let mut arguments = [self.model.storage.start_of(site, 0); 4];
+        arguments[3] = release;
+        if plant.tailwater.is_some() {
+            arguments[0] = self.model.storage.start_of(site, t);
+            arguments[1] = self.model.storage.end_of(site, t);
         }
-        [start, end, outflow, self.model.releases[(o, t)]]
+        if !varies {
+            return arguments;
+        }
+        self.note(Class::Nonconvex, || format!("the head at {} varies", river.outlets[o].label));
+        if let Some(curve) = plant.tailwater.as_ref().filter(|curve| curve.order() > 0) {
+            arguments[2] = self.outflow(site, t);
+            self.follow_table(arguments[2], curve, flow_per_volume);
+        }
+        if let Some(curve) = station.reservoir.level.as_ref().filter(|_| plant.tailwater.is_some())
+        {
+            self.follow_table(arguments[0], curve, 1.0);
+            self.follow_table(arguments[1], curve, 1.0);
+        }
+        if let Some(curve) = &plant.head_loss {
+            self.follow_table(release, curve, flow_per_volume);
+        }
+        arguments
     }
 
     /// The most that outlet `o` can have to pass in period `t` because the spillway will not do.
-    fn obliged(&self, o: usize, t: usize) -> f64 {
+    pub(super) fn obliged(&self, o: usize, t: usize) -> f64 {
         let river = self.river;
         let ramped = self.scales.ramped_need[o] * river.volume_per_flow[t];
         river.needed_release(o, t).max(ramped)
     }
 
+    /// The power of a plant without curves, or `None` if it makes none.
     fn add_plant(
         &mut self,
         o: usize,
         station: Station<'a>,
         varies: bool,
     ) -> Option<(Operand, f64)> {
-        let Station { river, plant, t, .. } = station;
-        let (arguments, unit) =
-            (self.arguments(o, station, varies), self.scales.unit(Quantity::Power(o)));
-        let (release, head) =
-            (arguments[3], self.model.program.at_start(Formula::Head(station), &arguments));
+        let Station { plant, t, .. } = station;
+        let river = self.river;
+        let arguments = self.arguments(o, station, varies);
+        let unit = self.scales.unit(Quantity::Power(o));
+        let release = arguments[3];
+        let head = self.model.program.at_start(Formula::Head(station), &arguments);
         let heads =
             if varies { self.scales.reachable.head(river, o, t) } else { Interval::point(head) };
-        let per_volume = plant.raw_powers(river.cumecs_per_volume[t], heads).high;
-        let full_flow = plant.full_flow(river.cumecs_per_volume[t], heads).low;
+        let per_volume = plant.powers_per_volume(heads).high;
+        let full_flow = plant.full_release(heads).low;
         let most = self.model.program.bounds(release).high;
         // A capacity is often given as the power at the outlet's greatest flow.
         let can_exceed = most > full_flow * (1.0 + 1e-12);
         // Water beyond what makes full power can just as well go over the spillway.
         let can_spill = self.obliged(o, t) <= full_flow;
-        if !varies && (per_volume <= 0.0 || plant.if_running(head, 1.0) == 0.0) {
+        if !varies && (per_volume <= 0.0 || plant.plant.if_running(head, 1.0) == 0.0) {
             return None;
         }
         if !varies && (can_spill || !can_exceed) {
@@ -98,22 +112,17 @@ impl<'a> Builder<'a, '_> {
         // Members of an ensemble have different heads, so one release cannot suit them all.
         let stays_under =
             !can_exceed || (can_spill && !river.is_committed(Quantity::Release(o), t));
-        let mut capped = false;
-        if unwanted && can_exceed && !can_spill {
-            let label = &river.outlets[o].label;
-            self.note(Class::Rugged, || {
-                format!("power at {label} is both capped and at times unwanted")
-            });
-            capped = (self.nudge_past_breakpoint(raw, unit) > plant.capacity) != self.flips();
-            self.choose(capped);
-        }
+        let capped = unwanted
+            && can_exceed
+            && !can_spill
+            && self.choose_whether_capped(o, raw - plant.available);
         if varies && !self.runs(o, station, &arguments, raw) {
             return None;
         }
         let formula = match varies {
             true => {
                 let element = self.power_element(station, &arguments, head);
-                (Operand::Element(element, Interval::at_most(plant.capacity)), 1.0)
+                (Operand::Element(element, Interval::at_most(plant.available)), 1.0)
             }
             false => (Operand::Variable(release), per_volume),
         };
@@ -123,45 +132,78 @@ impl<'a> Builder<'a, '_> {
             row
         };
         if capped {
-            hold(Interval::at_least(plant.capacity));
-            return Some((Operand::One, plant.capacity));
+            hold(Interval::at_least(plant.available));
+            return Some((Operand::One, plant.available));
         }
         if !(unwanted || stays_under) {
             // Wanted power rises to the lesser of its formula and the capacity by itself.
             let row = hold(Interval::at_least(0.0));
             let power =
-                self.model.program.variable(Interval::new(-unit, plant.capacity), raw, unit);
+                self.model.program.variable(Interval::new(-unit, plant.available), raw, unit);
             self.model.program.add(row, power, -1.0);
             return Some((Operand::Variable(power), 1.0));
         }
         if can_exceed {
-            hold(Interval::at_most(plant.capacity));
+            hold(Interval::at_most(plant.available));
         }
         Some(formula)
     }
 
-    /// The raw power of a plant whose head varies, and starts at `head`. A table of efficiency needs
-    /// the head as a variable, so that it can be held to one piece.
-    fn power_element(&mut self, station: Station<'a>, arguments: &[usize; 4], head: f64) -> usize {
-        let (Station { river, plant, t, .. }, program) = (station, &mut self.model.program);
-        let Some(efficiency) = &plant.efficiency else {
-            return program.element(Formula::Power(station), arguments);
-        };
+    /// The branch of a plant whose power is both capped and at times unwanted. The reference's raw power
+    /// is `over` the cap by so much.
+    pub(super) fn choose_whether_capped(&mut self, o: usize, over: f64) -> bool {
+        let label = &self.river.outlets[o].label;
+        self.note(Class::Rugged, || {
+            format!("power at {label} is both capped and at times unwanted")
+        });
+        let unit = self.scales.unit(Quantity::Power(o));
+        let capped = (self.nudge_past_breakpoint(over, unit) > 0.0) != self.flips();
+        self.choose(capped);
+        capped
+    }
+
+    /// A variable for a head that starts at `head`. It is held to one piece of any table of efficiency.
+    pub(super) fn head_variable(
+        &mut self,
+        station: Station<'a>,
+        arguments: &[usize; 4],
+        head: f64,
+    ) -> usize {
+        let program = &mut self.model.program;
         let unit = head.abs().max(1e-3);
         let column = program.variable(Interval::ANY, head, unit);
         let row = program.row(Interval::ZERO, unit);
-        program.add_formula(Some(row), 1.0, Formula::Head(station), &arguments[..3]);
+        program.add_formula(Some(row), 1.0, Formula::Head(station), arguments);
         program.add(row, column, -1.0);
-        self.follow_table(column, efficiency, 1.0);
-        let formula = Formula::Generating(plant, river.cumecs_per_volume[t]);
-        self.model.program.element(formula, &[column, arguments[3]])
+        if let Some(efficiency) = &station.plant.plant.efficiency {
+            self.follow_table(column, efficiency, 1.0);
+        }
+        column
+    }
+
+    /// The raw power of a plant whose head varies, and starts at `head`.
+    fn power_element(&mut self, station: Station<'a>, arguments: &[usize; 4], head: f64) -> usize {
+        let PlantInPeriod { plant, power_per_flow, flow_per_volume, .. } = station.plant;
+        if plant.efficiency.is_none() {
+            return self.model.program.element(Formula::Power(station), arguments);
+        }
+        let head = self.head_variable(station, arguments, head);
+        let formula = Formula::Generating(plant, power_per_flow * flow_per_volume);
+        self.model.program.element(formula, &[head, arguments[3]])
     }
 
     /// Whether a plant counts as running. Power drops to nothing at the edge of its head range,
     /// which no derivative shows, so a running plant is charged for a head beyond the edge.
-    fn runs(&mut self, o: usize, station: Station<'a>, arguments: &[usize; 4], raw: f64) -> bool {
-        let Station { river, plant, t, .. } = station;
-        let Interval { low, high } = plant.head_range;
+    pub(super) fn runs(
+        &mut self,
+        o: usize,
+        station: Station<'a>,
+        arguments: &[usize; 4],
+        raw: f64,
+    ) -> bool {
+        let Station { plant, t, .. } = station;
+        let river = self.river;
+        let Interval { low, high } = plant.plant.head_range;
         let Interval { low: lowest, high: highest } = self.scales.reachable.head(river, o, t);
         let head = self.model.program.at_start(Formula::Head(station), arguments);
         if highest < low || lowest > high {
@@ -193,8 +235,8 @@ impl<'a> Builder<'a, '_> {
         };
         if ranged && head > 0.0 && window.is_finite() {
             let row = self.model.program.row(held, 0.1 * head);
-            self.model.program.add_formula(Some(row), 1.0, Formula::Head(station), &arguments[..3]);
-            let power = raw.max(0.02 * self.scales.unit(Quantity::Power(o))).min(plant.capacity);
+            self.model.program.add_formula(Some(row), 1.0, Formula::Head(station), arguments);
+            let power = raw.max(0.02 * self.scales.unit(Quantity::Power(o))).min(plant.available);
             let stake = match running {
                 true => self.stake(o, t, power, 0.0),
                 false => self.stake(o, t, 0.0, power),

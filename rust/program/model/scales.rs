@@ -75,8 +75,8 @@ impl Scales {
             let power_of_unit = |t: usize| {
                 let heads = reachable.head(river, o, t);
                 let cumecs = unit * river.cumecs_per_volume[t];
-                let at_best = match (&outlet.plant, &outlet.pump) {
-                    (Some(plant), _) => plant.raw_powers(cumecs, heads).high,
+                let at_best = match (river.plant_in(o, t), &outlet.pump) {
+                    (Some(plant), _) => unit * plant.powers_per_volume(heads).high,
                     (_, Some(pump)) => -pump.power(cumecs, heads.high),
                     _ => 0.0,
                 };

@@ -8,6 +8,7 @@ use super::{Builder, Class, Goal, Operand, Purpose, Sum};
 use crate::program::formula::Formula;
 use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
+use crate::river::spillway::Spillway;
 
 impl<'a> Builder<'a, '_> {
     /// The bounds of the variable for `quantity`. When the goal is few breaches, they are only what
@@ -15,12 +16,16 @@ impl<'a> Builder<'a, '_> {
     fn bounds(&self, quantity: Quantity, t: usize) -> Interval {
         let allowed = self.river.allowed(quantity, t);
         let reservoir = &self.river.reservoirs[self.river.site_of(quantity)];
+        let spillway = &reservoir.spillway;
+        let has_spillway = !matches!(spillway, Spillway::None);
         match quantity {
+            // The crest's own rows keep its spill from being negative.
+            Quantity::Spill(_) if spillway.is_free() => Interval::ANY,
             _ if self.goal == Goal::Cost => allowed,
-            Quantity::Storage(_) if reservoir.spillway => Interval::at_most(reservoir.capacity[t]),
+            Quantity::Storage(_) if spillway.is_gated() => Interval::at_most(reservoir.capacity[t]),
             Quantity::Storage(_) => Interval::ANY,
-            Quantity::Spill(_) if !reservoir.spillway => Interval::ZERO,
-            Quantity::Release(_) if reservoir.spillway => Interval::new(0.0, allowed.high),
+            Quantity::Spill(_) if !has_spillway => Interval::ZERO,
+            Quantity::Release(_) if has_spillway => Interval::new(0.0, allowed.high),
             _ => Interval::at_least(0.0),
         }
     }

@@ -103,6 +103,9 @@ fn following(river: &River, known: &Trajectory, site: usize, path: &[f64]) -> Tr
     let mut start = known.storage.start_of(site, 0);
     for (t, &end) in path.iter().enumerate() {
         let mut left = (reservoir.water_on_hand(t, start, known.inflow[(site, t)]) - end).max(0.0);
+        if let Some(crest) = reservoir.spillway.crest(t) {
+            left = (left - crest.spills(Interval::point(start), Interval::point(end)).low).max(0.0);
+        }
         for &outlet in &outlets {
             let release = &mut schedule.releases[(outlet, t)];
             if river.outlets[outlet].river_share() == 1.0 {
@@ -111,7 +114,7 @@ fn following(river: &River, known: &Trajectory, site: usize, path: &[f64]) -> Tr
             *release = release.min(left);
             left -= *release;
         }
-        schedule.spill[(site, t)] = if reservoir.spillway { left } else { 0.0 };
+        schedule.spill[(site, t)] = if reservoir.spillway.is_gated() { left } else { 0.0 };
         start = end;
     }
     simulate(river, schedule)

@@ -157,11 +157,17 @@ impl<'a> Moves<'a> {
                     .to_river
             }
         };
-        let river_flow = (to_river + self.returned) * river.flow_per_volume[self.t];
+        let outflow = to_river + self.returned;
+        let t = self.t;
         search.ranged_plants.iter().filter_map(move |&outlet| {
-            let plant = river.outlets[outlet].plant.as_ref()?;
-            let head = plant.head(level, level, river_flow);
-            let room = (head - plant.head_range.low).min(plant.head_range.high - head);
+            let plant = river.plant_in(outlet, t)?;
+            let release = match plant.plant.head_loss {
+                Some(_) => search.prices.releases(outlet, t).nearest(to_river),
+                None => to_river,
+            };
+            let head = plant.head([level; 2], outflow, release);
+            let range = plant.plant.head_range;
+            let room = (head - range.low).min(range.high - head);
             Some((Heads::bit(river, outlet), room - HEAD_MARGIN * head.abs()))
         })
     }
@@ -256,7 +262,13 @@ impl<'a> Moves<'a> {
         let allowed = |flow| river.allowed_from(flow, t, Interval::point(start.storage));
         let may_leave =
             river.leaving_within(site, allowed, |_| true) - Interval::new(0.0, self.pumped_in);
-        let possible = Interval::point(water) - may_leave;
+        let mut possible = Interval::point(water) - may_leave;
+        if let Some(crest) = river.reservoirs[site].spillway.crest(t) {
+            let released = river.released_within(site, allowed, |_| 1.0);
+            let unspilled = Interval::new(water, water + self.pumped_in) - released;
+            possible =
+                possible.intersect(unspilled.map(|own| own - crest.spill(start.storage, own)));
+        }
         let from = Departure {
             start,
             water,
