@@ -226,9 +226,10 @@ def test_no_method_beats_the_bound_and_none_is_far_ahead_of_the_default(seed):
 @pytest.mark.parametrize("seed", [1, 5, 8])
 def test_a_plan_keeps_the_limits_in_every_member(seed):
     document = plant_river(seed, 12, 2)
-    forecast = {
-        name: np.c_[site["inflow"]] * [0.9, 1, 1.2] for name, site in document["reservoirs"].items()
-    }
+    forecast = [
+        {name: share * np.array(site["inflow"]) for name, site in document["reservoirs"].items()}
+        for share in (0.9, 1, 1.2)
+    ]
     plan = fb.plan(fb.System(document), forecast, commit=2)
     assert plan.feasible
     alone = np.mean([fb.solve(member.system).objective for member in plan.results])

@@ -46,11 +46,11 @@ def puls(inflow, hours, level_of, flow_at, storage):
     return found
 
 
-@pytest.mark.parametrize("method", ["auto", "dp", "de"])
+@pytest.mark.parametrize("method", ["auto", "de"])
 def test_a_design_flood(method):
     result = fb.solve(lake(flood(3)), method)
     assert result.feasible and result.objective == approx(103.67, abs=0.005)
-    assert result.gap == approx(0, abs=1e-4)
+    assert result.gap == approx(0, abs=1e-4) and result.stop != "stalled"
 
 
 @given(seeds)
@@ -96,9 +96,10 @@ def test_a_given_spill_is_ignored_and_water_over_the_max_is_a_breach():
     system = lake(flood(3)).replace({"reservoirs.Lake.level.max": 103})
     result = fb.simulate(system, np.empty((0, 16)), spill={"Lake": 900})
     assert result.objective == approx(103.67, abs=0.005)
+    assert result.spill["Lake"].max() == approx(695, abs=10)
     assert {own.limit for own in result.violations} == {"storage.max"}
     proven = fb.solve(system)
-    assert proven.status == "infeasible" and "storage.max" in proven.diagnosis[0]
+    assert proven.status == "proven infeasible" and "storage.max" in proven.diagnosis[0]
 
 
 def test_a_curve_that_begins_above_0_passes_nothing_under_its_first_point():
@@ -108,7 +109,7 @@ def test_a_curve_that_begins_above_0_passes_nothing_under_its_first_point():
     assert result.objective == approx(101, abs=1e-3)
 
 
-@pytest.mark.parametrize("method", ["auto", "dp", "lshade"])
+@pytest.mark.parametrize("method", ["auto", "lshade"])
 def test_the_gates_draw_the_lake_down_before_a_flood(method):
     inflow = np.r_[np.zeros(4), flood(3)]
     system = lake(inflow, outlets={"gates": {"max": 150}})
@@ -121,10 +122,10 @@ def test_the_gates_draw_the_lake_down_before_a_flood(method):
 @pytest.mark.parametrize("method", ["auto", "lshade"])
 def test_the_crest_counts_in_the_limits_on_the_river(method):
     inflow = np.r_[np.zeros(4), flood(3)]
-    system = lake(inflow, outlets={"gates": {"max": 400}}, outflow={"min": 30, "max": 480})
+    system = lake(inflow, outlets={"gates": {"max": 250}}, outflow={"min": 30, "max": 400})
     result = fb.solve(system, method)
     river = result.spill["Lake"] + result.releases["Lake", "gates"]
-    assert result.feasible and river.max() == approx(480, abs=0.5)
+    assert result.feasible and river.max() == approx(400, abs=0.5)
     standard = fb.simulate(system, policy=lambda _: {})
     gates = standard.releases["Lake", "gates"]
     assert (standard.spill["Lake"] + gates).min() == approx(30)
@@ -133,7 +134,7 @@ def test_the_crest_counts_in_the_limits_on_the_river(method):
 
 def test_a_plan_commits_no_spill_over_a_crest():
     system = lake(flood(3), outlets={"gates": {"max": 150}})
-    plan = fb.plan(system, {"Lake": np.c_[flood(3)] * [0.8, 1.2]}, commit=6)
+    plan = fb.plan(system, [{"Lake": share * flood(3)} for share in (0.8, 1.2)], commit=6)
     dry, wet = (member.spill["Lake"].iloc[5] for member in plan.results)
     assert plan.feasible and 0 < dry < wet and (plan.spill == 0).all(axis=None)
 

@@ -206,8 +206,16 @@ struct Descent<'a> {
 
 impl<'a> Descent<'a> {
     fn model(&self, approximation: Approximation) -> Model<'a> {
-        let (Descender { river, scales, .. }, none) = (self.descender, Branches::default());
-        let branches = self.last.as_ref().map_or(&none, |last| &last.model.branches);
+        let none = Branches::default();
+        self.model_after(
+            self.last.as_ref().map_or(&none, |last| &last.model.branches),
+            approximation,
+        )
+    }
+
+    /// What was stopped at a corner since a program with these `branches` gets the branch beyond it.
+    fn model_after(&self, branches: &Branches, approximation: Approximation) -> Model<'a> {
+        let Descender { river, scales, .. } = self.descender;
         let approximation = Approximation { elastic: self.elastic, ..approximation };
         Model::new(river, scales, self.goal, approximation, &self.reference.schedule, branches)
     }
@@ -237,6 +245,16 @@ impl<'a> Descent<'a> {
             model = self.model(approximation);
             request.initial_barrier = DescentSettings::WIDE.initial_barrier;
             solution = solver.solve(&model.program, request)?;
+        }
+        let breaks_rows = solution.status != Status::Solved && !solution.keeps_rows;
+        if breaks_rows && approximation.is_exact() && self.last.is_some() {
+            // The branch beyond a corner may be out of reach. The reference's own never is.
+            let unmoved = self.model_after(&Branches::default(), approximation);
+            if unmoved.branches.chosen != model.branches.chosen {
+                interior.say(|| format!("{}: {approximation}, past no corner", self.goal));
+                model = unmoved;
+                solution = solver.solve(&model.program, request)?;
+            }
         }
         let mut trial = self.descender.candidate(settle(river, &model, &solution));
         interior.say(|| {

@@ -70,7 +70,8 @@ impl Effort {
         let hull_rounds = match asked {
             _ if !structure.has_uneven_plants || tolerance >= ROUGH_TOLERANCE => 0,
             Some(asked) => asked,
-            None => (20_000 / (size_of(river) + 100)).min(24),
+            // An ensemble is solved several times over.
+            None => (20_000 / (size_of(river) + 100)).min(24) / river.ensemble.members().min(4),
         };
         let path_rounds = if has_use { restarts.min(12).max(least) } else { 0 };
         Effort { restarts, path_rounds, hull_rounds }

@@ -67,8 +67,9 @@ class Result(Reportable):
         # gives this very result. Overflow that is mere rounding is not worth reporting.
         rounding = 1e-3 * network.storage_tolerances[:, None]
         overflows = trajectory.spill - spill * to_volume > rounding
-        if overflows.any():
-            spill = np.where(overflows, trajectory.spill / to_volume, spill)
+        has_free_crest = np.c_[[site.crest is not None for site in network.reservoirs]]
+        spill = np.where(overflows | has_free_crest, trajectory.spill / to_volume, spill)
+        if (overflows & ~has_free_crest).any():
             trajectory = simulate()
         self._system, self._origin, self._trajectory = system, origin, trajectory
         self._releases, self._spill = releases + 0.0, spill + 0.0

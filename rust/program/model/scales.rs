@@ -62,10 +62,13 @@ impl Scales {
         let largest = positive_or(sizes.clone().fold(0.0, f64::max), 1.0);
         let flow: Vec<f64> = sizes.map(|size| positive_or(size, largest)).collect();
         let storage = spans.iter().zip(&flow).map(|(span, &flow)| span.max(flow)).collect();
-        let level = river.reservoirs.iter().zip(&spans).map(|(reservoir, span)| {
+        let level = river.reservoirs.iter().enumerate().map(|(site, reservoir)| {
+            // A lake whose course is all but settled has no span to speak of.
+            let span = if spans[site] > 1e-6 * flow[site] { spans[site] } else { 0.0 };
             let storages = Interval::new(reservoir.initial, reservoir.initial + span);
             positive_or(reservoir.level_range(storages).width(), 1.0)
         });
+        let level = level.collect();
 
         let mut release = Vec::new();
         let mut power = Vec::new();
@@ -92,7 +95,7 @@ impl Scales {
             reachable,
             flow,
             storage,
-            level: level.collect(),
+            level,
             release,
             power,
             ramped_need: (0..river.outlets.len()).map(|o| river.ramped_need(o)).collect(),
