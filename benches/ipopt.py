@@ -2,30 +2,38 @@
 
 Variables and rows are scaled by each site's throughput, and the objective by its mean slope, which
 makes IPOPT two to three times as fast on the large cases. The model ignores head ranges, and has no
-diversions between reservoirs.
+diversions between reservoirs. The corners of a table hold IPOPT up for minutes, so it gets a
+polynomial that is fitted to the table.
 """
 
 import time
 
 import numpy as np
 import pytest
+from numpy.polynomial import Polynomial
 
 import forebay as fb
 
+MOST_DEGREE = 7
 
-def _curve(stated, x):
-    if isinstance(stated, dict) and "points" in stated:
+
+def _curve(stated, x, low, high):
+    """For an `x` from `low` to `high`."""
+    coefficients = stated["polynomial"] if "polynomial" in _keys(stated) else [stated]
+    if "points" in _keys(stated):
         xs, ys = np.array(stated["points"], dtype=float).T
-        slopes = np.diff(ys) / np.diff(xs)
-        bends = (
-            change * pytest.importorskip("casadi").fmax(x - at, 0)
-            for change, at in zip(np.diff(slopes), xs[1:], strict=False)
-        )
-        return ys[0] + slopes[0] * (x - xs[0]) + sum(bends)
+        samples = np.linspace(max(low, xs[0]), min(high, xs[-1]), 400)
+        fitted = Polynomial.fit(samples, np.interp(samples, xs, ys), min(len(xs) - 1, MOST_DEGREE))
+        offset, factor = fitted.mapparms()
+        coefficients, x = fitted.coef, offset + factor * x
     value = 0 * x
-    for coefficient in (stated["polynomial"] if isinstance(stated, dict) else [stated])[::-1]:
+    for coefficient in coefficients[::-1]:
         value = value * x + coefficient
     return value
+
+
+def _keys(stated):
+    return stated if isinstance(stated, dict) else {}
 
 
 class _Program:
@@ -56,11 +64,12 @@ def solve(system):
             reservoir.storage.max.copy(),
         )
         low[-1], high[-1] = max(low[-1], reservoir.ending[0]), min(high[-1], reservoir.ending[1])
+        span = low.min(), high.max()
         unit = network.river.throughput[index] or 1.0
         end = program.variable(low, high, reservoir.initial, unit)
         start = casadi.vertcat(reservoir.initial, end[:-1])
         leaving = river = spills[index] = program.variable(
-            zeros, zeros + (np.inf if reservoir.spillway else 0), 0, unit
+            zeros, zeros + (np.inf if reservoir.has_gated_spillway else 0), 0, unit
         )
         for k in reservoir.outlets:
             outlet = network.outlets[k]
@@ -69,37 +78,38 @@ def solve(system):
         loss = (
             0
             if reservoir.evaporation is None
-            else reservoir.evaporation * _curve(keys["area_curve"], start)
+            else reservoir.evaporation * _curve(keys["area_curve"], start, *span)
         )
         program.require(
-            end - start - arrivals[index] + leaving + loss, reservoir.inflow, reservoir.inflow, unit
+            end - start - arrivals[index] + leaving + loss,
+            reservoir.local_inflow,
+            reservoir.local_inflow,
+            unit,
         )
         if reservoir.outflow:
             program.require(river, reservoir.outflow.min, reservoir.outflow.max, unit)
         if reservoir.downstream is not None:
             delay = int(keys.get("delay", 0))
-            arrivals[reservoir.downstream] += casadi.vertcat(zeros[:delay], river)[: len(zeros)]
+            on_its_way = reservoir.in_transit * network.volume_per_flow[:delay]
+            arrivals[reservoir.downstream] += casadi.vertcat(on_its_way, river)[: len(zeros)]
 
         for k in reservoir.outlets:
             outlet, plant = network.outlets[k], network.outlets[k].plant
             if plant:
-                head = plant.head
-                if head is None:
-                    tailwater = _curve(
-                        keys["outlets"][outlet.name]["plant"]["tailwater"],
-                        river * network.flow_per_volume,
-                    )
+                head = plant.given_head
+                if plant.tailwater:
+                    tailwater = keys["outlets"][outlet.name]["plant"]["tailwater"]
                     head = (
-                        _curve(keys["level_curve"], start) + _curve(keys["level_curve"], end)
-                    ) / 2 - tailwater
+                        head
+                        + sum(_curve(keys["level_curve"], own, *span) for own in (start, end)) / 2
+                    )
+                    if isinstance(tailwater, dict):
+                        head -= _curve(tailwater, river * network.flow_per_volume, 0, np.inf)
                 power = program.variable(
                     zeros, zeros + plant.capacity, plant.capacity / 2, plant.capacity
                 )
                 program.require(
-                    releases[k]
-                    * (plant.coefficient * network.cumecs_per_volume)
-                    * (head - plant.head_loss)
-                    - power,
+                    releases[k] * (plant.coefficient * network.cumecs_per_volume) * head - power,
                     0,
                     np.inf,
                     plant.capacity,
@@ -111,7 +121,7 @@ def solve(system):
                     cost += term.signed_weight * casadi.dot(releases[k], outlet.benefit)
                 elif term.kind == "energy" and plant:
                     cost += term.signed_weight * casadi.dot(
-                        power, plant.price * network.hours / 1000
+                        power, plant.price * network.gwh_per_mw(k)
                     )
                 elif term.kind == "power_deficit" and plant:
                     cost += term.signed_weight * casadi.sum1(
@@ -120,7 +130,7 @@ def solve(system):
                 elif term.kind == "supply_deficit" and outlet.demand is not None:
                     short = program.variable(zeros, outlet.demand, 0, unit)
                     program.require(short + releases[k], outlet.demand, np.inf, unit)
-                    (own,) = (c for c in term.costs if c.quantity.places == (k,))
+                    (own,) = (c for c in term.costs if c.expression.places == (k,))
                     cost += term.signed_weight * casadi.sum1((short * own.per_unit) ** exponent)
     if network.firm_power is not None:
         program.require(total_power, network.firm_power, np.inf, network.firm_power.max())

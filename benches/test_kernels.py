@@ -6,13 +6,26 @@ import numpy as np
 import pytest
 
 import forebay as fb
-from examples import BEST_KNOWN, case, loss
+from examples import BEST_KNOWN, MADE_UP, case, loss
 
 SEARCHES = [method.name for method in fb.methods() if method.kind == "search"]
 
 
 def seconds(system, method, **settings):
     return lambda: fb.solve(system, method, **{"seed": 1, "threads": 1} | settings).seconds
+
+
+@pytest.mark.parametrize("names", [list(MADE_UP), ["brazil-120", "nile", "hoa-binh", "zambezi"]])
+def test_a_search_on_rivers_with_tables(race, record, names):
+    def for_a_site_and_period(system):
+        size = len(system.reservoirs) * system.periods
+        evaluations = max(2000, 15_000_000 // size)
+        return lambda: seconds(system, "de", evaluations=evaluations)() / evaluations / size
+
+    for name, time in race(
+        7, **{name: for_a_site_and_period(case(name)) for name in names}
+    ).items():
+        record("de on one thread: nanoseconds for a site and period", case=name, ns=1e9 * time)
 
 
 @pytest.mark.parametrize("method", SEARCHES)
@@ -118,15 +131,26 @@ def test_two_threads(race, record, title, name, call):
 
 
 @pytest.mark.parametrize(
-    "name", ["dez-supply", "dez-power", "brazil-120", "bhadra", "nile", "hoa-binh"]
+    "name",
+    [
+        *list(MADE_UP)[:3],
+        "dez-supply",
+        "dez-power",
+        "brazil-120",
+        "bhadra",
+        "nile",
+        "hoa-binh",
+        "zambezi",
+    ],
 )
 def test_windows(benchmark, record, name):
     system = case(name)
+    best = BEST_KNOWN.get(name) or fb.solve(system).objective
 
     def medians(methods, **settings):
         """The median method's distance from the optimum, each as the median of five seeds."""
         study = fb.compare(system, methods, runs=5, seed=1, **settings)
-        losses = [loss(run, BEST_KNOWN[name]) if run.feasible else np.inf for run in study.results]
+        losses = [loss(run, best) if run.feasible else np.inf for run in study.results]
         return np.median(np.median(np.reshape(losses, (-1, 5)), axis=1))
 
     chosen = {"lshade": ["lshade"]} | ({"median method": SEARCHES} if name == "dez-supply" else {})

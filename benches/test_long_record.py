@@ -1,4 +1,4 @@
-"""The time to come within 1% of the optimum on 40 years of Dez, beside other libraries.
+"""The time to come within 1% of the optimum of a long record, beside other libraries.
 
 The peers search the whole horizon, with repair, which they have no means of their own for. Their
 objective is `fb.Problem`, in batches wherever they take them.
@@ -6,23 +6,35 @@ objective is `fb.Problem`, in batches wherever they take them.
 
 import time
 import warnings
+from functools import cache
 
 import numpy as np
 import pytest
 
 import forebay as fb
-from examples import BEST_KNOWN, case
+from examples import case
 from forebay.solvers.minimize import Function
 
-GOAL = 1.01 * BEST_KNOWN["dez-supply"]
+CASES = ["five dams, 20 years of months", "dez-supply"]
 MOST_SECONDS = 20
+
+
+@cache
+def least_cost(name):
+    result = fb.solve(case(name))
+    return result.system.compiled.sign * result.objective
+
+
+def distance(name, cost):
+    return (cost - least_cost(name)) / abs(least_cost(name))
 
 
 class Race:
     """An objective that ends the search at the goal or when the time is up."""
 
-    def __init__(self):
-        self.problem, self.best = fb.Problem(case("dez-supply"), threads=1), np.inf
+    def __init__(self, name):
+        self.goal = least_cost(name) + 0.01 * abs(least_cost(name))
+        self.problem, self.best = fb.Problem(case(name), threads=1), np.inf
         self.size, self.started = self.problem.dimensions, time.perf_counter()
 
     def __call__(self, x):
@@ -36,7 +48,7 @@ class Race:
 
     @property
     def goes_on(self):
-        return self.best > GOAL and self.seconds < MOST_SECONDS
+        return self.best > self.goal and self.seconds < MOST_SECONDS
 
 
 def separable_cma(race):
@@ -64,7 +76,7 @@ def fcmaes_ask_and_tell(race, module, name, **options):
 def pygmo_algorithm(race, name, size, **options):
     pg = pytest.importorskip("pygmo")
 
-    class Dez:
+    class River:
         def fitness(self, x):
             return (race(x),)
 
@@ -77,7 +89,7 @@ def pygmo_algorithm(race, name, size, **options):
     algorithm = getattr(pg, name)(gen=20, seed=1, **options)
     if hasattr(algorithm, "set_bfe"):
         algorithm.set_bfe(pg.bfe(pg.member_bfe()))
-    algorithm, population = pg.algorithm(algorithm), pg.population(Dez(), size, seed=1)
+    algorithm, population = pg.algorithm(algorithm), pg.population(River(), size, seed=1)
     while race.goes_on:
         population = algorithm.evolve(population)
 
@@ -91,21 +103,21 @@ PEERS = {
     "pygmo sade": lambda race: pygmo_algorithm(race, "sade", 32, memory=True, ftol=0, xtol=0),
     "pygmo pso_gen": lambda race: pygmo_algorithm(race, "pso_gen", 64, memory=True),
 }
-TITLE = "Time to come within 1% of the optimum: dez-supply"
+TITLE = "Time to come within 1% of the optimum"
 
 
 @pytest.mark.parametrize("name", PEERS)
-def test_a_peer(benchmark, record, name):
+@pytest.mark.parametrize("river", CASES)
+def test_a_peer(benchmark, record, river, name):
     warnings.simplefilter("ignore")
     for module in ("cma", "fcmaes", "pygmo"):
         pytest.importorskip(module)
-    race = Race()
+    race = Race(river)
     benchmark.pedantic(PEERS[name], (race,), rounds=1)
-    reached = (
-        "yes" if race.best <= GOAL else f"no: {race.best / BEST_KNOWN['dez-supply'] - 1:.1%} off"
-    )
+    reached = "yes" if race.best <= race.goal else f"no: {distance(river, race.best):.1%} off"
     record(
         TITLE,
+        case=river,
         solver=name,
         reached=reached,
         evaluations=race.problem.evaluations,
@@ -114,8 +126,9 @@ def test_a_peer(benchmark, record, name):
 
 
 @pytest.mark.parametrize("method", ["lshade", "de", "ga", "dds"])
-def test_forebay(benchmark, record, method):
-    system = case("dez-supply")
+@pytest.mark.parametrize("river", CASES)
+def test_forebay(benchmark, record, river, method):
+    system = case(river)
 
     def arrival(seed):
         """The budget grows by half until it is enough."""
@@ -124,14 +137,16 @@ def test_forebay(benchmark, record, method):
             result = fb.solve(
                 system, method, window="auto", evaluations=budget, seed=seed, threads=1
             )
-            if result.objective <= GOAL:
-                return budget, time.perf_counter() - started
+            seconds = time.perf_counter() - started
+            if distance(river, system.compiled.sign * result.objective) <= 0.01:
+                return budget, seconds
         return np.inf, np.inf
 
     runs = benchmark.pedantic(lambda: [arrival(seed) for seed in range(1, 6)], rounds=1)
     budget, seconds = np.median(runs, axis=0)
     record(
         TITLE,
+        case=river,
         solver=f"forebay {method}, in windows",
         reached="yes",
         evaluations=budget,

@@ -9,17 +9,27 @@ import pytest
 
 import forebay as fb
 import ipopt
-from examples import BEST_KNOWN, ROOT, case, gap_closed, loss, pond, random_cascade
+from examples import (
+    BEST_KNOWN,
+    MADE_UP,
+    ROOT,
+    case,
+    gap_closed,
+    loss,
+    pond,
+    random_cascade,
+    surveyed_lakes,
+)
 from forebay.formatting import number
 from long_rivers import long_river, restricted
 
-# IPOPT takes minutes on the corners of the first two's tables, and lacks the others' keys.
-BEYOND_IPOPT = {"nile", "conowingo", "folsom-flood", "nile-goals", "conowingo-pumped"}
+# The model that IPOPT is given lacks keys that these have.
+BEYOND_IPOPT = {"conowingo", "folsom-flood", "nile-goals", "conowingo-pumped"}
 BEYOND_IPOPT |= {"hoa-binh", "zambezi", "hydropt", "san-diego", "irons", "mekong"}
 BEYOND_IPOPT |= {"columbia", "columbia-load", "colorado"}
 
 
-@pytest.mark.parametrize("name", BEST_KNOWN)
+@pytest.mark.parametrize("name", [*MADE_UP, *BEST_KNOWN])
 def test_auto_beside_ipopt(race, record, name):
     system, results = case(name), {}
 
@@ -33,7 +43,9 @@ def test_auto_beside_ipopt(race, record, name):
     fb.solve("four-reservoir")
     rivals = {} if name in BEYOND_IPOPT else {"ipopt": theirs}
     times = race(
-        1 if name == "brazil-1032" else 3 if system.periods > 100 else 15, ours=ours, **rivals
+        1 if name == "brazil-1032" or "of days" in name else 3 if system.periods > 100 else 15,
+        ours=ours,
+        **rivals,
     )
     result, started = results["ours"], time.perf_counter()
     gap = result.gap
@@ -42,7 +54,9 @@ def test_auto_beside_ipopt(race, record, name):
         case=name,
         method=result.method,
         objective=f"{result.objective:.8g}",
-        IPOPT=f"{results['ipopt'].objective:.8g}" if rivals else "",
+        IPOPT=f"{results['ipopt'].objective:.8g}" + "*" * (not results["ipopt"].feasible)
+        if rivals
+        else "",
         seconds=times["ours"],
         IPOPT_seconds=times.get("ipopt", ""),
         ratio=times["ipopt"] / times["ours"] if rivals else "",
@@ -50,7 +64,27 @@ def test_auto_beside_ipopt(race, record, name):
         bound_seconds=f"{time.perf_counter() - started:.2f}",
     )
     assert result.feasible
-    assert loss(result, BEST_KNOWN[name]) < 1e-4
+    assert loss(result, BEST_KNOWN.get(name) or results["ipopt"].objective) < 1e-4
+
+
+@pytest.mark.parametrize("lakes", [1, 2])
+@pytest.mark.parametrize("years_of_flow", [0.5, 1, 2, 4])
+def test_the_gap_on_20_years_of_days(benchmark, record, years_of_flow, lakes):
+    def run(seed):
+        started = time.perf_counter()
+        return fb.solve(
+            surveyed_lakes(years_of_flow, seed, lakes)
+        ).gap, time.perf_counter() - started
+
+    gaps, seconds = np.transpose(
+        benchmark.pedantic(lambda: [run(seed) for seed in range(30, 33)], rounds=1)
+    )
+    row = {
+        "least_gap": f"{gaps.min():.2%}",
+        "widest_gap": f"{gaps.max():.2%}",
+        "seconds": np.median(seconds),
+    }
+    record("The gap on 20 years of days", lakes=lakes, years_of_flow=years_of_flow, **row)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Systems for tests and benchmarks: small ones by hand, random ones, and the best known values."""
 
+import math
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +48,9 @@ BEST_KNOWN = {
 
 
 def case(name):
-    """A built-in system, or one of other people's, which are not shipped and may be absent."""
+    """A built-in or made-up system, or one of other people's, which may be absent."""
+    if name in MADE_UP:
+        return MADE_UP[name]()
     if name in fb.cases():
         return fb.load(name)
     for path in (OUTSIDE / f"{name}.toml", OUTSIDE / name / "system.toml"):
@@ -278,3 +282,51 @@ def lake_with_a_rolling_total(days):
     return system.replace(
         {"reservoirs.A.outlets.farm": farm, "objective.maximize": ["energy", "benefit"]}
     )
+
+
+def surveyed_lakes(years_of_flow, seed=0, lakes=1, years=20, step="day"):
+    """Made-up dams in a row, with tables of level, area and tailwater. Each holds so many years of
+    the river's mean flow."""
+    random = np.random.default_rng(seed)
+    per_year = {"day": 365.25, "month": 12}[step]
+    periods = round(per_year * years)
+    wet_years = np.repeat(random.lognormal(0, 0.25, years + 1), math.ceil(per_year))[:periods]
+    season = np.exp(random.uniform(0.6, 1.3) * np.sin(np.arange(periods) * 2 * np.pi / per_year))
+    spell = 20 if step == "day" else 1
+    weather = np.convolve(random.normal(0, 0.32, periods + spell - 1), np.ones(spell), "valid")
+    inflow = wet_years * season * np.exp(weather / spell**0.5)
+    inflow *= 300 / inflow.mean()
+    evaporation = np.array([1, 1, 2, 3, 4, 5, 6, 5, 4, 3, 2, 1]) * round(365 / per_year)
+    shares = np.linspace(0, 1, 21)
+    reservoirs = {}
+    for index in range(lakes):
+        full = years_of_flow * 300 * 31.56 * random.uniform(0.9, 1.1)
+        depth = random.uniform(60, 160)
+        storages = full * shares**2.3
+        most = 300 * (1 + 0.15 * index) * random.uniform(1.3, 2)
+        plant = {"capacity": 8e-3 * most * depth, "efficiency": 0.9}
+        plant["tailwater"] = {"points": [[0, 100], [500, 102], [5000, 108]]}
+        storage = {"initial": 0.6 * full, "min": 0.15 * full, "max": full, "final_min": 0.6 * full}
+        reservoirs[f"Lake{index + 1}"] = {
+            "inflow": inflow * (0.15 if index else 1),
+            "storage": storage,
+            "level_curve": {"points": np.c_[storages, 100 + depth * shares].tolist()},
+            "area_curve": {"points": np.c_[storages, 2.3 * full / depth * shares**1.3].tolist()},
+            "evaporation": {"monthly": evaporation.tolist()},
+            "outlets": {"turbines": {"max": most, "plant": plant}},
+        } | ({"downstream": f"Lake{index + 2}"} if index + 1 < lakes else {})
+    return fb.System(
+        time={"start": "2001-01-01", "step": step, "periods": periods},
+        units={"volume": "hm3", "flow": "m3/s"},
+        objective={"maximize": "energy"},
+        reservoirs=reservoirs,
+    )
+
+
+# Rivers with tables that need no other people's data.
+MADE_UP = {
+    "one dam, 40 years of months": partial(surveyed_lakes, 1, 11, 1, 40, "month"),
+    "five dams, 20 years of months": partial(surveyed_lakes, 0.6, 12, 5, 20, "month"),
+    "one dam, 20 years of days": partial(surveyed_lakes, 2, 13),
+    "two dams, 20 years of days": partial(surveyed_lakes, 1, 14, 2),
+}

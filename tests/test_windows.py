@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import forebay as fb
-from examples import BEST_KNOWN, case, loss, pond
+from examples import BEST_KNOWN, case, loss, pond, surveyed_lakes
 from real_rivers import random_real_river
 
 SEARCHES = [method.name for method in fb.methods() if method.kind == "search"]
@@ -45,12 +45,76 @@ def test_the_median_method_comes_within_2_percent_on_dez():
 
 @pytest.mark.parametrize(
     ("name", "within"),
-    [("dez-supply", 0.003), ("dez-power", 0.015), ("brazil-120", 0.01), ("bhadra", 0.1)],
+    [
+        ("dez-supply", 0.003),
+        ("dez-power", 0.015),
+        ("brazil-120", 0.01),
+        ("bhadra", 0.05),
+        ("nile", 0.05),
+    ],
 )
 def test_lshade_on_long_records(name, within):
     study = fb.compare(case(name), ["lshade"], runs=5, seed=1, window="auto")
     assert study.runs["feasible"].all()
     assert np.median([loss(run, BEST_KNOWN[name]) for run in study.results]) < within
+
+
+def wet_then_dry():
+    lake = {"inflow": [140] * 120 + [40] * 120, "storage": {"initial": 0, "max": 10000}}
+    lake["outlets"] = {"out": {"max": 150, "demand": 100}}
+    return pond(240, {"minimize": "supply_deficit"}, **lake)
+
+
+def with_a_canal(system, site, demand):
+    shares = np.array([0.7, 0.7, 0.8, 1, 1.2, 1.4, 1.4, 1.3, 1, 0.9, 0.8, 0.8])
+    canal = {"to": "outside", "max": 1.6 * demand, "demand": {"monthly": demand * shares}}
+    return system.replace({f"reservoirs.{site}.outlets": {"canal": canal}})
+
+
+SUPPLY = {"objective": {"minimize": "supply_deficit"}}
+BOTH = {
+    "objective.maximize": [
+        {"term": "energy", "weight": 0.002},
+        {"term": "supply_deficit", "weight": -1},
+    ]
+}
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        wet_then_dry(),
+        with_a_canal(surveyed_lakes(4, 1, step="month").replace(SUPPLY), "Lake1", 330),
+        with_a_canal(surveyed_lakes(3, 2, 2, step="month").replace(BOTH), "Lake2", 360),
+        with_a_canal(surveyed_lakes(1, 3, years=3).replace(SUPPLY), "Lake1", 330),
+        surveyed_lakes(2, 4, years=3),
+    ],
+)
+def test_coarse_passes_move_water_over_years(system):
+    assert behind(fb.solve(system, "lshade", window="auto", seed=1)) < 0.005
+
+
+def test_a_method_of_ones_own_gets_coarse_passes_too():
+    sizes = set()
+
+    def climb(problem, rng):
+        sizes.add(problem.dimensions)
+        best = problem.lower + 0.5 if problem.start is None else problem.start
+        while True:
+            points = np.vstack([best, best + rng.normal(0, 0.1, (29, problem.dimensions))]).clip(
+                0, 1
+            )
+            best = points[problem(points).argmin()]
+
+    assert behind(fb.solve(wet_then_dry(), climb, window="auto", seed=1)) < 0.05
+    assert {2, 5, 12, 48} <= sizes
+
+
+def test_the_history_resolves_evaluations_to_2_percent():
+    history = fb.solve(droughts(120), "lshade", window="auto", evaluations=10_000, seed=1).history
+    later = history[history.index > 500]
+    assert (np.diff(later.index) / later.index[1:]).max() <= 0.02
+    assert later.nunique() > 100
 
 
 def above_a_town(**keys):

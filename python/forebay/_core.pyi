@@ -22,7 +22,7 @@ __all__ = [
     "follow_storages",
     "functions",
     "least_cost",
-    "least_costs_by_priority",
+    "least_cost_of_priority",
     "methods",
     "nonlinearities",
     "optimise",
@@ -110,7 +110,9 @@ class Problem:
     @staticmethod
     def repairing(river: River, target_storage: bool, separate_terms: bool) -> Problem: ...
     @staticmethod
-    def in_windows(river: River, target_storage: bool, length: int | None) -> Problem: ...
+    def in_windows(
+        river: River, target_storage: bool, length: int | None, cycle: float | None
+    ) -> Problem: ...
     @staticmethod
     def function(name: str, ranges: _Pairs, shift: Sequence[float]) -> Problem: ...
     @staticmethod
@@ -182,17 +184,20 @@ def least_cost(
     river: River,
     linear_solver: Callable[..., object],
     tolerant: bool,
+    aim: float | None,
     seconds: float | None,
     threads: int,
 ) -> tuple[float | None, bool]: ...
-def least_costs_by_priority(
+def least_cost_of_priority(
     river: River,
     releases: _Floats,
     spill: _Floats,
+    rank: int,
     linear_solver: Callable[..., object],
+    aim: float | None,
     seconds: float | None,
     threads: int,
-) -> tuple[list[float] | None, bool]: ...
+) -> tuple[float | None, bool]: ...
 def follow_rule(
     trace: Trace, family: str, arrays: Mapping[str, _Floats], progress: Callable[[int], None] | None
 ) -> dict[str, Any]: ...

@@ -36,7 +36,7 @@ fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(solving::plan, module)?)?;
     module.add_function(wrap_pyfunction!(solving::tail_weights, module)?)?;
     module.add_function(wrap_pyfunction!(solving::least_cost, module)?)?;
-    module.add_function(wrap_pyfunction!(solving::least_costs_by_priority, module)?)?;
+    module.add_function(wrap_pyfunction!(solving::least_cost_of_priority, module)?)?;
     module.add_function(wrap_pyfunction!(rules::follow_rule, module)?)?;
     module.add_function(wrap_pyfunction!(rules::stochastic_programme, module)?)?;
     module.add_function(wrap_pyfunction!(rules::follow_policy, module)?)?;

@@ -83,13 +83,20 @@ impl Problem {
         Ok(Problem(Kind::Repairing(Arc::new(problem))))
     }
 
-    /// Under repair, in windows of `length` periods or of lengths that suit the river.
+    /// Under repair, in windows of `length` periods or of lengths that suit the river, whose seasons
+    /// repeat after a `cycle` of periods.
     #[staticmethod]
-    fn in_windows(river: &River, target_storage: bool, length: Option<usize>) -> PyResult<Self> {
+    fn in_windows(
+        river: &River,
+        target_storage: bool,
+        length: Option<usize>,
+        cycle: Option<f64>,
+    ) -> PyResult<Self> {
+        require(cycle.is_none_or(|own| own >= 1.0), "a cycle of some periods")?;
         require(length != Some(0), "a window of some periods")?;
         let (river, variables) = (river.with_head_margins.clone(), variables(target_storage));
         require_taken(&windows::TAKES, &river)?;
-        Ok(Problem(Kind::Windows(Windows::new(river, variables, length))))
+        Ok(Problem(Kind::Windows(Windows::new(river, variables, length, cycle))))
     }
 
     #[staticmethod]

@@ -46,7 +46,7 @@ impl Native<'_> {
             return run::search(problem, settings, seed, limits, shared, monitor);
         };
         let searcher = |part: &Arc<Repairing>, seed, limits, monitor: &Monitor| {
-            let is_whole = Arc::ptr_eq(part, &windows.whole);
+            let is_whole = Arc::ptr_eq(&part.river, &windows.whole.river);
             run::search(&**part, settings, seed, limits, shared && is_whole, monitor)
         };
         windows.search((&searcher, settings.members()), seed, limits, shared, monitor)

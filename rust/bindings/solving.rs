@@ -11,7 +11,7 @@ use super::highs::PythonSolver;
 use super::river::River;
 use super::waiting::{answered, supervise};
 use crate::operation::schedule::simulate;
-use crate::program::bound;
+use crate::program::bound::{self, Fineness};
 use crate::program::commitment::Planner;
 use crate::program::interior::InteriorPoint;
 use crate::program::model::Class;
@@ -169,13 +169,15 @@ pub fn tail_weights(costs: Vec<f64>, probabilities: Vec<f64>, share: f64) -> PyR
     Ok(tail::tail_weights(&costs, &probabilities, share))
 }
 
-/// See [`bound::least_cost`]. `None` after Ctrl-C or when the `seconds` have passed.
+/// See [`bound::least_cost`]. With an `aim`, it is refined until it reaches that cost. `None` after
+/// Ctrl-C, or if there is no bound when the `seconds` have passed.
 #[pyfunction]
 pub fn least_cost(
     py: Python,
     river: &River,
     linear_solver: Py<PyAny>,
     tolerant: bool,
+    aim: Option<f64>,
     seconds: Option<f64>,
     threads: usize,
 ) -> PyResult<(Option<f64>, bool)> {
@@ -186,34 +188,39 @@ pub fn least_cost(
                 [&river.exact, &river.with_head_margins],
                 river.multipliers.get(),
                 tolerant,
+                aim.map_or(Fineness::Usual, Fineness::Until),
                 solvers,
             )
-            .filter(|_| !solvers.interior.must_stop())
+            .filter(|_| aim.is_some() || !solvers.interior.must_stop())
         })?;
     Ok((least.flatten(), interrupted))
 }
 
-/// See [`bound::least_cost_of_priority`]: one for each priority. `None` as for [`least_cost`].
+/// See [`bound::least_cost_of_priority`]. The rest is as for [`least_cost`].
 #[pyfunction]
-pub fn least_costs_by_priority(
+#[allow(clippy::too_many_arguments)]
+pub fn least_cost_of_priority(
     river: &River,
     releases: Array,
     spill: Array,
+    rank: usize,
     linear_solver: Py<PyAny>,
+    aim: Option<f64>,
     seconds: Option<f64>,
     threads: usize,
-) -> PyResult<(Option<Vec<f64>>, bool)> {
+) -> PyResult<(Option<f64>, bool)> {
     let rivers = [&*river.exact, &*river.with_head_margins];
+    require(rank < rivers[0].priority_count(), "one of the river's priorities")?;
     let run = simulate(rivers[0], schedule(rivers[0], &releases, &spill, rivers[0].periods)?);
+    let fineness = aim.map_or(Fineness::Usual, Fineness::Until);
     let (least, interrupted) = with_solvers(
         releases.py(),
         Some(&linear_solver),
         seconds,
         (threads, None, None),
         |solvers| {
-            let ranks = 0..rivers[0].priority_count();
-            let each = ranks.map(|rank| bound::least_cost_of_priority(rivers, rank, &run, solvers));
-            each.collect::<Option<Vec<f64>>>().filter(|_| !solvers.interior.must_stop())
+            bound::least_cost_of_priority(rivers, rank, &run, fineness, solvers)
+                .filter(|_| aim.is_some() || !solvers.interior.must_stop())
         },
     )?;
     Ok((least.flatten(), interrupted))

@@ -42,7 +42,11 @@ pub trait Real:
     fn splat(self, value: f64) -> Self;
     /// A number of this kind with `value(lane)` in each lane.
     fn gather(self, value: impl Fn(usize) -> f64) -> Self;
+    /// Four numbers of this kind. Each lane of them has the four values of `row(lane)`.
+    fn gather_four<'a>(self, row: impl Fn(usize) -> &'a [f64; 4]) -> [Self; 4];
     fn lane(self, lane: usize) -> f64;
+    /// Whether it is less than `other` in any lane.
+    fn is_any_less(self, other: Self) -> bool;
     /// A number of this kind from the start of `row`.
     fn load(self, row: &[f64]) -> Self;
     fn store(self, row: &mut [f64]);
@@ -81,6 +85,7 @@ pub trait Real:
         self.gather(|lane| function(self.lane(lane)))
     }
 
+    /// For a number of 0 or more, and an `exponent` above 0.
     #[inline(always)]
     fn raised(self, exponent: f64) -> Self {
         if exponent == 2.0 {
@@ -88,7 +93,7 @@ pub trait Real:
         } else if exponent == 1.0 {
             self
         } else {
-            self.map(|value| value.powf(exponent))
+            elementary::power(self, exponent)
         }
     }
 }
@@ -104,6 +109,14 @@ impl Real for f64 {
     #[inline(always)]
     fn gather(self, value: impl Fn(usize) -> f64) -> f64 {
         value(0)
+    }
+    #[inline(always)]
+    fn gather_four<'a>(self, row: impl Fn(usize) -> &'a [f64; 4]) -> [f64; 4] {
+        *row(0)
+    }
+    #[inline(always)]
+    fn is_any_less(self, other: f64) -> bool {
+        self < other
     }
     #[inline(always)]
     fn lane(self, _: usize) -> f64 {

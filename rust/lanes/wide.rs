@@ -18,6 +18,11 @@ fn lanes_mut<V: Pod, T: Pod>(register: &mut V) -> &mut [T] {
 /// What pulp's portable layer lacks. Left to the compiler, these become slow gathers on x86.
 trait Instructions: Simd {
     #[inline(always)]
+    fn is_any(self, mask: Self::m64s) -> bool {
+        self.first_true_m64s(mask) < Self::F64_LANES
+    }
+
+    #[inline(always)]
     fn shift_left(self, mut bits: Self::f64s, count: u64) -> Self::f64s {
         lanes_mut::<_, u64>(&mut bits).iter_mut().for_each(|lane| *lane <<= count);
         bits
@@ -44,6 +49,11 @@ impl Instructions for pulp::aarch64::Neon {}
 
 #[cfg(target_arch = "x86_64")]
 impl Instructions for pulp::x86::V3 {
+    #[inline(always)]
+    fn is_any(self, mask: Self::m64s) -> bool {
+        self.avx._mm256_movemask_pd(cast(mask)) != 0
+    }
+
     #[inline(always)]
     fn shift_left(self, bits: Self::f64s, count: u64) -> Self::f64s {
         cast(self.avx2._mm256_sllv_epi64(cast(bits), cast([count; 4])))
@@ -165,6 +175,36 @@ impl<S: Instructions, const N: usize> Real for Wide<S, N> {
             out[lane] = value(lane);
         }
         self
+    }
+    #[inline(always)]
+    fn gather_four<'a>(self, row: impl Fn(usize) -> &'a [f64; 4]) -> [Self; 4] {
+        let width = S::F64_LANES;
+        let mut out = [self; 4];
+        for k in 0..N {
+            let mut tile = [S::f64s::zeroed(); 4];
+            for lane in 0..width {
+                bytemuck::cast_slice_mut(&mut tile)[4 * lane..][..4]
+                    .copy_from_slice(row(k * width + lane));
+            }
+            // As in `transpose_tile`.
+            for _ in 0..width.ilog2() {
+                let before = tile;
+                [tile[0], tile[1]] = self.0.interleave(before[0], before[2]);
+                [tile[2], tile[3]] = self.0.interleave(before[1], before[3]);
+            }
+            for field in 0..4 {
+                out[field].1[k] = tile[field];
+            }
+        }
+        out
+    }
+    #[inline(always)]
+    fn is_any_less(self, other: Self) -> bool {
+        let mut found = false;
+        for k in 0..N {
+            found |= self.0.is_any(self.0.less_than_f64s(self.1[k], other.1[k]));
+        }
+        found
     }
     #[inline(always)]
     fn lane(self, lane: usize) -> f64 {

@@ -4,30 +4,27 @@ use super::repair_plan::Plan;
 use super::repair_steering::Tracker;
 use super::steering::{Start, storage_at_level};
 use crate::lanes::Real;
+use crate::river::curve::Curve;
 use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
-use crate::river::system::{Reservoir, River};
+use crate::river::system::{Evaporation, River};
 
-/// The storage within `limits` at the start of period `t` that evaporation leaves at `left`, by so
-/// many `steps` of Newton's method.
+/// The storage within `limits` at the start of a period that evaporation of this `depth` from this
+/// `area` leaves at `left`. The limits themselves are left at `kept`.
 #[inline(always)]
-fn before_loss<R: Real>(
-    reservoir: &Reservoir,
-    t: usize,
-    left: R,
-    limits: Interval,
-    steps: usize,
-) -> R {
+fn before_loss<R: Real>(area: &Curve, depth: f64, left: R, limits: Interval, kept: Interval) -> R {
+    let kept = kept.in_lanes(left);
     let mut storage = left.at_least(limits.low).at_most(limits.high);
-    if let Some(evaporation) = &reservoir.evaporation {
-        for _ in 0..steps {
-            let lost = evaporation.from_area(t, evaporation.area.slope(storage));
-            let kept = (storage.splat(1.0) - lost).at_least(0.05);
-            let error = storage - evaporation.from_area(t, evaporation.area.value(storage)) - left;
-            storage = (storage - error / kept).at_least(limits.low).at_most(limits.high);
+    // Mostly it is a limit that counts, in every lane.
+    if kept.low.is_any_less(left) && left.is_any_less(kept.high) {
+        let within = kept.nearest(left);
+        for _ in 0..if matches!(area, Curve::Pieces(_)) { 2 } else { 3 } {
+            storage = area.step_towards_remainder(storage, depth, within);
+            storage = storage.at_least(limits.low).at_most(limits.high);
         }
     }
-    storage
+    let unless_full = left.if_less(kept.high, storage, left.splat(limits.high));
+    kept.low.if_less(left, unless_full, left.splat(limits.low))
 }
 
 /// The storages at the start of period `t` from which the ramps on the storage and the level of
@@ -52,9 +49,9 @@ fn before_ramps<R: Real>(river: &River, site: usize, t: usize, end: Interval<R>)
 }
 
 /// Fills `ranges` with the storage that `plan`'s site may have at the end of each period. `gain(t)`
-/// is its inflow less what pumps take from it. `PLAIN` says that it has nothing to steer by.
+/// is its inflow less what pumps take from it. The two flags are as in repair's forward pass.
 #[inline(always)]
-pub fn look_back<R: Real, const PLAIN: bool>(
+pub fn look_back<R: Real, const PLAIN: bool, const RATED: bool>(
     river: &River,
     plan: &Plan,
     tracker: &mut Tracker<R>,
@@ -66,8 +63,6 @@ pub fn look_back<R: Real, const PLAIN: bool>(
     let zero = ranges[0].low.splat(0.0);
     let spans = &plan.spans[..periods];
     let ranges = &mut ranges[..periods];
-    let newton_steps =
-        reservoir.evaporation.as_ref().map(|own| if own.area.order() < 2 { 1 } else { 3 });
     let mut end = spans[periods - 1].storage.in_lanes(zero);
     for t in (0..periods).rev() {
         let mut leaving = spans[t].leaving.in_lanes(zero);
@@ -85,7 +80,7 @@ pub fn look_back<R: Real, const PLAIN: bool>(
         let gain = gain(t);
         let mut low = end.low + (leaving.low - gain);
         let mut high = end.high + (leaving.high - gain);
-        if let Some(curves) = plan.start_curves.get(t).filter(|_| !PLAIN) {
+        if let Some(curves) = plan.start_curves.get(t).filter(|_| RATED) {
             if let Some(curve) = &curves.lowest {
                 low = low.max(curve.value(end.low - gain));
             }
@@ -100,9 +95,9 @@ pub fn look_back<R: Real, const PLAIN: bool>(
             high = high.min(starts.high);
         }
         let limits = spans[t - 1].storage;
-        if let Some(steps) = newton_steps {
-            low = before_loss(reservoir, t, low, limits, steps);
-            high = before_loss(reservoir, t, high, limits, steps);
+        if let Some(Evaporation { area, depth }) = &reservoir.evaporation {
+            low = before_loss(area, depth[t], low, limits, spans[t].kept);
+            high = before_loss(area, depth[t], high, limits, spans[t].kept);
         } else {
             low = low.at_least(limits.low);
             high = high.at_most(limits.high);

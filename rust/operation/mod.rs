@@ -3,6 +3,7 @@
 pub mod allowance;
 pub mod dynamic;
 mod look_back;
+pub mod offsets;
 pub mod problem;
 pub mod repair;
 pub mod repair_plan;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::offsets::{Knots, Offsets};
 use super::repair::{Repair, Repaired, Scratch, Variables};
 use super::schedule::{Given, GivenStorages, balancing_outlet};
 use crate::lanes::Real;
@@ -107,6 +108,8 @@ pub struct Repairing {
     /// Whether each term is an objective of its own, unweighted.
     separate_terms: bool,
     known_point: Option<Vec<f64>>,
+    /// With these, a point is a few offsets to a known schedule, and not repair's own variables.
+    offsets: Option<Offsets>,
 }
 
 impl Repairing {
@@ -121,12 +124,34 @@ impl Repairing {
             ceiling,
             separate_terms,
             known_point: None,
+            offsets: None,
         }
     }
 
     /// The same problem, with a schedule that goes into a search's first population.
     pub fn starting_from(self, schedule: &Schedule) -> Self {
         Repairing { known_point: Some(self.repair.point_of(&self.river, schedule)), ..self }
+    }
+
+    /// The problem of shifting a `schedule` by offsets at some `knots`, each within this `reach`.
+    pub fn shifting(self, schedule: &Schedule, knots: Knots, reach: f64) -> Self {
+        let base = self.repair.point_of(&self.river, schedule);
+        let offsets = Offsets::new(base, self.river.periods, knots, reach);
+        Repairing {
+            bounds: Bounds::unit(offsets.dimensions()),
+            known_point: Some(vec![0.5; offsets.dimensions()]),
+            offsets: Some(offsets),
+            ..self
+        }
+    }
+
+    /// Repair's variables for the point `x`. They are worked out in `shifted` if need be.
+    #[inline(always)]
+    fn variables<'a, R: Real>(&self, x: &'a [R], shifted: &'a mut Vec<R>) -> &'a [R] {
+        let Some(offsets) = &self.offsets else { return x };
+        shifted.resize(self.repair.dimensions, x[0]);
+        offsets.apply(x, shifted);
+        shifted
     }
 
     /// What a search would see as the cost of a given schedule.
@@ -144,7 +169,7 @@ impl Repairing {
     }
 
     pub fn trajectory(&self, x: &[f64]) -> Trajectory {
-        self.repair.trajectory(&self.river, x)
+        self.repair.trajectory(&self.river, self.variables(x, &mut Vec::new()))
     }
 }
 
@@ -167,19 +192,21 @@ impl Problem for Repairing {
 }
 
 impl LaneProblem for Repairing {
-    type Scratch<R: Real> = (Simulator<R>, Scratch<R>);
+    type Scratch<R: Real> = (Simulator<R>, Scratch<R>, Vec<R>);
 
     fn scratch<R: Real>(&self, zero: R) -> Self::Scratch<R> {
-        (Simulator::new(&self.river, zero, USUAL_PENALTY_EXPONENT), Scratch::new(&self.river, zero))
+        let simulator = Simulator::new(&self.river, zero, USUAL_PENALTY_EXPONENT);
+        (simulator, Scratch::new(&self.river, zero), Vec::new())
     }
 
     #[inline(always)]
     fn score<R: Real>(
         &self,
         x: &[R],
-        (simulator, scratch): &mut Self::Scratch<R>,
+        (simulator, scratch, shifted): &mut Self::Scratch<R>,
         members: &mut [Member],
     ) {
+        let x = self.variables(x, shifted);
         simulator.run(&self.river, &mut Repaired { repair: &self.repair, x, scratch }, &mut ());
         if !self.separate_terms {
             return assign_costs(members, self.ranking_cost(simulator));

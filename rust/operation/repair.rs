@@ -279,11 +279,10 @@ fn through<R: Real>(gate: &Gate, possible: Interval<R>) -> Interval<R> {
 }
 
 impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
-    /// The two flags let the compiler drop what a reservoir does not need. `PLAIN` says that it has
-    /// no pump, return flow or free crest and nothing to steer by, and `SINGLE` that it has one outlet, into the
-    /// river.
+    /// The flags let the compiler drop what a reservoir does not need. `PLAIN` is [`Plan::is_plain`],
+    /// `RATED` says that it may have rating curves, and `SINGLE` that it has one outlet, into the river.
     #[inline(always)]
-    fn both_passes<const PLAIN: bool, const SINGLE: bool>(
+    fn both_passes<const PLAIN: bool, const RATED: bool, const SINGLE: bool>(
         &mut self,
         river: &River,
         site: usize,
@@ -303,20 +302,24 @@ impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
         if steers {
             tracker.begin_turn(river, &plan.turn, zero);
         }
-        look_back::<R, PLAIN>(
-            river,
-            plan,
-            tracker,
-            ranges,
-            #[inline(always)]
-            |t| {
-                let mut gain = inflow[t];
-                for &k in &plan.outlets[..pumps] {
-                    gain = gain - pumped[first_outlet + k][t];
-                }
-                gain
-            },
-        );
+        // A plain site whose storage is settled has nothing to look back for.
+        let looks_back = !PLAIN || plan.stores;
+        if looks_back {
+            look_back::<R, PLAIN, RATED>(
+                river,
+                plan,
+                tracker,
+                ranges,
+                #[inline(always)]
+                |t| {
+                    let mut gain = inflow[t];
+                    for &k in &plan.outlets[..pumps] {
+                        gain = gain - pumped[first_outlet + k][t];
+                    }
+                    gain
+                },
+            );
+        }
 
         // Rows are cut to one length, so that the compiler drops the checks of their bounds.
         let ranges = &ranges[..periods];
@@ -337,9 +340,16 @@ impl<R: Real, P: Point<R>> Repaired<'_, R, P> {
                 let gates = &gates[t * count..][..count];
                 let start = Start { t, storage };
                 let crest = if PLAIN { None } else { reservoir.spillway.crest(t) };
-                let in_river = span.river.in_lanes(zero);
-                let mut left =
-                    Remaining { water, storage: ranges[t], river: in_river, outflow: zero };
+                let mut in_river = span.river.in_lanes(zero);
+                for own in if PLAIN && RATED { &plan.ratings[..] } else { &[] } {
+                    let rated = own.rating.volume(storage, river.volume_per_flow[t]);
+                    match own.is_greatest {
+                        true => in_river.high = rated.min(in_river.high).max(in_river.low),
+                        false => in_river.low = in_river.nearest(rated),
+                    }
+                }
+                let ends = if looks_back { ranges[t] } else { span.storage.in_lanes(zero) };
+                let mut left = Remaining { water, storage: ends, river: in_river, outflow: zero };
                 if steers {
                     plan.open(river, t, &mut tracker.open);
                     tracker.narrow(river, &plan.turn, start);
@@ -501,10 +511,14 @@ impl<R: Real, P: Point<R>> Policy<R> for Repaired<'_, R, P> {
     fn operate(&mut self, river: &River, site: usize, inflow: &[R], course: &mut Course<R>) {
         let plan = &self.repair.plans[site];
         let is_single = plan.outlets.len() == 1 && plan.diversions == 0;
-        match P::IS_SEARCHED && plan.is_plain {
-            true if is_single => self.both_passes::<true, true>(river, site, inflow, course),
-            true => self.both_passes::<true, false>(river, site, inflow, course),
-            false => self.both_passes::<false, false>(river, site, inflow, course),
+        if !(P::IS_SEARCHED && plan.is_plain) {
+            return self.both_passes::<false, true, false>(river, site, inflow, course);
+        }
+        match (plan.ratings.is_empty(), is_single) {
+            (true, true) => self.both_passes::<true, false, true>(river, site, inflow, course),
+            (true, false) => self.both_passes::<true, false, false>(river, site, inflow, course),
+            (false, true) => self.both_passes::<true, true, true>(river, site, inflow, course),
+            (false, false) => self.both_passes::<true, true, false>(river, site, inflow, course),
         }
     }
 

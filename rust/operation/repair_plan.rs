@@ -1,5 +1,6 @@
 //! What repair works out once for each reservoir: the order of its decisions, and their limits.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::repair_steering::TurnPlan;
@@ -20,6 +21,8 @@ const MOST_CORNERS: usize = 128;
 /// The fixed limits of a reservoir in one period.
 pub struct Span {
     pub storage: Interval,
+    /// What evaporation leaves of the least and the greatest storage that the period may start with.
+    pub kept: Interval,
     pub river: Interval,
     /// All that leaves, but for pumps that close a loop.
     pub leaving: Interval,
@@ -49,8 +52,31 @@ pub struct StartCurves {
     pub highest: Option<Curve>,
 }
 
+/// A least or a greatest river outflow, as a curve of the storage.
+pub struct OutflowRating {
+    pub rating: Rating,
+    pub is_greatest: bool,
+}
+
+impl OutflowRating {
+    /// `None` unless `limit` is such a curve, in every period.
+    fn of(river: &River, limit: &Limit) -> Option<OutflowRating> {
+        let rating = limit.rating.clone()?;
+        let Quantity::Storage(site) = rating.read_at else { return None };
+        let is_always = |range: Interval| {
+            (0..river.periods).all(|t| limit.band(t).is_some_and(|band| band.range() == range))
+        };
+        let is_greatest = is_always(Interval::at_most(0.0));
+        let is_plain = limit.expression.single() == Some(Quantity::Outflow(site))
+            && (is_greatest || is_always(Interval::at_least(0.0)));
+        is_plain.then_some(OutflowRating { rating, is_greatest })
+    }
+}
+
 pub struct Plan {
     pub site: usize,
+    /// Whether it has any storage to use.
+    pub stores: bool,
     /// The site's outlets, counted from its first, in the order of deciding: the `pumps` that close
     /// a loop, the other diversions, then those that pass all their water to the river.
     pub outlets: Vec<usize>,
@@ -69,8 +95,10 @@ pub struct Plan {
     /// Whether the site's turn has limits to steer by, and whether one of those is on a sum.
     pub steers: bool,
     pub has_sums: bool,
-    /// Whether it has nothing to steer by, no pump, no return flow and no free crest.
+    /// Whether it has no pump, return flow or free crest, and nothing to steer by but its `ratings`.
     pub is_plain: bool,
+    /// Those of its river outflow, if there is nothing else to steer by.
+    pub ratings: Vec<OutflowRating>,
     /// By period, if it has a rating curve.
     pub start_curves: Vec<Arc<StartCurves>>,
     pub first_variable: usize,
@@ -164,21 +192,17 @@ impl StartCurves {
         if limits.iter().all(|limit| limit.rating.is_none()) {
             return Vec::new();
         }
-        let is_as_before = |t: usize| {
-            let range = |limit: &Limit, t: usize| limit.band(t).map(|band| band.range());
-            let is_steady = |limit| {
-                range(limit, t) == range(limit, t - 1) && range(limit, t) == range(limit, t - 2)
-            };
-            river.volume_per_flow[t] == river.volume_per_flow[t - 1] && limits.iter().all(is_steady)
+        let mut known: HashMap<Vec<u64>, Arc<StartCurves>> = HashMap::new();
+        let of_period = |t: usize| {
+            let mut key = vec![river.volume_per_flow[t].to_bits()];
+            for limit in limits {
+                let is_on_the_start = limit.fixed().is_some_and(Quantity::is_stored);
+                let band = limit.band(if is_on_the_start { t.saturating_sub(1) } else { t });
+                key.extend(band.map_or(Interval::ANY, |own| own.range()).ends().map(f64::to_bits));
+            }
+            known.entry(key).or_insert_with(|| Arc::new(StartCurves::of(river, site, t))).clone()
         };
-        let mut curves: Vec<Arc<StartCurves>> = Vec::new();
-        for t in 0..river.periods {
-            curves.push(match t > 1 && is_as_before(t) {
-                true => curves[t - 1].clone(),
-                false => Arc::new(StartCurves::of(river, site, t)),
-            });
-        }
-        curves
+        (0..river.periods).map(of_period).collect()
     }
 }
 
@@ -229,6 +253,8 @@ impl Plan {
         let turn = TurnPlan::new(river, reachable, Turn::Site(site));
         let pump_turn = |&k: &usize| TurnPlan::new(river, reachable, Turn::Loop(first_outlet + k));
         let steers = !turn.steering.is_empty();
+        let steered = turn.steering.limits.iter().map(|own| &river.limits()[own.limit]);
+        let ratings: Option<Vec<_>> = steered.map(|own| OutflowRating::of(river, own)).collect();
         let is_on_a_sum = |limit: &Limit| {
             limit.total().is_none() && limit.rating.is_none() && limit.ramped().is_none()
         };
@@ -243,6 +269,7 @@ impl Plan {
             && (early_spill_can_pay(river, site, |_| true) || sums_can_need_spill(river, site));
         let mut plan = Plan {
             site,
+            stores: reservoir.has_free_storage(),
             pumps,
             diversions,
             chosen: all.len() - usize::from(last_is_forced),
@@ -253,10 +280,11 @@ impl Plan {
             pump_turns: outlets[..pumps].iter().map(pump_turn).collect(),
             steers,
             has_sums,
-            is_plain: !steers
+            is_plain: ratings.is_some()
                 && pumps == 0
                 && !river.has_return_flows(site)
                 && !reservoir.spillway.is_free(),
+            ratings: ratings.unwrap_or_default(),
             start_curves: StartCurves::by_period(river, site),
             first_variable,
             spans: Vec::with_capacity(river.periods),
@@ -319,7 +347,9 @@ impl Plan {
             let counted = |outlet: &Outlet| if outlet.closes_loop { 0.0 } else { 1.0 };
             released = river.released_within(self.site, allowed, counted);
         }
-        self.spans.push(Span { storage, river: in_river, leaving, released, direct, call });
+        let starts = self.spans.last().map_or(storage, |before| before.storage);
+        let kept = starts.map(|start| start - reservoir.loss(t, start));
+        self.spans.push(Span { storage, kept, river: in_river, leaving, released, direct, call });
     }
 
     /// Opens the site's quantities as far as their fixed limits allow in period `t`.

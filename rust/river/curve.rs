@@ -1,18 +1,45 @@
 //! Level, area and tailwater curves.
 
+use std::ops::Deref;
+use std::sync::{Arc, OnceLock};
+
 use super::interval::Interval;
+use super::lookup::Lookup;
 use super::number::Number;
 use crate::lanes::Real;
 
-/// With more bends than this, a search in each lane beats adding up every bend.
-const FEW_BENDS: usize = 24;
+/// With more pieces than this, a [`Lookup`] beats adding up every bend.
+const FEW_PIECES: usize = 4;
 
 #[derive(Clone, Debug)]
 pub enum Curve {
     /// Coefficients, the constant first. There is at least one.
     Polynomial(Vec<f64>),
     /// Straight pieces by rising `x`. The first and last go on for ever.
-    Pieces(Vec<Piece>),
+    Pieces(Pieces),
+}
+
+#[derive(Clone, Debug)]
+pub struct Pieces {
+    pieces: Arc<[Piece]>,
+    /// It is made when it is first needed, and shared by the copies of a curve.
+    lookup: Arc<OnceLock<Lookup>>,
+}
+
+impl Deref for Pieces {
+    type Target = [Piece];
+
+    #[inline(always)]
+    fn deref(&self) -> &[Piece] {
+        &self.pieces
+    }
+}
+
+impl Pieces {
+    #[inline(always)]
+    fn lookup(&self) -> &Lookup {
+        self.lookup.get_or_init(|| Lookup::new(&self.pieces))
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -116,25 +143,37 @@ impl Curve {
             }
             piece.reversals = reversals;
         }
-        Curve::Pieces(pieces)
+        Curve::Pieces(Pieces { pieces: pieces.into(), lookup: Arc::default() })
     }
 
     #[inline(always)]
     pub fn value<R: Real>(&self, x: R) -> R {
         match self {
             Curve::Polynomial(coefficients) => horner(coefficients, x),
-            Curve::Pieces(pieces) if pieces.len() <= FEW_BENDS => {
+            Curve::Pieces(pieces) if pieces.len() <= FEW_PIECES => {
                 let mut value = (x - pieces[0].x) * pieces[0].slope + pieces[0].y;
                 for pair in pieces.windows(2) {
                     value = value + (x - pair[1].x).at_least(0.0) * (pair[1].slope - pair[0].slope);
                 }
                 value
             }
-            Curve::Pieces(pieces) => x.map(|x| {
-                let piece = piece_at(pieces, x);
-                piece.y + piece.slope * (x - piece.x)
-            }),
+            Curve::Pieces(pieces) => pieces.lookup().corner_near(x).value(x),
         }
+    }
+
+    /// A step of Newton's method from `x`, towards the place where `x - factor x curve(x)` is `left`. On
+    /// a table it is exact if that place lies on the same piece as `x`, and often if on the next.
+    #[inline(always)]
+    pub fn step_towards_remainder<R: Real>(&self, x: R, factor: f64, left: R) -> R {
+        let (from, lacking, slope) = match self {
+            Curve::Polynomial(terms) => (x, left - x + horner(terms, x) * factor, self.slope(x)),
+            Curve::Pieces(pieces) => {
+                let corner = pieces.lookup().corner_near(x);
+                let lacking = left - corner.x + corner.y * factor;
+                (corner.x, lacking, corner.slope_towards(lacking))
+            }
+        };
+        from + lacking / (x.splat(1.0) - slope * factor).at_least(0.05)
     }
 
     #[inline(always)]
@@ -171,7 +210,7 @@ impl Curve {
     /// The pieces of a table or of a straight line.
     fn straight_pieces(&self) -> Option<Vec<Piece>> {
         match self {
-            Curve::Pieces(pieces) => Some(pieces.clone()),
+            Curve::Pieces(pieces) => Some(pieces.to_vec()),
             _ if self.order() == 2 => None,
             _ => Some(vec![Piece::new(0.0, self.value(0.0), self.slope(0.0))]),
         }

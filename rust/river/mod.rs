@@ -20,6 +20,7 @@ pub mod goals;
 mod head_range;
 pub mod interval;
 pub mod limit;
+mod lookup;
 pub mod negligible;
 pub mod number;
 mod peak_flow;

@@ -50,6 +50,8 @@ pub struct Simulator<R> {
     inflows: Inflows<R>,
     /// Those of the site at hand.
     series: SiteSeries<R>,
+    /// By site: whether anything depends on its level.
+    needs_levels: Vec<bool>,
     pumps: Vec<Pumping<R>>,
     /// By shared record: the sum of its parts at the sites that have been simulated.
     shared_sums: ByPeriod<R>,
@@ -64,6 +66,28 @@ struct Pumping<R> {
     lower_levels: Vec<R>,
     upper_levels: Vec<R>,
     power: Vec<R>,
+}
+
+fn needs_levels(river: &River) -> Vec<bool> {
+    let mut needs = vec![false; river.reservoirs.len()];
+    let limits = river.limits().iter();
+    let ratings = limits.clone().filter_map(|limit| Some(limit.rating.as_ref()?.read_at));
+    let expressions = limits.map(|own| &own.expression);
+    let expressions = expressions.chain(river.records.costs().iter().map(|own| &own.expression));
+    let parts = expressions.flat_map(|own| own.parts()).map(|part| part.quantity);
+    for quantity in parts.chain(ratings) {
+        if let Quantity::Level(site) = quantity {
+            needs[site] = true;
+        }
+    }
+    for outlet in &river.outlets {
+        needs[outlet.reservoir] |= outlet.plant.as_ref().is_some_and(|own| own.tailwater.is_some());
+        if let Some(filled) = outlet.feeds().filter(|_| outlet.pump.is_some()) {
+            needs[outlet.reservoir] = true;
+            needs[filled] = true;
+        }
+    }
+    needs
 }
 
 impl<R: Real> Simulator<R> {
@@ -82,6 +106,7 @@ impl<R: Real> Simulator<R> {
             zero,
             inflows: Inflows::new(river.reservoirs.len()),
             series: SiteSeries::new(river, zero),
+            needs_levels: needs_levels(river),
             pumps: pumps.map(pumping).collect(),
             shared_sums: ByPeriod::filled(river.records.shared_count(), periods, zero),
         }
@@ -147,7 +172,7 @@ impl<R: Real> Simulator<R> {
         let reservoir = &river.reservoirs[site];
         self.series.first_outlet = reservoir.outlets.start;
         self.route(river, reservoir);
-        self.generate(river, reservoir, observer);
+        self.generate(river, site, observer);
         self.keep_for_pumps(river, site);
         for shared in river.records.shared_parts(site) {
             if !river.is_pumping(shared.part.quantity) {
@@ -213,12 +238,13 @@ impl<R: Real> Simulator<R> {
 
     /// Works out the reservoir's levels and the power of its plants.
     #[inline(always)]
-    fn generate(&mut self, river: &River, reservoir: &Reservoir, observer: &mut impl Observer<R>) {
+    fn generate(&mut self, river: &River, site: usize, observer: &mut impl Observer<R>) {
+        let reservoir = &river.reservoirs[site];
         // Rows are cut to one length, so that the compiler drops the checks of their bounds.
         let periods = river.periods;
         let SiteSeries { course, levels, power, .. } = &mut self.series;
         let levels = &mut levels[..=periods];
-        if let Some(curve) = &reservoir.level {
+        if let Some(curve) = reservoir.level.as_ref().filter(|_| self.needs_levels[site]) {
             for (level, &storage) in levels.iter_mut().zip(&course.storage) {
                 *level = curve.value(storage);
             }

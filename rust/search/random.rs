@@ -174,7 +174,7 @@ impl Random {
 #[inline(always)]
 pub fn normals_from<R: Real>(size: R, angle: R) -> [R; 2] {
     let one = size.splat(1.0);
-    let radius = (logarithm(one - size) * -2.0).at_least(0.0).sqrt();
+    let radius = (logarithm::<5, R>(one - size) * -2.0).at_least(0.0).sqrt();
     [radius * (one - versine::<6, R>(angle)), radius * (one - versine::<6, R>(angle - 0.25))]
 }
 

@@ -2,9 +2,11 @@
 //!
 //! A schedule's periods are tied only by its state. With that held at both ends of a window, the
 //! window is a small problem of its own. A pass lays windows of one length over the horizon, from
-//! a random offset, and searches them side by side.
+//! a random offset, and searches them side by side. Coarse passes move water further: see `passes`.
 
 mod held;
+mod passes;
+mod progress;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,6 +15,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use self::held::{Held, gap, held_flows};
+use self::passes::{Pass, Passes};
+use self::progress::{Course, record_pass};
 use crate::operation::problem::Repairing;
 use crate::operation::repair::{Repair, Variables};
 use crate::operation::schedule::simulate;
@@ -53,13 +57,14 @@ pub const TAKES: Takes = Takes {
 /// The first schedule comes from a search of the whole horizon, with one part in so many of the budget.
 const START_SHARE: u64 = 20;
 const MOST_FOR_THE_START: u64 = 10_000;
-/// A window gets evaluations for this many generations.
+/// A window gets evaluations for this many generations, or in a coarse pass for the second number.
 const GENERATIONS: u64 = 64;
-/// The lengths that passes take in turn: with up to so many variables in a period, and with more.
+const COARSE_GENERATIONS: u64 = 32;
+/// The lengths of windows of single periods: with up to so many variables in a period, and with more.
 const FEW_VARIABLES: usize = 2;
 const LONGER_WINDOWS: [usize; 3] = [48, 24, 12];
 const SHORTER_WINDOWS: [usize; 3] = [24, 12, 6];
-/// A small budget is spread over at least this many passes.
+/// A small budget is spread over at least this many passes, and two of each kind.
 const FEWEST_PASSES: u64 = 6;
 /// A horizon of up to this many periods is searched whole, unless a window's length is given.
 const SHORT_HORIZON: usize = 24;
@@ -70,8 +75,8 @@ pub type Searcher<'a> = dyn Fn(&Arc<Repairing>, u64, Limits, &Monitor) -> Outcom
 pub struct Windows {
     pub whole: Arc<Repairing>,
     variables: Variables,
-    /// Passes take these in turn. Empty if the horizon is too short for them.
-    lengths: Vec<usize>,
+    /// Empty if the horizon is too short for windows.
+    passes: Vec<Pass>,
 }
 
 /// A better schedule for the periods from `first` on.
@@ -92,8 +97,14 @@ fn kept_full(river: &River) -> Trajectory {
 }
 
 impl Windows {
-    /// Without a `length`, windows get lengths that suit the river.
-    pub fn new(river: Arc<River>, variables: Variables, length: Option<usize>) -> Windows {
+    /// Without a `length`, windows get lengths that suit the river, and there are coarse passes too.
+    /// The river's seasons, if it has any, repeat after a `cycle` of periods.
+    pub fn new(
+        river: Arc<River>,
+        variables: Variables,
+        length: Option<usize>,
+        cycle: Option<f64>,
+    ) -> Windows {
         let periods = river.periods;
         let delay = held_flows(&river).into_iter().map(|held| held.periods).max().unwrap_or(0);
         let whole = Repairing::new(river, variables, false);
@@ -108,7 +119,12 @@ impl Windows {
             let plain = kept_full(&whole.river);
             whole.starting_from(&plain.schedule())
         };
-        Windows { whole: Arc::new(whole), variables, lengths }
+        let mut passes = match lengths.first() {
+            Some(&longest) if length.is_none() => Pass::coarse_ones(periods, cycle, longest),
+            _ => Vec::new(),
+        };
+        passes.extend(lengths.into_iter().map(Pass::in_windows));
+        Windows { whole: Arc::new(whole), variables, passes }
     }
 
     /// The schedule that an outcome's point stands for: its releases, and then its spill.
@@ -145,7 +161,7 @@ impl Windows {
         let mut driver =
             Driver { windows: self, searcher, monitor, shared, ledger, schedule, cost };
         let stop =
-            if self.lengths.is_empty() { start.stop } else { driver.run(seed, members as u64) };
+            if self.passes.is_empty() { start.stop } else { driver.run(seed, members as u64) };
         let Driver { mut ledger, schedule, .. } = driver;
         ledger.best.x = [schedule.releases.flat(), schedule.spill.flat()].concat()[..].into();
         ledger.outcome(stop)
@@ -153,7 +169,7 @@ impl Windows {
 
     fn limits_of_the_start(&self, limits: Limits) -> Limits {
         match limits {
-            _ if self.lengths.is_empty() => limits,
+            _ if self.passes.is_empty() => limits,
             Limits { evaluations: u64::MAX, seconds } => {
                 Limits { seconds: seconds.map(|seconds| seconds / START_SHARE as f64), ..limits }
             }
@@ -182,6 +198,16 @@ struct Job {
     seed: u64,
 }
 
+/// What comes of it.
+struct Found {
+    proposal: Option<Proposal>,
+    /// The periods of all its evaluations together.
+    simulated: u64,
+    course: Course,
+    /// In a coarse pass: the root mean square of the proposal's offsets, as a share of their reach.
+    reach_used: f64,
+}
+
 impl Driver<'_> {
     fn reason_to_stop(&self) -> Option<Stop> {
         self.monitor
@@ -191,71 +217,90 @@ impl Driver<'_> {
             .or(self.ledger.reached())
     }
 
+    /// The windows of a pass, from a random offset.
+    fn jobs(&self, pass: Pass, random: &mut Random) -> Vec<Job> {
+        let river = &*self.windows.whole.river;
+        let length = pass.length.unwrap_or(river.periods);
+        let stride = length + gap(river);
+        let offset = if pass.length.is_some() { random.index(stride) } else { 0 };
+        let periods_from = |start: usize| {
+            start.saturating_sub(offset)..(start + length).saturating_sub(offset).min(river.periods)
+        };
+        let windows = (0..river.periods + offset).step_by(stride).map(periods_from);
+        let job = |periods| Job { periods, seed: random.index(usize::MAX) as u64 };
+        windows.filter(|periods| !periods.is_empty()).map(job).collect()
+    }
+
     fn run(&mut self, seed: u64, members: u64) -> Stop {
-        let Windows { whole, lengths, .. } = self.windows;
-        let (river, mut random) = (&*whole.river, Random::new(seed, u64::MAX));
-        let affordable = (self.ledger.evaluations_left() / FEWEST_PASSES).max(2 * members);
-        let usual = (GENERATIONS * members).min(affordable);
-        for &length in lengths.iter().cycle() {
+        let mut random = Random::new(seed, u64::MAX);
+        let mut passes = Passes::new(self.windows.passes.clone());
+        let fewest = FEWEST_PASSES.max(2 * self.windows.passes.len() as u64);
+        let affordable = (self.ledger.evaluations_left() / fewest).max(2 * members);
+        loop {
             if let Some(stop) = self.reason_to_stop() {
                 return stop;
             }
-            let stride = length + gap(river);
-            let offset = random.index(stride);
-            let starts = (0..river.periods + offset).step_by(stride);
-            let jobs: Vec<Job> = starts
-                .map(|start| {
-                    start.saturating_sub(offset)
-                        ..(start + length).saturating_sub(offset).min(river.periods)
-                })
-                .filter(|periods| !periods.is_empty())
-                .map(|periods| Job { periods, seed: random.index(usize::MAX) as u64 })
-                .collect();
-            let (proposals, spent) = self.pass(&jobs, usual.min(self.ledger.evaluations_left()));
-            self.ledger.spent += spent;
-            self.monitor.evaluations.fetch_add(spent, Relaxed);
-            self.keep_what_is_no_worse(&proposals);
-            if self.cost < self.ledger.best.cost {
-                self.ledger.best.cost = self.cost;
-                self.ledger.note(self.ledger.spent, self.cost);
-            }
+            let pass = passes.next(&mut random);
+            let generations = if pass.knots.is_some() { COARSE_GENERATIONS } else { GENERATIONS };
+            let evaluations =
+                (generations * members).min(affordable).min(self.ledger.evaluations_left());
+            let found = self.search(pass, &self.jobs(pass, &mut random), evaluations);
+            let simulated: u64 = found.iter().map(|own| own.simulated).sum();
+            let spent = simulated.div_ceil(self.windows.whole.river.periods as u64);
             if spent == 0 {
-                break;
+                return self.reason_to_stop().unwrap_or(Stop::Stalled);
             }
+            let used = found.iter().map(|own| own.reach_used).sum::<f64>() / found.len() as f64;
+            let (courses, proposals): (Vec<_>, Vec<_>) =
+                found.into_iter().map(|own| (own.course, own.proposal)).unzip();
+            let before = self.cost;
+            self.keep_what_is_no_worse(&proposals.into_iter().flatten().collect::<Vec<_>>());
+            self.monitor.evaluations.fetch_add(spent, Relaxed);
+            record_pass(&mut self.ledger, &courses, spent, before, self.cost);
+            passes.learn((before - self.cost) / spent as f64, used);
         }
-        self.reason_to_stop().unwrap_or(Stop::Stalled)
     }
 
-    /// Gives each job so many `evaluations`. Returns what they propose, and what they have spent in
-    /// evaluations of the whole horizon.
-    fn pass(&self, jobs: &[Job], evaluations: u64) -> (Vec<Proposal>, u64) {
-        let river = &*self.windows.whole.river;
-        let run = simulate(river, self.schedule.clone());
-        let held = Held::new(river, &run, jobs.iter().map(|job| job.periods.start));
+    /// Gives each job of a `pass` so many `evaluations`.
+    fn search(&self, pass: Pass, jobs: &[Job], evaluations: u64) -> Vec<Found> {
+        let Windows { whole, variables, .. } = self.windows;
+        let run = simulate(&whole.river, self.schedule.clone());
+        let held = Held::new(&whole.river, &run, jobs.iter().map(|job| job.periods.start));
         let search = |job: &Job| {
             if self.reason_to_stop().is_some() {
-                return (None, 0);
+                return None;
             }
             let present = self.schedule.cut(job.periods.clone());
-            let window = Arc::new(held.window(job.periods.clone()));
-            let part = Repairing::new(window, self.windows.variables, false);
-            let part = Arc::new(part.starting_from(&present));
+            let river = match pass.length {
+                Some(_) => Arc::new(held.window(job.periods.clone())),
+                None => whole.river.clone(),
+            };
+            let part = Repairing::new(river, *variables, false);
+            let part = Arc::new(match pass.knots {
+                Some(knots) => part.shifting(&present, knots, pass.reach),
+                None => part.starting_from(&present),
+            });
             let limits = Limits { evaluations, seconds: self.ledger.seconds_left() };
             let found = (self.searcher)(&part, job.seed, limits, &self.monitor.uncounted());
-            let simulated = found.evaluations * job.periods.len() as u64;
-            let better = (found.best.cost < cost_of(&part, &present)).then(|| Proposal {
+            let start = cost_of(&part, &present);
+            let proposal = (found.best.cost < start).then(|| Proposal {
                 first: job.periods.start,
                 schedule: part.trajectory(&found.best.x).schedule(),
             });
-            (better, simulated)
+            let squares = found.best.x.iter().map(|x| (2.0 * x - 1.0).powi(2)).sum::<f64>();
+            Some(Found {
+                reach_used: proposal
+                    .as_ref()
+                    .map_or(0.0, |_| (squares / found.best.x.len() as f64).sqrt()),
+                proposal,
+                simulated: found.evaluations * job.periods.len() as u64,
+                course: Course { start, history: found.history, evaluations: found.evaluations },
+            })
         };
-        let found: Vec<(Option<Proposal>, u64)> = match self.shared {
-            true => jobs.par_iter().with_max_len(1).map(search).collect(),
-            false => jobs.iter().map(search).collect(),
-        };
-        let simulated: u64 = found.iter().map(|(_, simulated)| simulated).sum();
-        let proposals = found.into_iter().filter_map(|(proposal, _)| proposal);
-        (proposals.collect(), simulated.div_ceil(river.periods as u64))
+        match self.shared {
+            true => jobs.par_iter().with_max_len(1).filter_map(search).collect(),
+            false => jobs.iter().filter_map(search).collect(),
+        }
     }
 
     /// Tries the `proposals` together on the whole schedule. If that is worse, it tries each half.

@@ -20,6 +20,10 @@ Subject = Annotated[
 Method = Annotated[str, Option("--method", "-m", help="See `forebay methods`.")]
 Evaluations = Annotated[int | None, Option(help="A search's budget; 50,000 by default.")]
 TimeLimit = Annotated[float | None, Option(help="Stop after this many seconds.")]
+Gap = Annotated[
+    float | None,
+    Option(help="Refine the bound until the gap is this small a share, such as 0.001."),
+]
 Seed = Annotated[int | None, Option(help="Drawn and reported if not given.")]
 Constraints = Annotated[
     str | None, Option(help="How a search treats limits: repair (the default) or penalty.")

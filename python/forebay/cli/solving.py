@@ -46,6 +46,7 @@ def solve(
     constraints: options.Constraints = None,
     penalty: options.Penalty = None,
     window: options.Window = None,
+    gap: options.Gap = None,
     settings: options.Settings = None,
     observed: options.Observed = None,
     observed_level: options.ObservedLevel = None,
@@ -64,6 +65,7 @@ def solve(
         constraints=constraints,
         penalty=penalty,
         window=window,
+        gap=gap,
         threads=threads,
     )
     river = loaded(system)

@@ -20,6 +20,11 @@ from forebay.solvers import methods
 if TYPE_CHECKING:
     import pandas as pd
 
+_REFINEMENTS = {
+    "reached": "the gap of {} that was asked for is reached",
+    "time_limit": "the time limit came before the gap of {} that was asked for",
+    "no_gain": "finer intervals gain nothing, so the gap of {} that was asked for is out of reach",
+}
 _STATUS = {
     "optimal": "feasible, and proven optimal",
     "feasible": "feasible",
@@ -125,6 +130,8 @@ def _facts(result: Result) -> list[tuple[str, str]]:
         facts.append(("Gap", f"{percent(result.gap)}: {bound}"))
     elif result.bound is not None:
         facts.append(("Bound", bound))
+    if ending := result._origin.refinement:
+        facts.append(("Refinement", _REFINEMENTS[ending].format(percent(result.settings["gap"]))))
     if result.unit != "GWh" and any(outlet.machine for outlet in network.outlets):
         facts.append(
             (
@@ -154,12 +161,20 @@ def _what_to_try(result: Result) -> str:
         )
     if _is_searched(result):
         return "Try more evaluations, or the default solver (method auto)."
-    if result._has_priorities:
-        return "The bound may also be loose. To tell, try more starts (--set restarts=16)."
-    return (
-        "The bound may also be loose. To tell, try more starts (--set restarts=16) or a long "
-        "search (--method lshade --time-limit 60)."
-    )
+    search = "" if result._has_priorities else " or a long search (--method lshade --time-limit 60)"
+    return f"To look for a better schedule, try more starts (--set restarts=16){search}."
+
+
+def _wide_gap(result: Result, gap: float) -> str:
+    refine = "" if result._origin.refinement == "no_gain" else ", which --gap 0.01 refines"
+    if result.stop in ("converged", "optimal"):
+        said = f"The gap is {percent(gap)}. It may all be the bound's{refine}."
+    else:
+        said = (
+            f"A much better schedule may exist: the gap is {percent(gap)}. "
+            f"A part of it may be the bound's{refine}."
+        )
+    return f"{said} {_what_to_try(result)}"
 
 
 def _cautions(result: Result) -> list[str]:
@@ -169,8 +184,7 @@ def _cautions(result: Result) -> list[str]:
         advice = _what_to_try(result) if result.method == "dp" else "--verbose shows where."
         cautions.append(f"The solver gave up before it reached an optimum. {advice}")
     if result.gap is not None and result.gap > WIDE_GAP:
-        warning = f"A much better schedule may exist: the gap is {percent(result.gap)}."
-        cautions.append(f"{warning} {_what_to_try(result)}")
+        cautions.append(_wide_gap(result, result.gap))
     return cautions
 
 

@@ -4,6 +4,7 @@ depends on the system alone."""
 import math
 import warnings
 import weakref
+from dataclasses import dataclass
 
 from forebay import _core, highs
 from forebay.arguments import thread_count
@@ -19,19 +20,40 @@ _HURRY_SECONDS = 0.3
 _known: weakref.WeakKeyDictionary[Network, dict[bool, float]] = weakref.WeakKeyDictionary()
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How much work goes into a bound."""
+
+    aim: float | None = None
+    """A cost that it is refined towards. Without one, it is as fine as is worth the time."""
+    seconds: float | None = None
+    threads: int | None = None
+
+
+_USUAL = Effort()
+
+
+def _answer(found: tuple[float | None, bool]) -> float:
+    """Minus infinity if there was no time for any bound."""
+    least, interrupted = found
+    if interrupted:
+        raise KeyboardInterrupt
+    return -math.inf if least is None else least
+
+
+def worked_out(network: Network, effort: Effort, tolerant: bool = False) -> float:
+    limits = effort.aim, effort.seconds, thread_count(effort.threads)
+    return _answer(_core.least_cost(network.river, highs.linear_solver(), tolerant, *limits))
+
+
 def least_cost(network: Network, tolerant: bool = False, hurry: bool = False) -> float:
     """Infinite if no schedule is feasible. With `tolerant`, every limit is first widened by its
     tolerance. In a `hurry`, minus infinity if it would take long."""
     known = _known.setdefault(network, {})
     if tolerant not in known:
-        seconds = _HURRY_SECONDS if hurry else None
-        least, interrupted = _core.least_cost(
-            network.river, highs.linear_solver(), tolerant, seconds, thread_count(None)
-        )
-        if interrupted:
-            raise KeyboardInterrupt
-        if least is None:
-            return -math.inf
+        least = worked_out(network, Effort(seconds=_HURRY_SECONDS) if hurry else _USUAL, tolerant)
+        if hurry and least == -math.inf:
+            return least
         known[tolerant] = least
     return known[tolerant]
 
@@ -60,12 +82,14 @@ def relative_gap(cost: float, least: float, negligible: float, datum: float = 0.
     return (cost - least) / size if cost - least > rounding else 0.0
 
 
+def of_priority(network: Network, run: Trajectory, rank: int, effort: Effort) -> float:
+    """Among the schedules that do as well as `run` in the priorities before that of this `rank`."""
+    subject = network.river, run.releases, run.spill, rank
+    limits = effort.aim, effort.seconds, thread_count(effort.threads)
+    return _answer(_core.least_cost_of_priority(*subject, highs.linear_solver(), *limits))
+
+
 def least_costs_by_priority(network: Network, run: Trajectory, hurry: bool = False) -> list[float]:
-    """For each priority, among the schedules that do as well as `run` in those before it."""
-    seconds = _HURRY_SECONDS if hurry else None
-    least, interrupted = _core.least_costs_by_priority(
-        network.river, run.releases, run.spill, highs.linear_solver(), seconds, thread_count(None)
-    )
-    if interrupted:
-        raise KeyboardInterrupt
-    return least or [-math.inf] * len(network.priorities)
+    count = len(network.priorities)
+    effort = Effort(seconds=_HURRY_SECONDS / count) if hurry else _USUAL
+    return [of_priority(network, run, rank, effort) for rank in range(count)]

@@ -46,6 +46,8 @@ class Origin:
     narrowed: dict[str, int] = field(default_factory=dict)
     state: dict[str, Any] | None = None
     """What a day's `release` hands on to the next: see `forebay.rules.handover`."""
+    refinement: str | None = None
+    """Why refining the bound towards a `gap` ended: "reached", "time_limit" or "no_gain"."""
 
 
 class Result(Reportable):

@@ -23,6 +23,14 @@ def name_of(function: OwnMethod) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
+def takes_parameter(function: OwnMethod, name: str) -> bool:
+    """Whether it names that parameter, or takes any."""
+    own = list(inspect.signature(function).parameters.values())[2:]
+    return any(
+        parameter.name == name or parameter.kind == parameter.VAR_KEYWORD for parameter in own
+    )
+
+
 def _is_plain(value: object) -> bool:
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))

@@ -5,13 +5,14 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from forebay.arguments import thread_count
+from forebay.arguments import real, thread_count
 from forebay.errors import InputError, Interrupted
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, Report, reporting
+from forebay.results.refinement import narrow_gap
 from forebay.results.result import Origin, Result
 from forebay.solvers import default, dynamic, methods
-from forebay.solvers.own_methods import OwnMethod
+from forebay.solvers.own_methods import OwnMethod, takes_parameter
 from forebay.solvers.problem import presenter, searched_result
 from forebay.solvers.search import Job, Search, check_unused, checked_time_limit, run_search
 from forebay.solvers.treatment import Treatment
@@ -64,6 +65,7 @@ def solve(
     penalty_exponent: float | None = None,
     variables: str | None = None,
     window: int | str | None = None,
+    gap: float | None = None,
     threads: int | None = None,
     progress: ProgressOption = False,
     verbose: bool = False,
@@ -77,12 +79,19 @@ def solve(
     periods or "auto", it searches a long horizon part by part. `method` may be a function of a
     `Problem` and a numpy generator. Other keywords are the method's parameters.
 
+    With `gap`, a share such as 0.001, the bound is then refined until the gap is that small, the
+    `time_limit` is reached, or finer intervals gain nothing.
+
     With `verbose`, the default solver logs its iterations to standard error.
     On Ctrl-C, `Interrupted` is raised with the best result so far.
     """
     system, chosen = load(system), methods.find(method, "solver", "search")
     treatment = Treatment.checked(constraints, penalty, penalty_exponent, variables, window)
     threads, time_limit = thread_count(threads), checked_time_limit(time_limit)
+    deadline = time_limit and time.perf_counter() + time_limit
+    if gap is not None and callable(method) and takes_parameter(method, "gap"):
+        parameters["gap"], gap = gap, None
+    gap = None if gap is None else real("gap", gap, 0, 1)
     if chosen.kind == "solver" and (treatment.penalty is not None or window is not None):
         if method != "auto":
             refused = "keeps to the limits and takes no penalty"
@@ -105,6 +114,12 @@ def solve(
         result = searched_result(
             system, job.problem, search.settings() | treatment.settings(), found
         )
+    if gap is not None and not interrupted:
+        result._origin.settings["gap"] = gap
+        try:
+            narrow_gap(result, gap, deadline, threads)
+        except KeyboardInterrupt:
+            interrupted = True
     if interrupted:
         raise Interrupted(result)
     return result

@@ -6,6 +6,7 @@ from typing import Any
 from forebay import _core
 from forebay.arguments import one_of, real, whole
 from forebay.errors import InputError
+from forebay.horizon import DAY, Horizon
 from forebay.model.system import System
 
 DEFAULT_PENALTY = 100.0
@@ -18,6 +19,15 @@ def _checked_window(window: object) -> int | str | None:
     if window != "auto":
         raise InputError(f'window must be a number of periods or "auto", not {window!r}')
     return window
+
+
+def _cycle(horizon: Horizon) -> float | None:
+    """The periods in a year or else a day, if the horizon has well over one. Without a calendar,
+    the periods are taken for months."""
+    if not horizon.step:
+        return 12.0
+    cycles = (length / float(horizon.seconds.mean()) for length in (365.25 * DAY, DAY))
+    return next((own for own in cycles if 2 <= own <= horizon.periods / 1.5), None)
 
 
 @dataclass(frozen=True)
@@ -70,4 +80,4 @@ class Treatment:
         if self.window is None:
             return _core.Problem.repairing(river, storages, separate_terms)
         length = self.window if isinstance(self.window, int) else None
-        return _core.Problem.in_windows(river, storages, length)
+        return _core.Problem.in_windows(river, storages, length, _cycle(system._horizon))

@@ -122,6 +122,21 @@ impl Convex {
         self.0.iter().fold([0.0, f64::INFINITY], |low, &p| if p[1] < low[1] { p } else { low })
     }
 
+    /// Where it is lowest once `slope` times x has been added.
+    pub fn lowest_when_tilted(&self, slope: f64) -> f64 {
+        let corners = &self.0;
+        let mut within = 0..corners.len() - 1;
+        while !within.is_empty() {
+            let middle = (within.start + within.end) / 2;
+            let [[x, y], [next_x, next_y]] = [corners[middle], corners[middle + 1]];
+            match next_y - y + slope * (next_x - x) < 0.0 {
+                true => within.start = middle + 1,
+                false => within.end = middle,
+            }
+        }
+        corners[within.start][0]
+    }
+
     pub fn raised(mut self, constant: f64) -> Convex {
         self.0.iter_mut().for_each(|point| point[1] += constant);
         self

@@ -3,15 +3,24 @@
 //! A move between two intervals may let go any amount of water that their points allow, and is
 //! credited with the best head among them. Water is paid for at its price, so the slack of an
 //! interval gains little. Every schedule follows some path of intervals, and costs no less than it.
+//!
+//! At short steps an interval is wider than a period's flow, and a path can climb by that slack alone.
+//! At one price it would so gain head for less than it costs. But any straight line may stand for the
+//! worth of the water in an interval, so each may have a price in proportion to its head: see `pricing` and `slack`.
 
 use rayon::prelude::*;
 
 use super::convex::{Convex, Point, between};
 use super::prices::Prices;
+use super::pricing::WaterPricing;
+use super::slack::{Priced, least_with_premiums};
 use super::stage::{Heads, PricedStage};
 use crate::river::curve::Curve;
 use crate::river::interval::Interval;
 use crate::river::quantity::Quantity;
+
+/// With more intervals than this only the cost of a path is kept, which saves memory.
+const MOST_TRACED: usize = 64;
 
 /// One interval of storage, at the moment between two periods.
 struct Node {
@@ -19,6 +28,8 @@ struct Node {
     level: Interval,
     /// What evaporation leaves of the storage in the period that it starts.
     kept: Interval,
+    /// What its water is worth beyond the one price, in the period that it ends and in the next.
+    premiums: [f64; 2],
     /// With a free crest: its part of the spill of the period that it ends.
     end_part: Interval,
     /// The least that ending a period here adds, apart from the flows.
@@ -70,10 +81,15 @@ impl<'a> Holding<'a> {
 
     /// Under that cost, for a storage within `storage`.
     pub fn within(&self, storage: Interval) -> Convex {
+        self.at_premiums(storage, [0.0; 2])
+    }
+
+    /// The same if water is dearer by these `premiums` in the period before and in the period after.
+    fn at_premiums(&self, storage: Interval, premiums: [f64; 2]) -> Convex {
         let Holding { prices, site, t, .. } = *self;
         let reservoir = &prices.river.reservoirs[site];
-        let price_before = if t > 0 { prices.water(site, t - 1) } else { 0.0 };
-        let price_after = prices.water(site, t);
+        let price_before = if t > 0 { prices.water(site, t - 1) + premiums[0] } else { 0.0 };
+        let price_after = prices.water(site, t) + premiums[1];
         let mut holding = Convex::line(storage, price_before - price_after);
         if let Some(evaporation) =
             reservoir.evaporation.as_ref().filter(|_| t < prices.river.periods)
@@ -101,25 +117,32 @@ impl<'a> Holding<'a> {
 }
 
 /// The storage of `site` after `t` periods, cut into `count` intervals.
-fn cut(prices: &Prices, site: usize, t: usize, count: usize) -> Vec<Node> {
+fn cut(prices: &Prices, site: usize, pricing: WaterPricing, t: usize, count: usize) -> Vec<Node> {
     let reservoir = &prices.river.reservoirs[site];
     let whole = prices.reachable.storage[(site, t)];
     let count = if whole.low < whole.high { count } else { 1 };
     let evaporates = reservoir.evaporation.is_some() && t < prices.river.periods;
     let holding = Holding::new(prices, site, t);
     let crest = reservoir.spillway.crest(t.saturating_sub(1));
+    let premium_share = pricing.premium_shares(prices, site, t);
+    let earned = [t.saturating_sub(1), t].map(|own| prices.earned_at(site, own));
+    let middle = |range: Interval| 0.5 * (range.low + range.high);
     let node = |k: usize| {
         let storage = Interval::new(edge(whole, k, count), edge(whole, k + 1, count));
+        let level = reservoir.level_range(storage);
+        let kept =
+            if evaporates { reservoir.loss_range(t, storage, 1.0).scaled(-1.0) } else { storage };
+        let gain = if count > 1 { premium_share(middle(level)) } else { 0.0 };
+        let premiums = earned.map(|own| gain * own);
+        // A premium is on the water beyond the middle of its interval.
+        let at_the_middles = premiums[0] * middle(storage) - premiums[1] * middle(kept);
         Node {
             storage,
-            level: reservoir.level_range(storage),
-            kept: if evaporates {
-                reservoir.loss_range(t, storage, 1.0).scaled(-1.0)
-            } else {
-                storage
-            },
+            level,
+            kept,
+            premiums,
             end_part: crest.map_or(Interval::ZERO, |crest| storage.map(|end| crest.of_end(end))),
-            holding: holding.within(storage).lowest()[1],
+            holding: holding.at_premiums(storage, premiums).lowest()[1] - at_the_middles,
             cost: f64::INFINITY,
             from: 0,
         }
@@ -192,7 +215,7 @@ pub struct Path {
     pub cost: f64,
     /// The sum of the sizes of the cost's parts, which tells its rounding error.
     pub magnitude: f64,
-    /// The top of the interval after each period.
+    /// The top of the interval after each period. It is empty with over [`MOST_TRACED`] intervals.
     pub storage: Vec<f64>,
 }
 
@@ -220,6 +243,7 @@ fn find_moves(prices: &Prices, site: usize, t: usize, starts: &[Node], ends: &mu
             let start_part = start.storage.map(|storage| crest.of_start(storage));
             (crest, start_part, released - Interval::new(0.0, pumped_in) + rounding.scaled(1e3))
         });
+        let kept = Priced { volumes: start.kept, premium: start.premiums[1] };
         let first = ends.partition_point(|end| water.low - end.storage.high > may_leave.high);
         let is_in_reach = |end: &&mut Node| water.high - end.storage.low >= may_leave.low;
         for end in ends[first..].iter_mut().take_while(is_in_reach) {
@@ -234,12 +258,20 @@ fn find_moves(prices: &Prices, site: usize, t: usize, starts: &[Node], ends: &mu
                 }
             }
             let is_possible = leaving.high >= domain.low && leaving.low <= domain.high;
-            if start.cost + least_cost < end.cost && is_possible {
-                let total = start.cost + cost.at(leaving.nearest(*best_leaving));
-                if total < end.cost {
-                    end.cost = total;
-                    end.from = from;
-                }
+            let stored = Priced { volumes: end.storage, premium: end.premiums[0] };
+            let most_gained = kept.most_gained() + stored.most_gained();
+            let to_beat = end.cost - start.cost + most_gained;
+            if *least_cost >= to_beat || !is_possible {
+                continue;
+            }
+            let mut added = cost.at(leaving.nearest(*best_leaving));
+            if most_gained > 0.0 && added < to_beat {
+                let leaving = domain.narrowed_by(leaving);
+                added = least_with_premiums(cost, kept, inflow + rounding, stored, leaving);
+            }
+            if start.cost + added < end.cost {
+                end.cost = start.cost + added;
+                end.from = from;
             }
         }
     }
@@ -250,11 +282,12 @@ fn find_moves(prices: &Prices, site: usize, t: usize, starts: &[Node], ends: &mu
 pub fn cheapest_path(
     prices: &Prices,
     site: usize,
+    pricing: WaterPricing,
     count: usize,
     must_stop: impl Fn() -> bool,
 ) -> Option<Path> {
     let reachable = prices.reachable;
-    let mut starts = cut(prices, site, 0, 1);
+    let mut starts = cut(prices, site, pricing, 0, 1);
     starts[0].cost = starts[0].holding;
     let mut magnitude = 0.0;
     let mut ways: Vec<Vec<u16>> = Vec::new();
@@ -262,13 +295,16 @@ pub fn cheapest_path(
         if must_stop() {
             return None;
         }
-        let mut ends = cut(prices, site, t + 1, count);
+        let mut ends = cut(prices, site, pricing, t + 1, count);
         find_moves(prices, site, t, &starts, &mut ends);
         let best = ends.iter().map(|end| end.cost).fold(f64::INFINITY, f64::min);
         let most_water = reachable.storage.start_of(site, t).high.abs()
             + reachable.unpumped_inflow[(site, t)].high.abs();
-        magnitude += best.abs() + prices.water(site, t).abs() * most_water;
-        ways.push(ends.iter().map(|end| end.from).collect());
+        let premium = ends.iter().map(|end| end.premiums[0].abs()).fold(0.0, f64::max);
+        magnitude += best.abs() + (prices.water(site, t).abs() + 2.0 * premium) * most_water;
+        if count <= MOST_TRACED {
+            ways.push(ends.iter().map(|end| end.from).collect());
+        }
         starts = ends;
     }
     let mut place = (0..starts.len()).min_by(|&a, &b| starts[a].cost.total_cmp(&starts[b].cost))?;

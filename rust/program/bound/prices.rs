@@ -213,6 +213,16 @@ impl<'a> Prices<'a> {
         if t < self.river.periods { self.multipliers.water[(site, t)] } else { 0.0 }
     }
 
+    /// What a unit of river outflow from `site` in period `t` sells for downstream.
+    pub fn sold_for(&self, site: usize, t: usize) -> f64 {
+        self.river.arrivals(site, t).map(|own| own.share * self.water(own.site, own.t)).sum()
+    }
+
+    /// The part of the price of water that it earns at `site` itself.
+    pub fn earned_at(&self, site: usize, t: usize) -> f64 {
+        if t < self.river.periods { self.water(site, t) - self.sold_for(site, t) } else { 0.0 }
+    }
+
     pub fn on(&self, quantity: Quantity, t: usize) -> f64 {
         self.linear.get(&quantity).map_or(0.0, |prices| prices[t])
     }

@@ -81,8 +81,7 @@ impl<'a> PricedStage<'a> {
         let (river, water) = (prices.river, prices.water(r, t));
         let cost_of =
             |quantity| prices.cost_of(quantity, t, prices.reachable.range(river, quantity, t));
-        let sold: f64 =
-            river.arrivals(r, t).map(|own| own.share * prices.water(own.site, own.t)).sum();
+        let sold = prices.sold_for(r, t);
         let (mut outflow, mut constant) = (cost_of(Quantity::Outflow(r)).tilted(-sold), 0.0);
         // Return flows mix the river outflow with the diversions, so it is then priced too.
         let mut into_river = 0.0;

@@ -192,6 +192,19 @@ impl<'a> Builder<'a, '_> {
         self.model.program.element(formula, &[head, arguments[3]])
     }
 
+    /// The heads that the bounds on a plant's `arguments` leave to it.
+    fn heads_within_bounds(&self, o: usize, station: Station, arguments: &[usize; 4]) -> Interval {
+        let Station { reservoir, plant, t } = station;
+        let [start, end] = [arguments[0], arguments[1]].map(|own| self.model.program.bounds(own));
+        if !(start.width() + end.width()).is_finite() {
+            return Interval::ANY;
+        }
+        let levels = (reservoir.level_range(start) + reservoir.level_range(end)).scaled(0.5);
+        let reachable = |quantity| self.scales.reachable.range(self.river, quantity, t);
+        let outflows = reachable(Quantity::Outflow(self.river.outlets[o].reservoir));
+        plant.heads(levels, outflows, reachable(Quantity::Release(o)))
+    }
+
     /// Whether a plant counts as running. Power drops to nothing at the edge of its head range,
     /// which no derivative shows, so a running plant is charged for a head beyond the edge.
     pub(super) fn runs(
@@ -233,7 +246,8 @@ impl<'a> Builder<'a, '_> {
             false if head - low < high - head => Interval::at_most(low - 20.0 * inset),
             false => Interval::at_least(high + 20.0 * inset),
         };
-        if ranged && head > 0.0 && window.is_finite() {
+        let possible = self.heads_within_bounds(o, station, arguments);
+        if ranged && head > 0.0 && window.is_finite() && possible.intersect(held) != possible {
             let row = self.model.program.row(held, 0.1 * head);
             self.model.program.add_formula(Some(row), 1.0, Formula::Head(station), arguments);
             let power = raw.max(0.02 * self.scales.unit(Quantity::Power(o))).min(plant.available);

@@ -48,10 +48,10 @@ struct MothSwarm {
 fn levy<R: Real>(size: R, angle: R) -> R {
     let one = size.splat(1.0);
     let sine = (versine::<6, R>(angle) * 0.5).at_least(1e-30);
-    let (cosine, radius) = ((one - sine).abs(), logarithm(one - size).abs() * 2.0);
+    let (cosine, radius) = ((one - sine).abs(), logarithm::<5, R>(one - size).abs() * 2.0);
     // With those three squared, this is the step's sixth power.
     let raised = radius * cosine * cosine * cosine / (sine * sine);
-    exponential(logarithm(raised + TINY) * (1.0 / 6.0)) * (0.01 * 0.696_575)
+    exponential::<8, R>(logarithm::<5, R>(raised + TINY) * (1.0 / 6.0)) * (0.01 * 0.696_575)
 }
 
 /// Mutates the pathfinders in the coordinates where they differ least.

@@ -9,10 +9,10 @@ mod search;
 
 use self::leaving::costs_below;
 use self::search::{PathSearch, Peaks, kept_limits, peak_costs, tops_of_steps};
-use super::cheapest_paths;
 use super::intervals::edge;
 use super::multipliers::Multipliers;
 use super::prices::Prices;
+use super::refine::Relaxation;
 use crate::operation::schedule::simulate;
 use crate::program::candidate::Attempt;
 use crate::program::descent::SMOOTHED;
@@ -53,7 +53,7 @@ pub fn paths_of_the_bound(
     let reference = settle(river, &model, &solution);
     let multipliers = Multipliers::of(river, &Attempt { model, solution });
     let prices = Prices::at(prepared, Goal::Cost, &multipliers);
-    let paths = cheapest_paths(&prices, intervals, solvers)?;
+    let paths = Relaxation::new(prices, solvers).paths(intervals)?;
     Some(with_storages(reference, paths.into_iter().map(|path| path.storage).enumerate()))
 }
 
