@@ -2,8 +2,8 @@
 
 Variables and rows are scaled by each site's throughput, and the objective by its mean slope, which
 makes IPOPT two to three times as fast on the large cases. The model ignores head ranges, and has no
-diversions between reservoirs. The corners of a table hold IPOPT up for minutes, so it gets a
-polynomial that is fitted to the table.
+diversions between reservoirs. On a long record the corners of a table hold IPOPT up for minutes, so
+there it gets a polynomial that is fitted to the table.
 """
 
 import time
@@ -15,6 +15,7 @@ from numpy.polynomial import Polynomial
 import forebay as fb
 
 MOST_DEGREE = 7
+MOST_PERIODS_ON_EXACT_TABLES = 60
 
 
 def _curve(stated, x, low, high):
@@ -22,6 +23,8 @@ def _curve(stated, x, low, high):
     coefficients = stated["polynomial"] if "polynomial" in _keys(stated) else [stated]
     if "points" in _keys(stated):
         xs, ys = np.array(stated["points"], dtype=float).T
+        if x.numel() <= MOST_PERIODS_ON_EXACT_TABLES:
+            return _table(xs, ys, x)
         samples = np.linspace(max(low, xs[0]), min(high, xs[-1]), 400)
         fitted = Polynomial.fit(samples, np.interp(samples, xs, ys), min(len(xs) - 1, MOST_DEGREE))
         offset, factor = fitted.mapparms()
@@ -30,6 +33,12 @@ def _curve(stated, x, low, high):
     for coefficient in coefficients[::-1]:
         value = value * x + coefficient
     return value
+
+
+def _table(xs, ys, x):
+    slopes, fmax = np.diff(ys) / np.diff(xs), pytest.importorskip("casadi").fmax
+    bends = zip(np.diff(slopes), xs[1:], strict=False)
+    return ys[0] + slopes[0] * (x - xs[0]) + sum(change * fmax(x - at, 0) for change, at in bends)
 
 
 def _keys(stated):
