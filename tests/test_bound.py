@@ -119,8 +119,8 @@ def test_refining_ends_without_a_time_limit_too(monkeypatch):
 def test_each_priority_is_refined():
     terms = [{"term": "power_deficit", "priority": 1}, {"term": "final_storage", "weight": -1}]
     system = fb.load("karun4").replace({"objective.minimize": terms})
-    usual = fb.solve(system).priorities["gap"].iloc[0]
-    assert fb.solve(system, gap=0.6 * usual).priorities["gap"].iloc[0] <= 0.6 * usual
+    assert (fb.solve(system).priorities["gap"] > 0.001).all()
+    assert (fb.solve(system, gap=0.001).priorities["gap"] <= 0.001).all()
 
 
 def test_a_method_of_ones_own_keeps_its_parameter_called_gap():
