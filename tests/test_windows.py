@@ -65,10 +65,10 @@ def wet_then_dry():
     return pond(240, {"minimize": "supply_deficit"}, **lake)
 
 
-def with_a_canal(system, site, demand):
+def with_a_canal(system, objective, site, demand):
     shares = np.array([0.7, 0.7, 0.8, 1, 1.2, 1.4, 1.4, 1.3, 1, 0.9, 0.8, 0.8])
     canal = {"to": "outside", "max": 1.6 * demand, "demand": {"monthly": demand * shares}}
-    return system.replace({f"reservoirs.{site}.outlets": {"canal": canal}})
+    return system.replace({f"reservoirs.{site}.outlets": {"canal": canal}} | objective)
 
 
 SUPPLY = {"objective": {"minimize": "supply_deficit"}}
@@ -84,9 +84,9 @@ BOTH = {
     "system",
     [
         wet_then_dry(),
-        with_a_canal(surveyed_lakes(4, 1, step="month").replace(SUPPLY), "Lake1", 330),
-        with_a_canal(surveyed_lakes(3, 2, 2, step="month").replace(BOTH), "Lake2", 360),
-        with_a_canal(surveyed_lakes(1, 3, years=3).replace(SUPPLY), "Lake1", 330),
+        with_a_canal(surveyed_lakes(4, 1, step="month"), SUPPLY, "Lake1", 330),
+        with_a_canal(surveyed_lakes(3, 2, 2, step="month"), BOTH, "Lake2", 360),
+        with_a_canal(surveyed_lakes(1, 3, years=3), SUPPLY, "Lake1", 330),
         surveyed_lakes(2, 4, years=3),
     ],
 )
@@ -101,9 +101,8 @@ def test_a_method_of_ones_own_gets_coarse_passes_too():
         sizes.add(problem.dimensions)
         best = problem.lower + 0.5 if problem.start is None else problem.start
         while True:
-            points = np.vstack([best, best + rng.normal(0, 0.1, (29, problem.dimensions))]).clip(
-                0, 1
-            )
+            steps = rng.normal(0, rng.choice([0.1, 0.01, 0.001], (29, 1)), (29, problem.dimensions))
+            points = np.vstack([best, best + steps]).clip(0, 1)
             best = points[problem(points).argmin()]
 
     assert behind(fb.solve(wet_then_dry(), climb, window="auto", seed=1)) < 0.05
