@@ -187,13 +187,15 @@ def test_a_rolling_total_against_the_horizon(benchmark, record):
         ("folsom-long", {"train": 14610}, None),
         ("nile", {}, 12),
         ("brazil-120", {}, 12),
+        ("delaware", {"train": 2922}, None),
     ],
 )
 def test_rules(benchmark, record, name, keywords, horizon):
     """Without a `horizon`, the periods are too short to plan over a season in each of them."""
     system, row = case(name), {}
     has_one_store = sum(site.stores for site in system.compiled.reservoirs) == 1
-    families = {name: {} for name in ("hedging", "rule-curve", "release-curve", "linear")}
+    formulas = ("hedging", "zones", "rule-curve", "release-curve", "linear")
+    families = {name: {} for name in formulas}
     families |= {"sdp": {} if has_one_store else None, "forecast": horizon and {"horizon": horizon}}
 
     def fit_each():
@@ -201,12 +203,13 @@ def test_rules(benchmark, record, name, keywords, horizon):
             row[family] = "-"
             if own is not None:
                 fit = fb.fit_rule(system, family, seed=1, **keywords, **own)
-                runs = fit.test.results["rule"]
+                part = fit.test or fit.train
+                runs = part.results["rule"]
                 seconds = runs[0].seconds if family == "forecast" else fit.seconds
                 row[family] = (
-                    f"{gap_closed(fit.test):.0%}{'' if runs[0].feasible else '*'} ({seconds:.1f} s)"
+                    f"{gap_closed(part):.0%}{'' if runs[0].feasible else '*'} ({seconds:.1f} s)"
                 )
-        return fit.test
+        return part
 
     test = benchmark.pedantic(fit_each, rounds=1)
     ends = [number(value, 4) for value in (test.standard, test.foresight)]

@@ -10,7 +10,7 @@ import pytest
 
 from examples import ROOT
 
-LAYERS = ["tables", "model", "results", "solvers", "rules", "studies", "reports", "cli"]
+LAYERS = ["folders", "tables", "model", "results", "solvers", "rules", "studies", "reports", "cli"]
 PACKAGE = ROOT / "python" / "forebay"
 
 

@@ -102,6 +102,7 @@ class Trace:
     def __new__(
         cls, river: River, whole: River, seasons: Sequence[int], signals: _Floats
     ) -> Trace: ...
+    def lets_water_go(self) -> list[bool]: ...
 
 @final
 class Problem:
@@ -130,7 +131,7 @@ class Problem:
     @property
     def ceiling(self) -> float: ...
     def neutralised(
-        self, x: _Floats, storages: int, seconds: float | None
+        self, x: _Floats, blocks: Sequence[Sequence[tuple[int, int]]], seconds: float | None
     ) -> tuple[list[float], bool]: ...
     def trajectory(self, x: _Floats) -> dict[str, Any]: ...
 

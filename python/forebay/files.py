@@ -17,22 +17,13 @@ from typing import Any
 
 from forebay._core import __version__
 from forebay.errors import InputError, InputWarning
+from forebay.folders.replacing import finish_interrupted
 
 PathLike = str | os.PathLike[str]
 
 MOST_FILE_BYTES = 500 * 2**20
 STORED_FORMAT = 1
 
-_FOLDER_KINDS = (
-    "result",
-    "study",
-    "front",
-    "rule-fit",
-    "plan",
-    "reproduction",
-    "review",
-    "scenarios",
-)
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -150,9 +141,11 @@ def restoring(path: Path) -> Iterator[None]:
         raise InputError(f"is damaged: {error!r}", str(path)) from None
 
 
-def stored_file(path: PathLike, kind: str) -> Path:
+def stored_file(path: PathLike, kind: str, suffix: str = ".json") -> Path:
     """`path`, or the file of that kind in it if it is a folder."""
-    return Path(path) / f"{kind}.json" if Path(path).is_dir() else Path(path)
+    place = Path(path) / f"{kind}{suffix}" if Path(path).is_dir() else Path(path)
+    finish_interrupted(place.parent)
+    return place
 
 
 def plain(value: Any) -> Any:
@@ -186,22 +179,12 @@ def check_stamp(document: object, kind: str, path: Path) -> dict[str, Any]:
     return document
 
 
-def claim_folder(folder: PathLike, kind: str) -> Path:
-    """A folder for one kind of output, which must not lose another kind's report to it."""
-    place = Path(folder)
-    try:
-        place.mkdir(parents=True, exist_ok=True)
-        others = [k for k in _FOLDER_KINDS if k != kind and (place / f"{k}.json").exists()]
-    except (OSError, ValueError) as error:
-        reason = "it is a file" if isinstance(error, FileExistsError) else error
-        raise InputError(f"cannot be used as a folder: {reason}", str(place)) from None
-    if others:
-        raise InputError(f"already holds a {others[0]}. Choose another folder", str(place))
-    return place
+def as_json(kind: str, content: Mapping[str, Any]) -> bytes:
+    return (json.dumps(plain({**stamp(kind), **content})) + "\n").encode()
 
 
 def write_json(path: PathLike, kind: str, content: Mapping[str, Any]) -> Path:
-    return write_atomically(path, json.dumps(plain({**stamp(kind), **content})) + "\n")
+    return write_atomically(path, as_json(kind, content))
 
 
 def read_json(path: Path, kind: str) -> dict[str, Any]:

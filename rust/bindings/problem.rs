@@ -18,7 +18,7 @@ use crate::operation::repair::{self, Variables};
 use crate::river::tail::tail_count;
 use crate::rules::families::{self, Formula};
 use crate::rules::fitting::{Aim, Fitting};
-use crate::rules::neutral::neutralised;
+use crate::rules::neutral::{Block, neutralised};
 use crate::search::functions::{FUNCTIONS, Shifted};
 use crate::search::problem::Bounds;
 use crate::search::run::Monitor;
@@ -136,7 +136,7 @@ impl Problem {
         };
         require_taken(families::takes(family), first)?;
         require(traces.iter().all(is_alike), "traces of one shape")?;
-        require(ranges.len() == formula.count * formula.sites.len(), "a range for each number")?;
+        require(ranges.len() == formula.count(), "a range for each number")?;
         let start = expected(tables.of_length("numbers", ranges.len()))?.to_vec();
         let aim = match score {
             Some((prices, tail)) => {
@@ -164,21 +164,29 @@ impl Problem {
     }
 
     /// A fitted rule's numbers, with neutral values for those that make no difference, as far as
-    /// `seconds` allow. Also returns whether Ctrl-C was pressed.
+    /// `seconds` allow. Also returns whether Ctrl-C was pressed. Each of the `blocks` is the first
+    /// and the end of its numbers, and then of each of its curves: see [`Block`].
     fn neutralised(
         &self,
         x: Array,
-        storages: usize,
+        blocks: Vec<Vec<[usize; 2]>>,
         seconds: Option<f64>,
     ) -> PyResult<(Vec<f64>, bool)> {
         let (py, mut x, started) = (x.py(), flat(&x, self.dimensions())?, Instant::now());
         let Kind::Fitting(fitting) = &self.0 else {
             return Err(PyValueError::new_err("only a rule has neutral values"));
         };
+        let is_within = |&[first, end]: &[usize; 2]| first <= end && end <= x.len();
+        require(blocks.iter().flatten().all(is_within), "blocks within the numbers")?;
+        let block = |spans: Vec<[usize; 2]>| {
+            let mut spans = spans.into_iter().map(|[first, end]| first..end);
+            Some(Block { numbers: spans.next()?, curves: spans.collect() })
+        };
+        let blocks: Vec<Block> = blocks.into_iter().filter_map(block).collect();
         let work = |monitor: &Monitor, _| {
             let is_late = |seconds| started.elapsed().as_secs_f64() > seconds;
             let must_stop = || monitor.interrupted.load(Relaxed) || seconds.is_some_and(is_late);
-            x = neutralised(fitting, &x, storages, &must_stop);
+            x = neutralised(fitting, &x, &blocks, &must_stop);
         };
         let interrupted = supervise(py, 1, None, work, |_, ()| Ok(()))?;
         Ok((x, interrupted))

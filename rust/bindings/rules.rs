@@ -44,6 +44,11 @@ impl Trace {
         let record = Record { steps, seasons, signals: signals.iter().copied().collect() };
         Ok(Trace(Arc::new(py.detach(|| trace::Trace::new(river, record, weights)))))
     }
+
+    /// By site: see [`trace::Trace::lets_water_go`].
+    fn lets_water_go(&self) -> Vec<bool> {
+        (0..self.0.river.reservoirs.len()).map(|site| self.0.lets_water_go(site)).collect()
+    }
 }
 
 fn operated_record(py: Python, operated: Operated) -> PyResult<Bound<PyDict>> {
@@ -51,6 +56,7 @@ fn operated_record(py: Python, operated: Operated) -> PyResult<Bound<PyDict>> {
     record.set_item("releases", table(py, operated.schedule.releases)?)?;
     record.set_item("spill", table(py, operated.schedule.spill)?)?;
     record.set_item("state", state_record(py, operated.state)?)?;
+    record.set_item("zones", operated.zones.into_pyarray(py))?;
     Ok(record)
 }
 

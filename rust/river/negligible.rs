@@ -4,7 +4,7 @@
 //! otherwise free. A cost that is tiny beside what water earns therefore counts for nothing there. It
 //! is still scored. Nothing here depends on the inflows, which a rule must not foresee.
 
-use super::cost::{Cost, Form};
+use super::cost::{Cost, Form, Shape};
 use super::interval::Interval;
 use super::quantity::Quantity;
 use super::system::River;
@@ -98,7 +98,14 @@ impl River {
                     let size = sizes.filter(|x| x.is_finite()).map(f64::abs).fold(0.0, f64::max);
                     let rise =
                         distance.shape.of(size * distance.per_unit[t]) - distance.shape.of(0.0);
-                    rise / size
+                    match &distance.shape {
+                        // A curve may stay level for a while, as the damage of a flood does.
+                        Shape::Curve(curve) if rise == 0.0 => {
+                            let slopes = curve.table().into_iter().flatten().map(|own| own.slope);
+                            slopes.fold(0.0, f64::max) * distance.per_unit[t]
+                        }
+                        _ => rise / size,
+                    }
                 }
                 _ => 1.0,
             };

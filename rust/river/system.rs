@@ -233,6 +233,13 @@ impl River {
         &self.outlets[reservoir.outlets.clone()]
     }
 
+    /// The releases of `site`, and last its river outflow.
+    #[inline(always)]
+    pub fn flows_from(&self, site: usize) -> impl Iterator<Item = Quantity> + use<> {
+        let releases = self.reservoirs[site].outlets.clone().map(Quantity::Release);
+        releases.chain([Quantity::Outflow(site)])
+    }
+
     /// The most outlets that any one site has.
     pub fn most_outlets(&self) -> usize {
         self.reservoirs.iter().map(|reservoir| reservoir.outlets.len()).max().unwrap_or(0)

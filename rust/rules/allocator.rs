@@ -1,10 +1,12 @@
 //! Gives out one period's water, from any state: first through the outlets that close a loop, and
 //! then site by site down the river.
 
-use super::calls::{Calls, Need, SiteNeed};
+use super::bottlenecks::Rooms;
+use super::calls::Calls;
+use super::needs::{Given, Need, Outlook, SiteNeed};
 use super::ranges::{most_pumped, stoppable};
 use super::sharing::Sharing;
-use super::sums::{Care, SoFar, rebalance};
+use super::sums::{AskedFlows, Care, SoFar, rebalance};
 use super::today::Today;
 use super::trace::{Falling, Loop, Trace};
 use super::wishes::{Release, Wishes};
@@ -14,6 +16,9 @@ use crate::river::interval::Interval;
 use crate::river::period::Period;
 use crate::river::quantity::Quantity;
 
+/// A period is operated up to so many times, until each dam gives what its partners count on.
+const MOST_TRIES: usize = 3;
+
 pub struct Allocator<R> {
     pub done: Period<R>,
     /// By site: the water known so far to reach it.
@@ -22,20 +27,16 @@ pub struct Allocator<R> {
     /// and the inflow that was known when they were decided.
     counted_on: Vec<R>,
     known: Vec<R>,
+    asked: AskedFlows<R>,
     calls: Calls<R>,
+    rooms_below: Rooms<R>,
+    /// Of the site at hand: the river outflow that does no damage.
+    harmless_outflow: R,
     /// Of the site at hand: what is open to it, the room of each limit that it steers by, and the
     /// flows of a first sharing.
     open: Open<R>,
     rooms: Vec<Interval<R>>,
     first_flows: Open<R>,
-}
-
-/// What a period is operated from.
-#[derive(Clone, Copy)]
-struct Given<'a, R> {
-    trace: &'a Trace,
-    today: &'a Today<R>,
-    wishes: &'a Wishes<R>,
 }
 
 impl<R: Real> Allocator<R> {
@@ -47,7 +48,10 @@ impl<R: Real> Allocator<R> {
             inflow: by_site(),
             counted_on: by_site(),
             known: by_site(),
+            asked: AskedFlows::new(trace, zero),
             calls: Calls::new(trace, zero),
+            rooms_below: Rooms::new(trace, zero),
+            harmless_outflow: zero,
             open: Open::new(river, zero),
             rooms: Vec::new(),
             first_flows: Open::new(river, zero),
@@ -69,21 +73,15 @@ impl<R: Real> Allocator<R> {
                     self.counted_on.fill(today.inflow[0].splat(0.0));
                 }
                 if !trace.sums_of_flows.is_empty() {
-                    self.calls.asked.find(trace, today);
+                    self.asked.find(trace, today);
                 }
                 for pass in 0..3 {
-                    for (inflow, &local) in self.inflow.iter_mut().zip(&today.inflow) {
-                        *inflow = local;
-                    }
-                    for place in 0..trace.loops.len() {
-                        self.close_loop(given, place);
-                    }
-                    if repeats {
-                        self.known.copy_from_slice(&self.inflow);
-                    }
-                    for &site in &trace.river.order {
-                        self.operate_site(given, site);
-                        self.send_on(given, site);
+                    self.calls.shares.begin(trace, today.inflow[0].splat(0.0));
+                    for _ in 0..MOST_TRIES {
+                        self.operate_each_site(given, repeats);
+                        if !self.calls.shares.learn_from(trace, &self.done) {
+                            break;
+                        }
                     }
                     match pass {
                         0 if repeats => self.count_on_arrivals(),
@@ -93,6 +91,21 @@ impl<R: Real> Allocator<R> {
                 }
             },
         );
+    }
+
+    #[inline(always)]
+    fn operate_each_site(&mut self, given: Given<R>, repeats: bool) {
+        self.inflow.copy_from_slice(&given.today.inflow);
+        for place in 0..given.trace.loops.len() {
+            self.close_loop(given, place);
+        }
+        if repeats {
+            self.known.copy_from_slice(&self.inflow);
+        }
+        for &site in &given.trace.river.order {
+            self.operate_site(given, site);
+            self.send_on(given, site);
+        }
     }
 
     /// A return flow has nothing to send until the sites above it have been operated. So they are
@@ -198,7 +211,7 @@ impl<R: Real> Allocator<R> {
     #[inline(always)]
     fn close_loop(&mut self, given: Given<R>, place: usize) {
         let Given { trace, today, wishes } = given;
-        let Loop { outlet: o, ref downstream, ref steering } = trace.loops[place];
+        let Loop { outlet: o, ref served, ref steering } = trace.loops[place];
         let t = today.t;
         let outlet = &trace.river.outlets[o];
         let site = outlet.reservoir;
@@ -207,15 +220,16 @@ impl<R: Real> Allocator<R> {
         for (other, known) in self.known.iter_mut().enumerate() {
             *known = self.inflow[other] + self.counted_on[other];
         }
-        self.calls.find(trace, site, downstream, today, wishes, &self.known);
         self.open_outlet(given, o);
         if !steering.is_empty() {
             self.steer(given, site, steering);
         }
         let range = self.open.releases[o];
+        let outlook = Outlook { given, asked: &self.asked, inflow: &self.known };
+        self.calls.find(outlook, site, served);
 
         let called = self.calls.on_dam.get(o - lake.outlets.start).map_or(zero, |call| call.all);
-        let mut release = called.at_least(outlet.demand.as_ref().map_or(0.0, |demand| demand[t]));
+        let mut release = called.max(given.wanted_release(o, t));
         let mut kept = wishes.sites[site].keep.at_least(lake.floor[t]);
         let mut need = Need::All;
         if let Some(wished) = wishes.releases[o] {
@@ -227,8 +241,8 @@ impl<R: Real> Allocator<R> {
             release = release.min(range.high).max(range.low);
         } else {
             let water = self.water_for_loop(given, place);
-            let SiteNeed { taken, left } = self.calls.needs(trace, site, t, need, zero);
-            let spare = water - kept - taken - left + self.calls.own_need(trace, o, t, need, zero);
+            let SiteNeed { taken, left } = outlook.own_need(site, t, need);
+            let spare = water - kept - taken - left + outlook.release_need(o, t, need, zero);
             release = release.min(spare).min(range.high).max(range.low);
             release = release.min(water - lake.floor[t]).at_least(0.0);
         }
@@ -266,12 +280,50 @@ impl<R: Real> Allocator<R> {
             self.open.storage =
                 Interval::point(wishes.sites[site].keep.at_most(reservoir.capacity[t]));
         }
-        self.calls.find(trace, site, &trace.sites[site].downstream, today, wishes, &self.inflow);
-        let releases = self.open.releases[reservoir.outlets.clone()].iter_mut();
-        for (range, call) in releases.chain([&mut self.open.outflow]).zip(&self.calls.on_dam) {
+        self.harmless_outflow = zero + trace.targets.harmless_outflow[(site, t)];
+        if !(trace.sites[site].bottlenecks.is_empty() || wishes.is_planned) {
+            self.heed_bottlenecks(given, site);
+        }
+        let outlook = Outlook { given, asked: &self.asked, inflow: &self.inflow };
+        self.calls.find(outlook, site, &trace.sites[site].served);
+        for (place, flow) in trace.river.flows_from(site).enumerate() {
+            let Some(&call) = self.calls.on_dam.get(place) else { break };
+            let range = self.open.of(flow);
             range.low = call.least_flows.min(range.high).max(range.low);
+            self.calls.shares.note_call(flow, call, wishes.sites[site].share);
         }
         sent_round
+    }
+
+    /// Narrows what is open at `site` to what the sites below can pass. Of its flows that lead to one
+    /// site, those that are wished for outright have the room first.
+    #[inline(never)]
+    fn heed_bottlenecks(&mut self, given: Given<R>, site: usize) {
+        let Allocator { asked, inflow, rooms_below, open, harmless_outflow, .. } = self;
+        let river = &*given.trace.river;
+        let bottlenecks = &given.trace.sites[site].bottlenecks;
+        inflow[0].compiled(
+            #[inline(always)]
+            || {
+                rooms_below.find(Outlook { given, asked, inflow }, bottlenecks);
+                let in_river = rooms_below.for_flow(river, Quantity::Outflow(site));
+                *harmless_outflow = harmless_outflow.min(in_river.without_damage);
+                open.outflow.high = open.outflow.nearest(in_river.within_limits);
+                for is_wished in [true, false] {
+                    for o in river.reservoirs[site].outlets.clone() {
+                        let (flow, wished) = (Quantity::Release(o), given.wishes.releases[o]);
+                        if wished.is_some() == is_wished {
+                            let range = &mut open.releases[o];
+                            let room = rooms_below.for_flow(river, flow).within_limits;
+                            range.high = range.nearest(room);
+                            let taken = range.high.at_most(wished.unwrap_or(f64::INFINITY));
+                            rooms_below.reserve(river, flow, taken.max(range.low));
+                        }
+                    }
+                }
+                rooms_below.forget(bottlenecks);
+            },
+        );
     }
 
     /// A flow that falls slowly is kept low enough to be stopped even if no more water comes.
@@ -333,7 +385,8 @@ impl<R: Real> Allocator<R> {
             }
         }
         let mut sharing = Sharing {
-            trace,
+            given,
+            place: site,
             site: &trace.sites[site],
             reservoir,
             outlets,
@@ -344,6 +397,7 @@ impl<R: Real> Allocator<R> {
             ranges: &self.open.releases[reservoir.outlets.clone()],
             spill_range: self.open.spill,
             in_river: self.open.outflow,
+            harmless_outflow: self.harmless_outflow,
             calls: &self.calls.on_dam,
             wished: &wishes.releases[reservoir.outlets.clone()],
             wished_spill: wishes.spill[site],

@@ -123,12 +123,19 @@ pub type Decide<'a> = dyn FnMut(&Today<f64>, &mut Wishes<f64>) -> Option<()> + S
 pub struct Operated {
     pub schedule: Schedule,
     pub state: State,
+    /// Period by period: see [`Wishes::zones`].
+    pub zones: Vec<f64>,
 }
 
 /// What `decide` does on the trace. `None` if it gave up.
 pub fn operate(trace: &Trace, decide: &mut Decide) -> Option<Operated> {
     let mut operator = Operator::new(trace, 0.0);
-    operator.run(trace, decide)?;
+    let mut zones = Vec::new();
+    operator.run(trace, |today, wishes| {
+        decide(today, wishes)?;
+        zones.extend(&wishes.zones);
+        Some(())
+    })?;
     let Operator { releases, spill, today, .. } = operator;
-    Some(Operated { schedule: Schedule { releases, spill }, state: today.state })
+    Some(Operated { schedule: Schedule { releases, spill }, state: today.state, zones })
 }

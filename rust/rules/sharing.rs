@@ -1,12 +1,14 @@
 //! How one site gives out its water in one period, in order of need.
 
-use super::calls::Call;
-use super::trace::{Site, Trace};
+use super::needs::{ByNeed, Given};
+use super::ranges::ahead_of_rating_curves;
+use super::trace::{Site, is_plain};
 use super::wishes::{Release, Wish};
 use crate::lanes::Real;
 use crate::river::curve::Curve;
 use crate::river::interval::Interval;
 use crate::river::plant::PlantInPeriod;
+use crate::river::quantity::Quantity;
 use crate::river::spillway::Crest;
 use crate::river::split::OutletUse;
 use crate::river::system::{Outlet, Reservoir};
@@ -16,7 +18,9 @@ const ROUNDS: usize = 3;
 const ROUNDS_WITH_A_HEAD_LOSS: usize = 6;
 
 pub(super) struct Sharing<'a, R> {
-    pub trace: &'a Trace,
+    pub given: Given<'a, R>,
+    /// The site's place in the river, and what holds for it.
+    pub place: usize,
     pub site: &'a Site,
     pub reservoir: &'a Reservoir,
     pub outlets: &'a [Outlet],
@@ -29,8 +33,10 @@ pub(super) struct Sharing<'a, R> {
     pub ranges: &'a [Interval<R>],
     pub spill_range: Interval<R>,
     pub in_river: Interval<R>,
+    /// The river outflow that does no damage, here or below.
+    pub harmless_outflow: R,
     /// On each outlet, and last on the river outflow.
-    pub calls: &'a [Call<R>],
+    pub calls: &'a [ByNeed<R>],
     /// The volumes that are wished for outright.
     pub wished: &'a [Option<f64>],
     pub wished_spill: Option<f64>,
@@ -67,7 +73,7 @@ impl<R: Real> Sharing<'_, R> {
 
     #[inline(always)]
     fn use_of(&self, k: usize) -> &OutletUse {
-        &self.trace.uses[(self.reservoir.outlets.start + k, self.t)]
+        &self.given.trace.uses[(self.reservoir.outlets.start + k, self.t)]
     }
 
     /// The most that outlet `k` should take of water that must go on down the river.
@@ -170,25 +176,33 @@ impl<R: Real> Sharing<'_, R> {
         self.force_spill(least, floor);
     }
 
-    /// The demands here, and then those downstream.
+    /// The demands and targets of the outlets here, and then those of the river and the sites below.
     #[inline(always)]
     fn serve_demands(&mut self, share: R, keep: R) {
-        let (outlets, most) = (self.outlets, self.in_river.high);
+        let Sharing { given, place, outlets, t, .. } = *self;
+        let (targets, most, zero) = (&given.trace.targets, self.in_river.high, share.splat(0.0));
+        for (k, o) in self.reservoir.outlets.clone().enumerate() {
+            if outlets[k].demand.is_some() || self.site.has_targets {
+                self.open(k, share * given.wanted_release(o, t), keep, most);
+            }
+        }
+        if self.calls.is_empty() && !self.site.has_targets {
+            return;
+        }
+        let spill = share * targets.raising(zero, Quantity::Spill(place), t, given.wishes);
+        self.open_spillway((self.outflow - self.spill + spill).min(most), keep);
+        let called = self.calls.last().map_or(zero, |of_river| of_river.all);
+        let wanted = targets.raising(called, Quantity::Outflow(place), t, given.wishes);
+        let wanted = (share * wanted).min(most);
         for (k, outlet) in outlets.iter().enumerate() {
-            if let Some(demand) = &outlet.demand {
-                self.open(k, share * demand[self.t], keep, most);
-            }
-        }
-        if let [of_outlets @ .., of_river] = self.calls {
-            let wanted = (share * of_river.all).min(most);
-            for (k, call) in of_outlets.iter().enumerate() {
+            if let Some(call) = self.calls.get(k) {
                 self.open(k, share * call.all, keep, most);
-                if outlets[k].river_share() == 1.0 {
-                    self.open(k, self.rather_than_spill(k), keep, wanted);
-                }
             }
-            self.open_spillway(wanted, keep);
+            if outlet.river_share() == 1.0 {
+                self.open(k, self.rather_than_spill(k), keep, wanted);
+            }
         }
+        self.open_spillway(wanted, keep);
     }
 
     /// The outlets that earn.
@@ -209,15 +223,12 @@ impl<R: Real> Sharing<'_, R> {
                 Some(_) if !must_leave => (self.highest, share.splat(1.0)),
                 _ => (keep, share),
             };
-            let passes_on = matches!(release, Release::PassingOn)
-                && outlet.demand.is_none()
-                && outlet.plant.is_none();
             let generates = outlet.plant.is_some() && wanted_power > 0.0 && !(earns && takes_any);
-            if !generates && !earns && !passes_on {
+            if !generates && !earns {
                 continue;
             }
             let mut wanted = share.splat(0.0);
-            if earns || passes_on {
+            if earns {
                 wanted = (self.releases[k] + self.left - floor).at_most(harmless).at_least(0.0);
             }
             if generates {
@@ -227,11 +238,35 @@ impl<R: Real> Sharing<'_, R> {
         }
     }
 
-    /// Lets the storage down to `keep`: through the outlets where that does no harm, then the spillway.
+    /// Lets the water `above` a storage go through the plain outlets, and over the spillway if it `spills`.
     #[inline(always)]
-    fn let_down(&mut self, keep: R) {
+    fn pass_on(&mut self, above: R, spills: bool) {
+        let most = self.in_river.high.min(self.harmless_outflow);
+        for (k, _) in self.outlets.iter().enumerate().filter(|(_, own)| is_plain(own)) {
+            self.open(k, above.splat(self.use_of(k).harmless), above, most);
+        }
+        if spills {
+            self.open_spillway(most, above);
+            self.keep_ahead_of_rating_curves(above);
+        }
+    }
+
+    /// It does no good to hold back water that a rating curve would force out faster tomorrow.
+    #[inline(always)]
+    fn keep_ahead_of_rating_curves(&mut self, above: R) {
+        if !self.site.forcing_curves.is_empty() {
+            let (river, curves) = (&self.given.trace.river, &self.site.forcing_curves);
+            let more = ahead_of_rating_curves(river, curves, self.t, self.left, self.outflow);
+            self.open_spillway((self.outflow + more).min(self.in_river.high), above);
+        }
+    }
+
+    /// Lets the storage down to `keep`, up to a river outflow of `most`: through the outlets where
+    /// that does no harm, then the spillway.
+    #[inline(always)]
+    fn let_down(&mut self, keep: R, most: R) {
         let outlets = self.outlets;
-        let most = self.in_river.high;
+        let most = self.in_river.high.min(most);
         for (k, outlet) in outlets.iter().enumerate().rev() {
             let is_only_way_on = outlet.feeds().is_some() && self.reservoir.downstream.is_none();
             let leads_on = outlet.river_share() == 1.0 || is_only_way_on;
@@ -261,9 +296,11 @@ impl<R: Real> Sharing<'_, R> {
         }
         self.earn(share, keep, release);
         match release {
-            Release::DownToKeep => self.let_down(keep),
-            Release::PassingOn if self.site.spills_surplus => {
-                self.open_spillway(self.in_river.high, keep)
+            Release::DownToKeep => self.let_down(keep, self.any()),
+            Release::PassingOn { above, spills } => self.pass_on(above.max(keep), spills),
+            Release::FloodPool { above, most } => {
+                self.let_down(above.max(keep), most.unwrap_or(self.harmless_outflow));
+                self.keep_ahead_of_rating_curves(above.max(keep));
             }
             _ => (),
         }
@@ -303,7 +340,7 @@ impl<R: Real> Sharing<'_, R> {
     fn full_flow(&self, k: usize, floor: R) -> R {
         let Sharing { reservoir, outlets, t, start, ranges, .. } = *self;
         let zero = start.splat(0.0);
-        let Some(own) = self.trace.river.plant_in(reservoir.outlets.start + k, t) else {
+        let Some(own) = self.given.trace.river.plant_in(reservoir.outlets.start + k, t) else {
             return zero;
         };
         let plant = own.plant;

@@ -2,7 +2,11 @@
 
 use std::sync::Arc;
 
-use super::calls::Downstream;
+use super::bottlenecks::Bottlenecks;
+use super::calls::Served;
+use super::partners::Partners;
+use super::reach::{Reach, Reached, Role};
+use super::targets::{Targets, is_served};
 use super::totals::TotalPlan;
 use crate::operation::repair_plan::early_spill_can_pay;
 use crate::operation::steering::{Steering, Turn};
@@ -42,12 +46,15 @@ pub struct Trace {
     pub(super) uses: ByPeriod<OutletUse>,
     pub(super) totals: Vec<TotalPlan>,
     pub(super) sums_of_flows: Vec<SumOfFlows>,
+    pub(super) targets: Targets,
+    /// The flows that an earlier dam counts on to serve a site together with it.
+    pub(super) shared_flows: Vec<Quantity>,
 }
 
 /// An outlet that closes a loop.
 pub(super) struct Loop {
     pub outlet: usize,
-    pub downstream: Downstream,
+    pub served: Served,
     pub steering: Steering,
 }
 
@@ -68,16 +75,22 @@ pub(super) struct Falling {
 
 /// What holds for a site in every period.
 pub(super) struct Site {
-    pub downstream: Downstream,
+    pub served: Served,
+    pub bottlenecks: Bottlenecks,
     pub steering: Steering,
     pub stores: bool,
     /// Whether it, or a site that it serves, can have a least flow.
     pub has_least_flows: bool,
-    /// Whether it, or a site that it serves, has a demand.
+    /// Whether it, or a site that it serves above the next lake, has a demand.
     pub has_demands: bool,
-    /// Whether water that is passed on goes over the spillway too.
+    /// Whether any of its own flows has a target.
+    pub has_targets: bool,
+    /// Whether it can pay to spill before the lake is full.
     pub spills_surplus: bool,
+    pub has_plain_outlets: bool,
     pub falling: Vec<Falling>,
+    /// The `id` of each limit by which its storage forces a least river outflow on it.
+    pub forcing_curves: Vec<usize>,
     /// The places of its transfers that fill a store with water that would otherwise be lost.
     pub free_transfers: Vec<usize>,
     /// The share of its outflow that arrives in the same period, and whether any comes later.
@@ -102,14 +115,35 @@ fn is_sum_of_flows(limit: &Limit) -> bool {
 
 /// Whether `site` itself can have a least flow in some period.
 pub(super) fn has_least_flow(river: &River, site: usize) -> bool {
-    let releases = river.reservoirs[site].outlets.clone().map(Quantity::Release);
-    let mut flows = releases.chain([Quantity::Outflow(site)]);
+    let mut flows = river.flows_from(site);
     flows.any(|flow| (0..river.periods).any(|t| river.allowed(flow, t).low > 0.0))
         || river.records.limit_parts_at(site).any(|(limit, _)| is_sum_of_flows(limit))
 }
 
+/// Whether an outlet has neither a demand nor a plant.
+#[inline(always)]
+pub(super) fn is_plain(outlet: &Outlet) -> bool {
+    outlet.demand.is_none() && outlet.plant.is_none()
+}
+
+/// Whether spill is the only way for the water of `site` to be of use. Demands below do not count,
+/// since they call for what they need.
+fn must_spill_to_be_of_use(river: &River, weights: &RuleWeights, site: usize) -> bool {
+    let outlets = river.outlets_of(&river.reservoirs[site]);
+    let below = river.down_from(site).skip(1);
+    let mut outlets_below = below.flat_map(|next| river.reservoirs[next].outlets.clone());
+    let earns_below = outlets_below.any(|o| weights.earns[o] || river.outlets[o].plant.is_some());
+    outlets.is_empty() || (earns_below && !outlets.iter().any(Outlet::to_river))
+}
+
 impl Site {
-    fn of(river: &River, weights: &RuleWeights, site: usize, downstream: Downstream) -> Site {
+    fn of(
+        river: &River,
+        weights: &RuleWeights,
+        targets: &Targets,
+        site: usize,
+        (served, bottlenecks): (Served, Bottlenecks),
+    ) -> Site {
         let reservoir = &river.reservoirs[site];
         let outlets = river.outlets_of(reservoir);
         let stores = reservoir.has_free_storage();
@@ -132,18 +166,31 @@ impl Site {
                 && !outlets[k].closes_loop
         };
         let prompt = reservoir.routing.shares.iter().filter(|&&(lag, _)| lag == 0);
+        let has_near_demand = |next: &Reached| {
+            has_demand(river, next.site)
+                && served.reach.way_back(next).all(|own| own.role != Role::LakeBelow)
+        };
         Site {
             has_least_flows: !steering.is_empty()
                 || has_least_flow(river, site)
-                || downstream.has_least_flows(river),
-            has_demands: has_demand(river, site)
-                || downstream.sites().any(|next| has_demand(river, next)),
-            downstream,
+                || served.has_least_flows,
+            has_demands: has_demand(river, site) || served.reach.sites.iter().any(has_near_demand),
+            has_targets: targets.has_any_at(river, site),
+            served,
+            bottlenecks,
             steering,
             stores,
-            spills_surplus: !outlets.iter().any(Outlet::to_river)
-                || early_spill_can_pay(river, site, |cost| weights.of(cost) != 0.0),
+            spills_surplus: must_spill_to_be_of_use(river, weights, site)
+                || early_spill_can_pay(river, site, |own| {
+                    weights.of(own) != 0.0 && !is_served(own)
+                }),
+            has_plain_outlets: outlets.iter().any(|own| is_plain(own) && own.pump.is_none()),
             falling: falling.collect(),
+            forcing_curves: river
+                .rated_limits_on(Quantity::Outflow(site))
+                .filter(|limit| limit.bands.iter().any(|band| band.min.is_finite()))
+                .map(|limit| limit.id)
+                .collect(),
             free_transfers: (0..outlets.len()).filter(is_free_transfer).collect(),
             prompt_share: prompt.map(|&(_, share)| share).sum(),
             is_delayed: reservoir.longest_lag() > 0,
@@ -167,11 +214,22 @@ impl Trace {
         let periods = river.periods;
         let sites = river.reservoirs.len();
         let outlets = river.outlets.len();
-        let below = Downstream::of_each_site(&river, &weights).into_iter().enumerate();
+        let targets = Targets::of(&river, &weights);
+        let served = Served::by_each_site(&river, &weights, &targets);
+        let mut shared_flows = Vec::new();
+        for flow in served.iter().flat_map(|own| own.partners.counted_on()) {
+            shared_flows.extend(Some(flow).filter(|flow| !shared_flows.contains(flow)));
+        }
+        let below = served.into_iter().zip(Bottlenecks::of_each_site(&river, &targets));
+        let site_with = |(site, below)| Site::of(&river, &weights, &targets, site, below);
         let closing = (0..outlets).filter(|&outlet| river.outlets[outlet].closes_loop);
         let closed_by = |outlet: usize| Loop {
             outlet,
-            downstream: Downstream::of_loop(&river, &weights, outlet),
+            served: Served::new(
+                &river,
+                Reach::of_loop(&river, &weights, outlet),
+                Partners::default(),
+            ),
             steering: Steering::by_water(&river, Turn::Loop(outlet)),
         };
         let net_costs: Vec<NetCost> =
@@ -182,7 +240,7 @@ impl Trace {
         };
         let sums = river.limits().iter().filter(|limit| is_sum_of_flows(limit));
         Trace {
-            sites: below.map(|(site, served)| Site::of(&river, &weights, site, served)).collect(),
+            sites: below.enumerate().map(site_with).collect(),
             has_loop_without_pump: closing.clone().any(|own| river.outlets[own].pump.is_none()),
             loops: closing.map(closed_by).collect(),
             highest: ByPeriod::from_fn(sites, periods, |site, t| river.storage_band(site, t).high),
@@ -191,10 +249,17 @@ impl Trace {
             uses,
             totals: TotalPlan::of_each(&river),
             sums_of_flows: sums.map(|limit| SumOfFlows::of(&river, limit)).collect(),
+            targets,
+            shared_flows,
             record,
             weights,
             river,
         }
+    }
+
+    /// Whether a rule curve at `site` lets water go that nothing has a use for.
+    pub fn lets_water_go(&self, site: usize) -> bool {
+        self.sites[site].spills_surplus || self.sites[site].has_plain_outlets
     }
 
     /// The fixed limits of a `flow` in period `t`.

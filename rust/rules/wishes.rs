@@ -6,10 +6,14 @@ use crate::river::system::River;
 /// How much a dam lets go, beyond its least flows.
 #[derive(Clone, Copy)]
 pub enum Release<R> {
-    /// What the demands and the outlets that earn can use.
+    /// What the demands, the targets and the outlets that earn can use.
     AsNeeded,
-    /// That, and what its plain outlets can pass.
-    PassingOn,
+    /// That, and the water `above` a storage, as far as that does no damage: through its plain
+    /// outlets, and over the spillway if it `spills`.
+    PassingOn { above: R, spills: bool },
+    /// What is needed, and the water `above` a storage up to a river outflow of `most`. Without
+    /// that, it goes as fast as does no damage.
+    FloodPool { above: R, most: Option<R> },
     /// All the water above the storage to keep, by the spillway if need be.
     DownToKeep,
     /// This volume in all.
@@ -25,7 +29,7 @@ pub struct Wish<R> {
     pub keep: R,
     /// Transfers and pumps into the site top it up to this.
     pub refill: R,
-    /// The share of the demands, and of the plants' capacity, that is served.
+    /// The share of the demands and targets on it, and of its plants' capacity, that it serves.
     pub share: R,
     pub release: Release<R>,
 }
@@ -48,6 +52,11 @@ impl<R: Real> Wish<R> {
 
 pub struct Wishes<R> {
     pub sites: Vec<Wish<R>>,
+    /// The share that the whole river serves: of each outlet's demand, and of each term's target.
+    pub supply_shares: Vec<R>,
+    pub target_shares: Vec<R>,
+    /// For each set of zones that the rule has: how many boundaries its lakes were last read under.
+    pub zones: Vec<R>,
     /// Volumes that are wished for outright, by outlet and by site. They come before a site's wish.
     pub releases: Vec<Option<f64>>,
     pub spill: Vec<Option<f64>>,
@@ -62,6 +71,9 @@ impl<R: Real> Wishes<R> {
     pub fn standard(river: &River, zero: R) -> Self {
         Wishes {
             sites: vec![Wish::standard(zero); river.reservoirs.len()],
+            supply_shares: vec![zero.splat(1.0); river.outlets.len()],
+            target_shares: vec![zero.splat(1.0); river.weights.len()],
+            zones: Vec::new(),
             releases: vec![None; river.outlets.len()],
             spill: vec![None; river.reservoirs.len()],
             is_planned: false,

@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 import typer
 
 import forebay as fb
-from forebay import files
 from forebay.errors import Interrupted
+from forebay.folders.ownership import check_none_is_foreign, kinds_in
+from forebay.folders.writing import claim_folder, saved_by, write_output
 from forebay.reportable import Reportable, view_of
 from forebay.reports import output
 from forebay.reports.view import View
@@ -55,6 +56,14 @@ def show(answer: Reportable, as_json: bool, out: Path | None) -> None:
         say(f"Report: {output.write(view, out)}")
 
 
+def _keep_untested(rule: "fb.Rule", out: Path) -> None:
+    if kinds_in(out):
+        say(f"The finished fit in {out} is left as it was.")
+        return
+    write_output(out, "rule-fit", saved_by(lambda folder: rule.save(folder / "rule.toml")))
+    say(f"Rule, not yet tested: {out / 'rule.toml'}")
+
+
 def _show_partial(partial: object, as_json: bool, out: Path | None) -> None:
     if isinstance(partial, fb.Result):
         partial._forgo_slow_bound()
@@ -63,7 +72,7 @@ def _show_partial(partial: object, as_json: bool, out: Path | None) -> None:
     elif isinstance(partial, fb.Rule):
         print_json({"rule": partial.to_dict()})
         if out is not None:
-            say(f"Rule, not yet tested: {partial.save(out / 'rule.toml')}")
+            _keep_untested(partial, out)
 
 
 def deliver(
@@ -75,7 +84,8 @@ def deliver(
 ) -> None:
     """Does the work and shows the answer, or after Ctrl-C the best so far."""
     if out is not None:
-        files.claim_folder(out, kind)
+        claim_folder(out, kind)
+        check_none_is_foreign(out, kind, ["rule.toml"] if kind == "rule-fit" else [])
     try:
         answer = work()
     except Interrupted as stop:

@@ -19,7 +19,7 @@ def rule(
     family: Annotated[
         str | None,
         Option(
-            help="standard, hedging, rule-curve (the default), release-curve, linear, "
+            help="standard, hedging, rule-curve (the default), release-curve, zones, linear, "
             "sdp or forecast."
         ),
     ] = None,
@@ -52,6 +52,9 @@ def rule(
     apply: Annotated[
         Path | None, Option(metavar="RULE", help="Run this saved rule instead of fitting one.")
     ] = None,
+    tune: Annotated[
+        Path | None, Option(metavar="RULE", help="Fit from this saved rule's numbers.")
+    ] = None,
     on: Annotated[
         str | None,
         Option(metavar="DATE", help="With --apply: the release for this date or period alone."),
@@ -59,6 +62,10 @@ def rule(
     storage: Annotated[
         list[str] | None,
         Option(metavar="NAME=VOLUME", help="With --on: today's storage. Repeatable."),
+    ] = None,
+    level: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=LEVEL", help="With --on: today's level, in place of a storage."),
     ] = None,
     inflow: Annotated[
         list[str] | None, Option(metavar="NAME=FLOW", help="With --on: today's inflow. Repeatable.")
@@ -75,14 +82,16 @@ def rule(
 ) -> None:
     """Fit an operating rule that needs no foresight, and test it. Or apply a saved one."""
     if (on and not apply) or (
-        (storage or inflow or previous or recent_inflow is not None) and not on
+        (storage or level or inflow or previous or recent_inflow is not None) and not on
     ):
         raise fb.InputError(
-            "--storage, --inflow and --previous go with --on, and that with --apply"
+            "--storage, --level, --inflow and --previous go with --on, and that with --apply"
         )
+    if tune and (family or apply):
+        raise fb.InputError("--tune goes with neither --family nor --apply")
     given = options.keywords(
         settings,
-        family=family,
+        family=fb.load_rule(tune) if tune else family,
         train=train,
         cycle=cycle,
         horizon=horizon,
@@ -124,8 +133,7 @@ def rule(
         if on is None:
             return saved.apply(river, progress=True)
         today = _by_reservoir("--storage", storage), _by_reservoir("--inflow", inflow)
-        return saved.release(
-            river, int(on) if on.isdecimal() else on, *today, recent_inflow, previous
-        )
+        when, levels = int(on) if on.isdecimal() else on, _by_reservoir("--level", level)
+        return saved.release(river, when, *today, recent_inflow, previous, level=levels)
 
     deliver(follow, lambda result: result.feasible, "result", as_json, out)

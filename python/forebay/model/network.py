@@ -12,7 +12,17 @@ import numpy as np
 
 from forebay import _core
 from forebay.arrays import Floats
-from forebay.model.records import CostCap, Criterion, Expression, Limit, Term, Total, criteria_of
+from forebay.model.records import (
+    Cost,
+    CostCap,
+    Criterion,
+    Expression,
+    Limit,
+    Quantity,
+    Term,
+    Total,
+    criteria_of,
+)
 from forebay.model.state import State
 
 Points = list[list[float]]
@@ -184,6 +194,10 @@ class Sites:
         """The reservoir that its water comes to next."""
         return self.reservoirs[outlet.reservoir].downstream if outlet.to_river else outlet.to
 
+    def site_of(self, quantity: Quantity) -> int:
+        is_of_an_outlet = quantity.kind in ("release", "power")
+        return self.outlets[quantity.place].reservoir if is_of_an_outlet else quantity.place
+
     def closes_loop(self, outlet: Outlet) -> bool:
         place = self.order.index
         return outlet.to is not None and place(outlet.to) < place(outlet.reservoir)
@@ -234,6 +248,19 @@ class Network(Sites):
     @cached_property
     def criteria(self) -> tuple[Criterion, ...]:
         return criteria_of(self.terms, self.sign)
+
+    @property
+    def flow_targets(self) -> dict[int, Cost]:
+        """By its place, each term that asks for one flow to reach a target. Rules release for
+        those."""
+        return {
+            place: cost
+            for place, term in enumerate(self.terms)
+            for cost in term.costs
+            if term.kind in ("shortfall", "deviation")
+            and cost.expression.is_flow
+            and [part.weight for part in cost.expression.parts] == [1]
+        }
 
     def name_of(self, limit: Limit) -> str:
         """The key of a limit's maximum if it has one, else of its minimum, with its reservoir."""

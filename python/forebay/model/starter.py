@@ -5,7 +5,7 @@ from pathlib import Path
 
 from forebay import files
 from forebay.arguments import one_of
-from forebay.errors import InputError
+from forebay.folders.writing import write_new
 from forebay.model.system import cases, locate
 
 _TEMPLATE = Path(__file__).parent / "template" / "system.toml"
@@ -17,9 +17,5 @@ def write_starter(folder: Path, case: str | None) -> list[Path]:
     text = files.read_bytes(source)
     tables = sorted({name.decode() for name in re.findall(rb'file = "([^"]+)"', text)})
     contents = {"system.toml": text} | {n: files.read_bytes(source.parent / n) for n in tables}
-    for name in contents:
-        if (folder / name).exists():
-            raise InputError(
-                "is there already, and is left as it is. Choose a new folder", str(folder / name)
-            )
-    return [files.write_atomically(folder / name, content) for name, content in contents.items()]
+    write_new(folder, contents)
+    return [folder / name for name in contents]

@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from forebay import files
+from forebay.folders.ownership import PAGE
+from forebay.folders.writing import claim_folder, saved_by, write_output
 from forebay.reports.view import View
 
 if TYPE_CHECKING:
@@ -27,11 +29,10 @@ def write(view: View, folder: files.PathLike) -> Path:
     """Returns the page's path."""
     from forebay.reports.page import as_html
 
-    place = files.claim_folder(folder, view.kind)
-    view.save(place)
-    for name, table in view.sheets.items():
-        files.write_atomically(place / name, as_csv(table()))
-    return files.write_atomically(place / "report.html", as_html(view, whole=True))
+    view.check_folder(claim_folder(folder, view.kind))
+    contents = saved_by(view.save) | {name: as_csv(table()) for name, table in view.sheets.items()}
+    contents[PAGE] = as_html(view, whole=True).encode()
+    return write_output(folder, view.kind, contents) / PAGE
 
 
 def _as_text(cell: object) -> object:

@@ -68,6 +68,12 @@ def _draw_guides(
     panel.set_ylim(top=min(panel.get_ylim()[1], high + 2 * (high - low)))
 
 
+def _draw_course(panel: Panel, timeline: Timeline, course: Floats, is_level: bool) -> None:
+    label = entry("level" if is_level else "storage")
+    timeline.line(panel, course, color=BLUE, linewidth=1.3, label=label)
+    timeline.ranges(panel, course)
+
+
 def _storage(result: Result, shown: _Shown, as_level: bool = False) -> Figure:
     system, timeline, every = result.system, shown.timeline, result.system.compiled.reservoirs
     stores = (k for k, r in enumerate(every) if r.stores and (r.level_curve or not as_level))
@@ -84,14 +90,7 @@ def _storage(result: Result, shown: _Shown, as_level: bool = False) -> Figure:
         limits = convert(reservoir.storage.min), convert(reservoir.storage.max)
         timeline.band(panel, *limits, color=PALE, label=entry("within limits"))
         course = convert(result._trajectory.storage[index])
-        timeline.line(
-            panel,
-            course,
-            color=BLUE,
-            linewidth=1.3,
-            label=entry("level" if as_level else "storage"),
-        )
-        timeline.ranges(panel, course)
+        _draw_course(panel, timeline, course, as_level)
         _draw_guides(
             result,
             panel,
@@ -117,6 +116,38 @@ def _storage(result: Result, shown: _Shown, as_level: bool = False) -> Figure:
                 label=entry("limit broken"),
                 clip_on=False,
             )
+    return timeline.finish(figure)
+
+
+def _zones(result: Result, shown: _Shown) -> Figure:
+    system, timeline, storage = result.system, shown.timeline, result._trajectory.storage
+    lakes, units, followed = system.compiled.reservoirs, system._units, result._zones
+    sets = {
+        name: own for name, own in followed.sets.items() if set(own.sites) & set(shown.reservoirs)
+    }
+    pools = [site for site in followed.flood if site in shown.reservoirs]
+    if not (sets or pools):
+        raise InputError("none of these sites has zones to plot")
+    titles = [
+        f"{name}: level of {lakes[own.sites[0]].name} ({units.level})" if own.reads_level else name
+        for name, own in sets.items()
+    ]
+    figure, axes = timeline.panels(
+        [*titles, *(lakes[site].name for site in pools)], with_unit("Storage", units.volume)
+    )
+    for panel, own in zip(axes, sets.values(), strict=False):
+        convert = lakes[own.sites[0]].level_at if own.reads_level else np.asarray
+        lowest = convert(np.sum([lakes[site].storage.min for site in own.sites], axis=0))
+        for k, (top, foot) in enumerate(zip(own.below, [*own.below[1:], lowest], strict=True), 1):
+            depth = 0.15 + 0.55 * k / len(own.below)
+            style = {"color": drawing.ORANGE, "alpha": depth, "label": entry(f"zone {k}")}
+            timeline.band(panel, np.minimum(foot, top), top, **style)
+        _draw_course(panel, timeline, convert(storage[own.sites].sum(axis=0)), own.reads_level)
+    for panel, site in zip(axes[len(sets) :], pools, strict=False):
+        foot = followed.flood[site]
+        top = np.maximum(lakes[site].storage.max, foot)
+        timeline.band(panel, foot, top, color=drawing.SKY, alpha=0.5, label=entry("flood pool"))
+        _draw_course(panel, timeline, storage[site], is_level=False)
     return timeline.finish(figure)
 
 
@@ -327,6 +358,7 @@ def _convergence(result: Result, _: _Shown) -> Figure:
 _PLOTS: dict[str, Callable[[Result, _Shown], Figure]] = {
     "storage": _storage,
     "level": lambda result, shown: _storage(result, shown, as_level=True),
+    "zones": _zones,
     "releases": _releases,
     "outflow": _outflow,
     "power": _power,

@@ -46,6 +46,7 @@ MOST_TERMS = 8
 _MOST_TERMS_IN_A_LINE = 5
 _CHARTS = {
     "storage": ("Storage", ""),
+    "zones": ("Storage over its zones", "A zone is read at the start of a period."),
     "level": ("Level", ""),
     "releases": ("Releases", ""),
     "outflow": ("River outflow", ""),
@@ -94,6 +95,11 @@ def _is_searched(result: Result) -> bool:
     return "constraints" in result.settings
 
 
+def _is_one_day(result: Result) -> bool:
+    """The bound of one day's release would spend the lake, which says nothing about the rule."""
+    return result._origin.state is not None
+
+
 def _method(result: Result) -> str:
     known = methods.registry().get(result.method)
     if known is None and not _is_searched(result):
@@ -106,6 +112,14 @@ def _method(result: Result) -> str:
     if result.seed is not None:
         details.append(f"seed {result.seed}")
     return ", ".join(filter(None, [*details, STOPS.get(result.stop)]))
+
+
+def _distance_from_the_best(result: Result) -> list[tuple[str, str]]:
+    bound = f"no feasible schedule can do better than {amount(result.bound, result.unit, 8)}"
+    if result.gap is None:
+        return [] if result.bound is None else [("Bound", bound)]
+    meaning = "the widest among the priorities" if result._has_priorities else bound
+    return [("Gap", f"{percent(result.gap)}: {meaning}")]
 
 
 def _facts(result: Result) -> list[tuple[str, str]]:
@@ -123,13 +137,8 @@ def _facts(result: Result) -> list[tuple[str, str]]:
         )
         if result.status == "none found":
             facts[0] = ("Schedule", "INFEASIBLE: under a penalty it pays to break the limits below")
-    bound = f"no feasible schedule can do better than {amount(result.bound, result.unit, 8)}"
-    if result.gap is not None and result._has_priorities:
-        facts.append(("Gap", f"{percent(result.gap)}: the widest among the priorities"))
-    elif result.gap is not None:
-        facts.append(("Gap", f"{percent(result.gap)}: {bound}"))
-    elif result.bound is not None:
-        facts.append(("Bound", bound))
+    if not _is_one_day(result):
+        facts += _distance_from_the_best(result)
     if ending := result._origin.refinement:
         facts.append(("Refinement", _REFINEMENTS[ending].format(percent(result.settings["gap"]))))
     if result.unit != "GWh" and any(outlet.machine for outlet in network.outlets):
@@ -183,7 +192,7 @@ def _cautions(result: Result) -> list[str]:
     if result.stop == "stalled" and result.seed is None and result.status != "optimal":
         advice = _what_to_try(result) if result.method == "dp" else "--verbose shows where."
         cautions.append(f"The solver gave up before it reached an optimum. {advice}")
-    if result.gap is not None and result.gap > WIDE_GAP:
+    if not _is_one_day(result) and result.gap is not None and result.gap > WIDE_GAP:
         cautions.append(_wide_gap(result, result.gap))
     return cautions
 
@@ -390,6 +399,7 @@ def plot_kinds(result: Result) -> list[str]:
     applies = {
         "storage": stores,
         "level": any(reservoir.level_curve for reservoir in stores),
+        "zones": result._origin.zones,
         "releases": True,
         "outflow": True,
         "power": any(outlet.machine for outlet in network.outlets),
@@ -445,6 +455,8 @@ def view(result: Result) -> View:
         sheets["priorities.csv"] = lambda: result.priorities
     if result._sums:
         sheets["sums.csv"] = lambda: result.sums.reset_index(allow_duplicates=True)
+    if result._zones.sets:
+        sheets["zones.csv"] = lambda: result.zones.reset_index(allow_duplicates=True)
     if result._totals:
         sheets["totals.csv"] = lambda: result.totals
     return View(

@@ -12,9 +12,10 @@ from forebay.rules.rule import Rule
 
 @styled
 def plot_rule(rule: Rule, system: System | None) -> Figure:
-    if not rule.reservoirs:
+    if rule._is_empty:
         raise InputError("this rule has no curves to plot")
-    picture, seasons = rule._picture(), rule.seasons
+    picture = rule._picture()
+    seasons = picture.seasons or rule.seasons
     figure, axes = panels(list(picture.panels), picture.label)
     limits = {}
     if system and picture.shows_storage and system._units.volume == rule.volume_unit:

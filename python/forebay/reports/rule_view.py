@@ -153,7 +153,7 @@ def view(fit: "RuleFit") -> View:
             ("Ensemble", f"{trained_on} traces {where}; the aim is {over_traces(settings['tail'])}")
         )
     shown: list[Table | Chart] = [_scores(fit, parts)]
-    if rule.reservoirs:
+    if not rule._is_empty:
         facts.append(("Fitted by", f"{rule._fitted_by(settings)}, in {number(fit.seconds, 2)} s"))
         shown.append(Chart("The rule", partial(rule.plot, fit.system)))
         shown += [

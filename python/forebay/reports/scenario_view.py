@@ -205,8 +205,12 @@ def _schedules(runs: Scenarios) -> pd.DataFrame:
 
 
 def view(runs: Scenarios) -> View:
-    rule = runs.settings.get("rule")
-    method = f"operated by a {rule} rule" if rule else f"solved by {runs.settings['method']}"
+    if "rule" in runs.settings:
+        method = f"operated by a {runs.settings['rule']} rule"
+    elif "policy" in runs.settings:
+        method = f"operated by the policy {runs.settings['policy']}"
+    else:
+        method = f"solved by {runs.settings['method']}"
     facts = [
         ("Schedules", _verdict(runs)),
         *_comparison(runs),

@@ -206,7 +206,7 @@ def view(study: "Study") -> View:
         else [f"Only {len(study.results):,} of {len(design.trials):,} runs are finished."]
     )
     if not study.results:
-        return View("study", title, system, [], [], study._save, alerts=alerts)
+        return View("study", title, system, [], [], study._save, {}, alerts, study._check_folder)
     summary = study.summary
     sheets = {
         "runs.csv": lambda: study.runs,
@@ -217,5 +217,13 @@ def view(study: "Study") -> View:
     if system:
         sheets |= {"agreement.csv": lambda: study.agreement, "indices.csv": lambda: study.indices}
     return View(
-        "study", title, system, _facts(study), _parts(study, summary), study._save, sheets, alerts
+        "study",
+        title,
+        system,
+        _facts(study),
+        _parts(study, summary),
+        study._save,
+        sheets,
+        alerts,
+        study._check_folder,
     )

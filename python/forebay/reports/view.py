@@ -49,9 +49,11 @@ class View:
     """What matters most, first."""
     parts: Sequence[Table | Chart]
     save: Callable[[Path], object]
-    """Writes the JSON, and whatever else is not a table, into a folder."""
+    """Writes the JSON, and whatever else is not a table, into an empty folder."""
     sheets: Sheets = field(default_factory=dict)
     alerts: Sequence[str] = ()
+    check_folder: Callable[[Path], None] = lambda _: None
+    """Refuses a folder whose output of the same kind must not be replaced."""
 
     @property
     def data_label(self) -> str:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from forebay.arrays import Floats
+from forebay.arrays import Floats, Indices
 from forebay.model.system import System
 from forebay.results.trajectory import Trajectory
 
@@ -34,7 +34,7 @@ def by_outlet(system: System, values: Floats) -> "pd.DataFrame":
     return pd.DataFrame(values.T, system.index, columns, copy=True)
 
 
-def by_name(system: System, series: Mapping[str, Floats], what: str) -> "pd.DataFrame":
+def by_name(system: System, series: Mapping[str, Floats | Indices], what: str) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(dict(series), system.index, copy=True).rename_axis(columns=what)

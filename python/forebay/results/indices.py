@@ -1,6 +1,7 @@
 """Reliability, resilience and vulnerability. An index that is undefined is NaN, never 0."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from forebay._core import TOLERANCE
 from forebay.arrays import Floats
 from forebay.model.system import System
+from forebay.results.trajectory import Trajectory
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +67,7 @@ class Delivery:
     """What a site delivers in each period, and what it is measured against."""
 
     kind: str
-    """ "demand", "plant" or "firm power"."""
+    """ "demand", "flow target", "plant" or "firm power"."""
     name: str
     unit: str
     delivered: Floats
@@ -78,9 +80,33 @@ class Delivery:
         return indices(self.delivered, self.target, self.lengths)
 
 
-def deliveries(system: System, releases: Floats, power: Floats) -> Iterator[Delivery]:
+def _flow_targets(system: System, run: Trajectory) -> Iterator[Delivery]:
+    """Each goes by its site or outlet, and by its term's name too where that has several."""
+    network, found = system.compiled, []
+    volumes = {"release": run.releases, "spill": run.spill, "outflow": run.outflow}
+    for place, cost in network.flow_targets.items():
+        flow, term = cost.expression.parts[0].quantity, network.terms[place]
+        name = system.reservoirs[network.site_of(flow)]
+        if flow.kind != "outflow":
+            name += f" {'spill' if flow.kind == 'spill' else network.outlets[flow.place].name}"
+        if term.kind == "shortfall" and cost.target is not None:
+            target = np.where(cost.factor > 0, cost.target, 0.0)
+            found.append((name, term.name, volumes[flow.kind][flow.place], target))
+    counts = Counter(name for name, *_ in found)
+    for name, term_name, delivered, target in found:
+        yield Delivery(
+            "flow target",
+            name if counts[name] == 1 else f"{name}, {term_name}",
+            system._units.flow,
+            delivered * network.flow_per_volume,
+            target * network.flow_per_volume,
+            network.volume_per_flow,
+        )
+
+
+def deliveries(system: System, releases: Floats, run: Trajectory) -> Iterator[Delivery]:
     """`releases` are flows."""
-    network = system.compiled
+    network, power = system.compiled, run.power
     for outlet, flows in zip(network.outlets, releases, strict=True):
         if outlet.demand is not None:
             demand = outlet.demand / network.volume_per_flow
@@ -92,6 +118,7 @@ def deliveries(system: System, releases: Floats, power: Floats) -> Iterator[Deli
                 demand,
                 network.volume_per_flow,
             )
+    yield from _flow_targets(system, run)
     for outlet, made in zip(network.outlets, power, strict=True):
         if outlet.plant:
             capacity = np.full_like(made, outlet.plant.capacity)

@@ -24,6 +24,7 @@ from forebay.results.schedules import read_schedule
 from forebay.results.sums import WindowVolumes, sums_of, totals_of, totals_table
 from forebay.results.trajectory import Trajectory
 from forebay.results.violations import Violation, described, violations_of
+from forebay.results.zones import ZonesFollowed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +49,8 @@ class Origin:
     """What a day's `release` hands on to the next: see `forebay.rules.handover`."""
     refinement: str | None = None
     """Why refining the bound towards a `gap` ended: "reached", "time_limit" or "no_gain"."""
+    zones: dict[str, Any] | None = None
+    """Under a rule that has zones: see `ZonesFollowed`."""
 
 
 class Result(Reportable):
@@ -315,6 +318,17 @@ class Result(Reportable):
         """One row for each window of each total: its volume, and the min and max that hold."""
         return totals_table(self._system, self._totals)
 
+    @cached_property
+    def _zones(self) -> ZonesFollowed:
+        return ZonesFollowed.of(self._system, self._origin.zones)
+
+    @property
+    def zones(self) -> "pd.DataFrame":
+        """By period, with a column for each set of zones in the rule that was followed: 0 above
+        every boundary, 1 under the first, and so on."""
+        by_set = {name: own.zone for name, own in self._zones.sets.items()}
+        return frames.by_name(self._system, by_set, "zones")
+
     @property
     def water_values(self) -> "pd.DataFrame | None":
         """What one more unit of volume, arriving in each reservoir and period, would improve the
@@ -324,24 +338,30 @@ class Result(Reportable):
 
     @property
     def indices(self) -> "pd.DataFrame":
-        """Reliability, resilience and vulnerability for each demand, plant and the firm power."""
+        """Reliability, resilience and vulnerability for each demand, flow target and plant, and
+        for the firm power."""
         return index_table(self._deliveries)
 
     @property
     def _deliveries(self) -> list[Delivery]:
-        return list(deliveries(self._system, self._releases, self._trajectory.power))
+        return list(deliveries(self._system, self._releases, self._trajectory))
 
     def plot(
         self,
-        kind: str = "storage",
+        kind: str | None = None,
         *,
         start: int | str | datetime.date | None = None,
         end: int | str | datetime.date | None = None,
         sites: str | Sequence[str] | None = None,
     ) -> "Figure":
-        """One of "storage", "level", "releases", "outflow", "power", "sums", "totals",
-        "water_values" and "convergence". It shows the periods from `start` to `end`, each a date or
-        a period's number, at the reservoirs in `sites`. By default it shows all."""
+        """One of "storage", "level", "releases", "outflow", "power", "sums", "totals", "zones",
+        "water_values" and "convergence"; by default the storage, over its zones if it has any.
+
+        It shows the periods from `start` to `end`, each a date or a period's number, at the
+        reservoirs in `sites`. By default it shows all.
+        """
+        if kind is None:
+            kind = "zones" if self._origin.zones else "storage"
         return plot_of(self, kind, start, end, sites)
 
     def _packed(self) -> dict[str, Any]:
@@ -368,9 +388,10 @@ class Result(Reportable):
             origin["water_values"] = np.array(
                 [packed["water_values"][name] for name in system.reservoirs], dtype=np.float64
             )
-        return cls(
-            system, *read_schedule(system, packed["releases"], packed["spill"]), Origin(**origin)
-        )
+        flows = read_schedule(system, packed["releases"], packed["spill"])
+        result = cls(system, *flows, Origin(**origin))
+        result._zones = ZonesFollowed.of(system, result._origin.zones)
+        return result
 
     def to_dict(self) -> dict[str, Any]:
         """What `forebay solve --json` prints."""

@@ -28,6 +28,8 @@ class Picture:
     """The horizontal axis: its label, and each panel's values. By default it is the seasons."""
     shows_storage: bool = False
     """Whether each panel is a reservoir's storage, to be drawn between its limits."""
+    seasons: Sequence[str] | None = None
+    """In place of the rule's own."""
 
 
 def cells(values: Sequence[float]) -> list[str]:
@@ -41,8 +43,9 @@ def by_season(
     seasons: Sequence[str],
     values: Mapping[str, Sequence[float]],
     written: Callable[[Sequence[float]], list[str]] = cells,
+    label: str = "Reservoir",
 ) -> Listing:
-    columns, rows = ["Reservoir", *seasons], [[name, *written(own)] for name, own in values.items()]
+    columns, rows = [label, *seasons], [[name, *written(own)] for name, own in values.items()]
     if len(seasons) > MOST_SEASONS_ACROSS:
         columns, *rows = map(list, zip(["Season", *seasons], *rows, strict=True))
     return Listing(title, columns, rows, brief=len(rows) <= 60)

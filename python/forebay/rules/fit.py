@@ -11,6 +11,7 @@ import numpy as np
 from forebay import files
 from forebay.arguments import one_of, real, seed_or_drawn, thread_count, whole
 from forebay.errors import InputError, Interrupted
+from forebay.formatting import number
 from forebay.horizon import MOST_SEASONS
 from forebay.model.system import System, SystemLike, load
 from forebay.progress import ProgressOption, Report, reporting
@@ -19,6 +20,7 @@ from forebay.results.indices import falls_short
 from forebay.results.result import Result
 from forebay.rules.registry import BASELINE, FAMILIES, USUAL_FAMILY, Rule
 from forebay.rules.score import Stretch, Training, parts_of, score, with_foresight
+from forebay.rules.searched import SearchedRule
 from forebay.rules.situation import without_cyclic_delays
 
 POLICIES = ("rule", "standard", "foresight")
@@ -66,16 +68,36 @@ class RuleFit(Reportable):
     @property
     def notes(self) -> list[str]:
         """Why the fit may say little about how to operate."""
-        return [*without_cyclic_delays(self.system)[1], *self._untested()]
+        return [*without_cyclic_delays(self.system)[1], *self._worse(), *self._untested()]
+
+    def _worse(self) -> list[str]:
+        part, network = self.train, self.system.compiled
+        rounding = 1e-7 * max(abs(part.rule), abs(part.standard)) + network.negligible_cost
+        if network.sign * (part.rule - part.standard) <= rounding:
+            return []
+        advice = "Try another family."
+        if not all(run.feasible for run in part.results["standard"]):
+            advice = "That policy breaks limits, which count for more than the objective in a fit."
+        return [
+            "On the training part the rule is worse than the standard policy: "
+            f"{number(part.rule)} against {number(part.standard)}. {advice}"
+        ]
 
     def _untested(self) -> list[str]:
         part, sign = self.train, self.system.compiled.sign
         demands = [
-            d for run in part.results["standard"] for d in run._deliveries if d.kind == "demand"
+            own
+            for run in part.results["standard"]
+            for own in run._deliveries
+            if own.kind in ("demand", "flow target")
         ]
         keeps_limits = all(run.feasible for run in part.results["standard"])
         if self.rule.family == BASELINE.family or not keeps_limits:
             return []
+        if self.rule._is_empty:
+            return [
+                f"A {self.rule.family} rule has nothing to fit here, so it is the standard policy."
+            ]
         if demands and not any(falls_short(d.delivered, d.target).any() for d in demands):
             reason = "has no shortage"
         elif part.foresight is not None and sign * (part.standard - part.foresight) <= 1e-6 * abs(
@@ -159,9 +181,19 @@ def checked_split(
     return train, cycle
 
 
+def _to_tune(rule: Rule, cycle: int | None) -> SearchedRule:
+    if not isinstance(rule, SearchedRule):
+        raise InputError(
+            f"a {rule.family} rule has no numbers to tune. Fit a new one by its family"
+        )
+    if cycle not in (None, rule.cycle):
+        raise InputError("cycle: a rule that is tuned keeps its own seasons")
+    return rule
+
+
 def fit_rule(
     system: SystemLike,
-    family: str = USUAL_FAMILY,
+    family: str | Rule = USUAL_FAMILY,
     *,
     train: int | None = None,
     cycle: int | None = None,
@@ -186,8 +218,14 @@ def fit_rule(
 
     A family that is a formula is fitted by the search `method`, and the other keywords are that
     method's parameters. For any other family they are its own, as is `horizon`.
+
+    With a rule in place of a family, that rule is tuned: the search starts from its numbers.
     """
     system, threads = load(system), thread_count(threads)
+    typed = None
+    if isinstance(family, Rule):
+        typed = _to_tune(family, cycle)
+        family, cycle = typed.family, typed.cycle
     kind = FAMILIES[one_of("family", family, FAMILIES)]
     if horizon is not None and "horizon" not in kind._OWN_KEYWORDS:
         takers = [name for name, other in FAMILIES.items() if "horizon" in other._OWN_KEYWORDS]
@@ -201,11 +239,11 @@ def fit_rule(
         "horizon": horizon,
     }
     given = {key: value for key, value in named.items() if value is not None} | parameters
-    with _keeping(BASELINE), reporting(progress, kind._PROGRESS) as report:
+    with _keeping(typed or BASELINE), reporting(progress, kind._PROGRESS) as report:
         operable, _ = without_cyclic_delays(system)
         training, test = parts_of(operable, train, cycle, ensemble, tail, test_on, seed, threads)
         started = time.perf_counter()
-        rule, fitted_by = kind._fit(training, given, report)
+        rule, fitted_by = (typed._tune if typed else kind._fit)(training, given, report)
     seconds = time.perf_counter() - started
     with _keeping(rule), reporting(progress, "Periods tested") as report:
         on_training = _assess(rule, training, training, report)

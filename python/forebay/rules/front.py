@@ -9,7 +9,7 @@ from forebay.model.system import System
 from forebay.progress import Report
 from forebay.results.result import Result
 from forebay.rules.fit import checked_split, operated
-from forebay.rules.registry import FAMILIES, Rule, rule_from
+from forebay.rules.registry import BASELINE, FAMILIES, Rule, rule_from
 from forebay.rules.score import parts_of
 from forebay.rules.searched import SearchedRule
 from forebay.rules.situation import without_cyclic_delays
@@ -51,12 +51,12 @@ class RuleSearch:
         threads: int,
     ) -> None:
         kind = FAMILIES[one_of("family", family, FAMILIES)]
-        if not issubclass(kind, SearchedRule) or not kind._NEEDS_SEASONS:
-            searched = [
-                name
-                for name, k in FAMILIES.items()
-                if issubclass(k, SearchedRule) and k._NEEDS_SEASONS
-            ]
+        searched = [
+            name
+            for name, own in FAMILIES.items()
+            if issubclass(own, SearchedRule) and name != BASELINE.family
+        ]
+        if not issubclass(kind, SearchedRule) or family not in searched:
             raise InputError(
                 f"{family} has no numbers to search. "
                 f"For a front, choose from: {', '.join(searched)}"
@@ -68,8 +68,8 @@ class RuleSearch:
         )
         self.kind, self.search, self.shown = kind, search, test or self.training
         self.settings = {"family": family, "train": train, "cycle": cycle}
-        if not kind._neutral(self.training).reservoirs:
-            raise InputError("the system has no storage for a rule to operate")
+        if kind._neutral(self.training)._is_empty:
+            raise InputError(f"the system has no storage for a {family} rule to operate")
 
     def run(self, found: list[Result], report: Report) -> None:
         search, part = self.search, self.shown
@@ -89,7 +89,7 @@ class RuleSearch:
         )
         job = Job(first._problem(self.training, by_term=True), rest)
         outcome, interrupted = run_search(job, self.training.threads, report)
-        for rule in (first, *map(first._at, outcome.front)):
+        for rule in (first, *(first._at(x, self.training.traces[0]) for x in outcome.front)):
             found.append(RulePoint._under(rule, operated(rule, part, part.traces[0])))
         if interrupted:
             raise KeyboardInterrupt

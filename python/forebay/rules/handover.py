@@ -25,6 +25,8 @@ class Handover:
     """By site: the local flows of the last periods, as far as a rule needs them."""
     unknown_totals: list[str]
     """The names of the totals that it has no account of."""
+    zones: dict[str, int]
+    """By set of zones, the one that held."""
 
 
 def _total_names(system: System) -> list[str]:
@@ -41,7 +43,9 @@ def _frame(system: System) -> dict[str, Any]:
     return {"step": system._horizon.step, "volume_unit": units.volume, "flow_unit": units.flow}
 
 
-def packed(system: System, state: State, inflows: Floats, next_period: str | int) -> dict[str, Any]:
+def packed(
+    system: System, state: State, inflows: Floats, zones: dict[str, int], next_period: str | int
+) -> dict[str, Any]:
     """`next_period` is the start of the period that it is for, or that period's number."""
     network = system.compiled
     reservoirs = {
@@ -58,7 +62,7 @@ def packed(system: System, state: State, inflows: Floats, next_period: str | int
     accounts = zip(_total_names(system), state.used, state.used_is_whole, strict=True)
     totals = {name: {"used": used, "is_whole": is_whole} for name, used, is_whole in accounts}
     content = {"next_period": next_period, "reservoirs": reservoirs, "totals": totals}
-    return dict(files.plain(_frame(system) | content))
+    return dict(files.plain(_frame(system) | content | ({"zones": zones} if zones else {})))
 
 
 def _number(stored: Any) -> float:
@@ -100,7 +104,8 @@ def _unpacked(system: System, stored: Mapping[str, Any]) -> Handover:
         used_is_whole=used_is_whole,
     )
     inflows = np.array([_numbers(site["inflows"]) for site in sites])
-    return Handover(state, inflows, unknown_totals)
+    zones = {name: max(int(_number(zone)), 0) for name, zone in stored.get("zones", {}).items()}
+    return Handover(state, inflows, unknown_totals, zones)
 
 
 def unpacked(system: System, stored: Any, period: str | int) -> Handover | None:

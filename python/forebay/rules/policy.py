@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from forebay import _core
-from forebay.arrays import Floats
 from forebay.errors import InputError, choices
 from forebay.model.system import System
 from forebay.results.result import Origin, Result
+from forebay.results.trajectory import Trajectory
 from forebay.rules.situation import at_start
 from forebay.solvers.own_methods import name_of
 
@@ -103,10 +103,16 @@ class _Asking:
             raise InputError(f"the policy, in period {t + 1}{date}: {error}") from None
         return self.wishes[-1]
 
-    def narrowed(self, releases: Floats, spill: Floats) -> dict[str, int]:
-        """For each flow that was not always as wished, the number of such periods."""
+    def narrowed(self, run: Trajectory) -> dict[str, int]:
+        """For each flow that was not always as wished, the number of such periods. What a full
+        lake spills beyond the wish is overflow, and does not count."""
+        network = self.system.compiled
         wished = np.array(self.wishes, dtype=np.float64).T
-        given = np.vstack([releases, spill])
+        capacity = np.array([site.storage.max for site in network.reservoirs])
+        is_full = run.storage[:, 1:] >= capacity - network.storage_tolerances[:, None]
+        wished_spill = np.maximum(wished[len(run.releases) :], 0.0)
+        spill = np.where(is_full, np.fmin(run.spill, wished_spill), run.spill)
+        given = np.vstack([run.releases, spill])
         rounding = 1e-9 * np.abs(given).max(axis=1, keepdims=True)
         counts = (np.abs(wished - given) > rounding).sum(axis=1)
         flows = (
@@ -122,10 +128,11 @@ def follow_policy(system: System, policy: Policy) -> Result:
     situation = at_start(system)
     asking = _Asking(situation.system, policy)
     done = _core.follow_policy(situation.trace(np.zeros(system.periods, int)), asking)
+    run = Trajectory.of(situation.system.compiled.river, done["releases"], done["spill"])
     origin = Origin(
         f"policy {name_of(policy)}",
         seconds=time.perf_counter() - started,
         remarks=situation.remarks,
-        narrowed=asking.narrowed(done["releases"], done["spill"]),
+        narrowed=asking.narrowed(run),
     )
-    return Result._of_volumes(situation.system, done["releases"], done["spill"], origin)
+    return Result._of(situation.system, run, origin)

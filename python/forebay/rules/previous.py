@@ -30,6 +30,8 @@ class Previous:
     spill: Floats
     inflow: Floats | None
     """The local inflows, if the table has them."""
+    storage: Floats | None
+    """At the start of each period, if the table has that."""
 
 
 def opened(previous: Any) -> "Result | pd.DataFrame":
@@ -110,6 +112,7 @@ def read_previous(given: "Result | pd.DataFrame", system: System, today: Any) ->
     releases: list[Floats] = []
     spill = []
     inflow = []
+    storage = []
     for site in network.reservoirs:
         # In a saved table, a name that looks like a formula has a mark before it.
         places = np.flatnonzero(np.isin(names, [site.name, f"'{site.name}"]) & (times < today))
@@ -122,5 +125,12 @@ def read_previous(given: "Result | pd.DataFrame", system: System, today: Any) ->
         releases += [_column(rows, release_column(name), site.name) for name in outlets]
         if "inflow" in rows:
             inflow.append(_column(rows, "inflow", site.name))
-    flows = np.array(releases).reshape(-1, len(starts))
-    return Previous(horizon, flows, np.array(spill), np.array(inflow) if inflow else None)
+        if "storage_start" in rows and rows["storage_start"].notna().all():
+            storage.append(_column(rows, "storage_start", site.name))
+    return Previous(
+        horizon,
+        np.array(releases).reshape(-1, len(starts)),
+        np.array(spill),
+        np.array(inflow) if inflow else None,
+        np.array(storage) if len(storage) == len(spill) else None,
+    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 from forebay import files
@@ -16,6 +15,7 @@ from forebay.rules.families import (
     sdp,
     standard,
 )
+from forebay.rules.families.zones.rule import Zones
 from forebay.rules.rule import FAMILIES, Rule
 
 __all__ = ["BASELINE", "FAMILIES", "USUAL_FAMILY", "Rule", "load_rule", "rule_from"]
@@ -25,6 +25,7 @@ for _family in (
     hedging.Hedging,
     rule_curve.RuleCurve,
     release_curve.ReleaseCurve,
+    Zones,
     linear.Linear,
     sdp.ValueTable,
     forecast.Forecast,
@@ -45,7 +46,7 @@ def rule_from(keys: Mapping[str, Any]) -> Rule:
 
 def load_rule(path: files.PathLike) -> Rule:
     """Reads a rule that `Rule.save` or `--out` wrote, from its file or its folder."""
-    place = Path(path) / "rule.toml" if Path(path).is_dir() else Path(path)
+    place = files.stored_file(path, "rule", ".toml")
     saved = files.check_stamp(files.read_toml(place), "rule", place)
     with files.restoring(place):
         return rule_from(

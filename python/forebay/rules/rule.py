@@ -2,6 +2,7 @@
 
 import datetime
 import time
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 from forebay import _core, files, units
 from forebay.arguments import one_of, real, whole
 from forebay.arrays import Floats, Indices
-from forebay.errors import InputError, choices
+from forebay.errors import InputError, InputWarning, choices
 from forebay.horizon import MONTH_NAMES, MOST_SEASONS, Horizon
 from forebay.model.state import State
 from forebay.model.system import System, SystemLike, load
@@ -24,7 +25,7 @@ from forebay.rules.display import Listing, Picture
 from forebay.rules.score import Training
 from forebay.rules.seasons import seasons_by_month
 from forebay.rules.situation import Situation, at_start
-from forebay.rules.today import today
+from forebay.rules.today import by_reservoir, storages_today, today
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,6 +123,20 @@ class Rule:
         """What it has had to assume."""
         return []
 
+    def _doubts(self, situation: Situation) -> list[str]:
+        """The same, where a wrong assumption would change its decision much. Each is a warning
+        too."""
+        return []
+
+    def _zones_in(self, situation: Situation, read: Floats) -> dict[str, Any] | None:
+        """For the result: see `ZonesFollowed`. `read` has each set's zone, period by period."""
+        return None
+
+    @property
+    def _is_empty(self) -> bool:
+        """Whether it leaves every site to the standard policy."""
+        return not self.reservoirs
+
     def _listings(self) -> Iterator[Listing]:
         raise NotImplementedError
 
@@ -153,7 +168,7 @@ class Rule:
         import pandas as pd
 
         rows = [
-            {"reservoir": name, "season": season} | {key: curves[key][k] for key in keys}
+            {"reservoir": name, "season": season} | {key: own[k] for key, own in curves.items()}
             for name, curves in self.reservoirs.items()
             for k, season in enumerate(self.seasons)
         ]
@@ -169,9 +184,9 @@ class Rule:
         return [system.reservoirs.index(name) for name in self.reservoirs]
 
     def _trace(self, situation: Situation) -> _core.Trace:
-        cycle = self.cycle if self.reservoirs else 1
+        cycle = 1 if self._is_empty else self.cycle
         seasons = self._seasons_in(situation.ahead._horizon, cycle, situation.first_season)
-        return situation.trace(seasons, self._signals(situation) if self.reservoirs else None)
+        return situation.trace(seasons, None if self._is_empty else self._signals(situation))
 
     def _operate(
         self, situation: Situation, report: Report, next_period: str | int | None = None
@@ -181,19 +196,25 @@ class Rule:
         system = situation.system
         self._sites_in(system)
         tables = self._tables(situation)
+        doubts = self._doubts(situation)
+        for doubt in doubts:
+            warnings.warn(doubt, InputWarning, stacklevel=3)
         report(0, system.periods)
         done = _core.follow_rule(
             self._trace(situation), self.family, tables, lambda t: report(t, system.periods)
         )
+        zones = None if self._is_empty else self._zones_in(situation, done["zones"])
         handed_on = None
         if next_period is not None:
             inflows = situation.inflows_so_far[:, ::-1][:, : self._lookback()][:, ::-1]
-            handed_on = handover.packed(system, State(**done["state"]), inflows, next_period)
+            held = {name: own["zone"][-1] for name, own in zones["sets"].items()} if zones else {}
+            handed_on = handover.packed(system, State(**done["state"]), inflows, held, next_period)
         origin = Origin(
             f"{self.family} rule",
             seconds=time.perf_counter() - started,
-            remarks=[*situation.remarks, *self._remarks(situation)],
+            remarks=[*situation.remarks, *doubts, *self._remarks(situation)],
             state=handed_on,
+            zones=zones,
         )
         return Result._of_volumes(system, done["releases"], done["spill"], origin)
 
@@ -210,22 +231,28 @@ class Rule:
         self,
         system: SystemLike,
         when: int | str | datetime.date,
-        storage: Mapping[str, float],
-        inflow: Mapping[str, float],
+        storage: Mapping[str, float] | None = None,
+        inflow: Mapping[str, float] | None = None,
         recent_inflow: float | None = None,
         previous: Any = None,
+        *,
+        level: Mapping[str, float] | None = None,
     ) -> Result:
         """Today's operation, which is one step of `apply`: see its `releases` and `spill`.
 
         `when` is a period's number or a date. For a date beyond the record, the limits and demands
         are those of the last period at that time of year. `storage` and the local `inflow` are by
-        reservoir. `previous` is yesterday's result of `release`, or any result or table like its
-        schedule that reaches yesterday. It gives the flows that ramps start from, the water on its
-        way, what has been used of the totals, and the earlier inflows. A rule with classes of
-        inflow takes its class from `recent_inflow`, if that is given.
+        reservoir, and a lake's `level` may stand in place of its storage.
+
+        `previous` is yesterday's result of `release`, or any result or table like its schedule that
+        reaches yesterday. It gives the flows that ramps start from, the water on its way, what has
+        been used of the totals, a zone that is held, and the earlier inflows. A rule with classes
+        of inflow takes its class from `recent_inflow`, if that is given.
         """
+        system = load(system)
+        storage, inflow = storages_today(system, storage, level), by_reservoir("inflow", inflow)
         situation, next_period = today(
-            load(system), when, storage, inflow, previous, self._lookahead(True), self.cycle
+            system, when, storage, inflow, previous, self._lookahead(True), self.cycle
         )
         if recent_inflow is not None:
             situation = replace(situation, recent_inflow=real("recent_inflow", recent_inflow))

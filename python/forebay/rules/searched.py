@@ -1,17 +1,18 @@
 """The families that are a formula, whose numbers a search fits."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from forebay import _core, units
+from forebay import _core
 from forebay.arrays import LARGEST, Floats
 from forebay.errors import InputError, Interrupted
 from forebay.model.network import Reservoir
 from forebay.model.system import System
 from forebay.progress import Report
+from forebay.rules import conversion
 from forebay.rules.rule import Rule, numbers_in
 from forebay.rules.score import Training
 from forebay.rules.situation import Situation, at_start
@@ -41,35 +42,53 @@ def mean_throughput(system: System, lake: Reservoir) -> float:
     return float((volume or lake.initial / system.periods) / network.volume_per_flow.mean())
 
 
+@dataclass
+class Block:
+    """The numbers of one dam, or of one set of zones, as the family's file in Rust reads them."""
+
+    numbers: list[float] = field(default_factory=list)
+    ranges: list[tuple[float, float]] = field(default_factory=list)
+    """Within which a search may move each."""
+    curves: list[tuple[int, int]] = field(default_factory=list)
+    """The first and the end of each run of them that is a storage for every season."""
+
+    def add(
+        self, numbers: Iterable[float], low: float, high: float, is_curve: bool = False
+    ) -> Self:
+        first = len(self.numbers)
+        self.numbers += map(float, numbers)
+        self.ranges += [(min(low, own), max(high, own)) for own in self.numbers[first:]]
+        self.curves += [(first, len(self.numbers))] * is_curve
+        return self
+
+
 @dataclass(frozen=True)
 class SearchedRule(Rule):
     _PROGRESS = "Evaluations"
     _METHOD: ClassVar[str] = "lshade"
     _METHOD_PARAMETERS: ClassVar[Mapping[str, float]] = {}
     """The search that fits it by default, and that search's parameters."""
-    _BEGINS_WITH_STORAGES: ClassVar[bool] = False
-    """Whether a dam's first numbers are a storage for each season."""
+    _EVALUATIONS: ClassVar[int | None] = None
+    """Its budget, if that is not the usual one of a search."""
 
     @classmethod
     def _neutral(cls, training: Training) -> Self:
         """The rule that a search starts from, and whose numbers stay where others gain nothing."""
         raise NotImplementedError
 
-    def _ranges(self, system: System, lake: Reservoir) -> list[tuple[float, float]]:
-        """Of each of the dam's numbers."""
+    def _block(self, system: System, lake: Reservoir) -> Block:
         raise NotImplementedError
 
-    def _numbers(self, system: System) -> Floats:
-        """A row for each dam, in the system's units."""
+    def _blocks(self, system: System) -> list[Block]:
+        return [self._block(system, system.compiled.reservoirs[k]) for k in self._sites_in(system)]
+
+    def _with_numbers(self, numbers: list[Floats], system: System) -> Self:
+        """The same rule with other numbers in each of its `_blocks`."""
         raise NotImplementedError
 
-    def _with_numbers(self, numbers: Floats) -> Self:
-        """The inverse of `_numbers`, for a system in the rule's own units."""
-        raise NotImplementedError
-
-    def _constants(self, system: System) -> Floats:
-        """A row for each dam, of what is not fitted."""
-        return np.empty((len(self.reservoirs), 0))
+    def _constants(self, system: System, name: str) -> Sequence[float] | Floats:
+        """A dam's numbers that are not fitted."""
+        return []
 
     @staticmethod
     def _dams(system: System) -> list[Reservoir]:
@@ -78,12 +97,7 @@ class SearchedRule(Rule):
         return [r for r in sites if r.stores and (r.outlets or r.downstream is not None)]
 
     def _volume_factor(self, system: System) -> float:
-        """What turns the rule's volumes into the system's."""
-        if self.reservoirs and bool(self.volume_unit) != bool(system._units.volume):
-            raise InputError("of the rule and the system, only one has a unit of volume")
-        return units.VOLUMES.get(self.volume_unit, 1.0) / units.VOLUMES.get(
-            system._units.volume, 1.0
-        )
+        return conversion.volume_factor(self.volume_unit, system)
 
     def _checked_by_season(
         self, place: str, given: Mapping[str, Any], most: Mapping[str, float]
@@ -102,56 +116,77 @@ class SearchedRule(Rule):
 
     def _tables(self, situation: Situation) -> dict[str, Floats]:
         system = situation.system
-        return {
-            "dams": np.array(self._sites_in(system), dtype=np.float64),
-            "seasons": np.array([float(len(self.seasons))]),
-            "numbers": self._numbers(system) if self.reservoirs else np.empty(0),
-            "constants": self._constants(system) if self.reservoirs else np.empty(0),
+        blocks = self._blocks(system)
+        tables: dict[str, Any] = {
+            "dams": self._sites_in(system),
+            "seasons": [len(self.seasons)],
+            "counts": [len(block.numbers) for block in blocks],
+            "numbers": [value for block in blocks for value in block.numbers],
         }
+        for place, name in enumerate(self.reservoirs):
+            tables[f"constants {place}"] = self._constants(system, name)
+        return {name: np.array(values, dtype=np.float64) for name, values in tables.items()}
 
     def _problem(self, training: Training, by_term: bool = False) -> _core.Problem:
         """The search for this rule's numbers, from its present ones."""
         situations = [at_start(trace) for trace in training.traces]
-        system = training.traces[0]
-        dams = [system.compiled.reservoirs[k] for k in self._sites_in(system)]
         return _core.Problem.fitting(
             [self._trace(situation) for situation in situations],
             self.family,
             self._tables(situations[0]),
-            [span for dam in dams for span in self._ranges(system, dam)],
+            [span for block in self._blocks(training.traces[0]) for span in block.ranges],
             None if by_term else (training.prices(training).tolist(), training.tail),
         )
 
-    def _at(self, x: Floats) -> Self:
-        return self._with_numbers(x.reshape(len(self.reservoirs), -1))
+    def _at(self, x: Floats, system: System) -> Self:
+        ends = np.cumsum([len(block.numbers) for block in self._blocks(system)])
+        return self._with_numbers(np.split(x, ends[:-1]), system)
 
     @classmethod
     def _fit(
         cls, training: Training, given: Mapping[str, Any], report: Report
     ) -> tuple[Self, dict[str, Any]]:
+        return cls._neutral(training)._search(training, given, report)
+
+    def _tune(
+        self, training: Training, given: Mapping[str, Any], report: Report
+    ) -> tuple[Self, dict[str, Any]]:
+        rule, settings = self._search(training, given, report, is_typed=True)
+        return rule, settings | {"tuned": True}
+
+    def _search(
+        self, training: Training, given: Mapping[str, Any], report: Report, is_typed: bool = False
+    ) -> tuple[Self, dict[str, Any]]:
+        """From this rule's numbers. Those that make no difference are put back, but unless the rule
+        `is_typed`, such a season's storage moves into line with the others."""
         parameters = dict(given)
         method, evaluations, limit = (
             parameters.pop(key, None) for key in ("method", "evaluations", "time_limit")
         )
-        if method in (None, cls._METHOD):
-            method, parameters = cls._METHOD, {**cls._METHOD_PARAMETERS, **parameters}
+        if method in (None, self._METHOD):
+            method, parameters = self._METHOD, {**self._METHOD_PARAMETERS, **parameters}
+        if evaluations is None and limit is None:
+            evaluations = self._EVALUATIONS
         search = Search.checked(
             methods.find(method, "search"), parameters, training.seed, evaluations, limit
         )
-        neutral = cls._neutral(training)
-        if not neutral.reservoirs:
-            return neutral, search.settings()
-        problem = neutral._problem(training)
+        if self._is_empty:
+            return self, search.settings()
+        system, problem = training.traces[0], self._problem(training)
         found, interrupted = run_search(Job(problem, search), training.threads, report)
         numbers = found.x
         if not interrupted:
+            first, spans = 0, []
+            for block in self._blocks(system):
+                own = [(0, len(block.numbers)), *([] if is_typed else block.curves)]
+                spans.append([(first + start, first + end) for start, end in own])
+                first += len(block.numbers)
             seconds = search.time_limit and search.time_limit - found.seconds + _TIDYING_SECONDS
-            storages = len(neutral.seasons) if cls._BEGINS_WITH_STORAGES else 0
-            tidied, interrupted = problem.neutralised(found.x, storages, seconds)
+            tidied, interrupted = problem.neutralised(found.x, spans, seconds)
             numbers = np.array(tidied)
         if interrupted:
-            raise Interrupted(neutral._at(numbers))
-        return neutral._at(numbers), search.settings()
+            raise Interrupted(self._at(numbers, system))
+        return self._at(numbers, system), search.settings()
 
     def _fitted_by(self, settings: Mapping[str, Any]) -> str:
         return f"{settings['method']}, seed {settings['seed']}"

@@ -30,6 +30,12 @@ class Situation:
     recent_inflow: float | None = None
     is_today: bool = False
     remarks: list[str] = field(default_factory=list)
+    has_a_past: bool = False
+    """Whether it begins at another time than its record does."""
+    earlier_storages: Floats | None = None
+    """By site: the storage at the start of each period before, as far back as that is known."""
+    held_zones: dict[str, int] = field(default_factory=dict)
+    """By set of zones: the one that held in the period before."""
 
     @property
     def inflows(self) -> Floats:

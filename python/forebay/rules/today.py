@@ -63,6 +63,34 @@ class Day:
         return self.system.periods - self.period if self.start is None else 0
 
 
+def storages_today(system: System, storage: Any, level: Any) -> dict[str, float]:
+    """By reservoir: its `storage`, or that at its `level`."""
+    found = dict(by_reservoir("storage", storage))
+    for name, given in by_reservoir("level", level).items():
+        site = system.compiled.reservoirs[
+            system.reservoirs.index(one_of("reservoir", name, system.reservoirs))
+        ]
+        if name in found:
+            raise InputError(f"{name} has both a storage and a level. Give one")
+        if site.level_curve is None:
+            raise InputError(f"the level of {name}: needs the reservoir's level_curve")
+        height = np.array([real(f"the level of {name}", given, -LARGEST, LARGEST)])
+        volume = site.level_curve.rising_inverse(height)
+        is_on_curve = (
+            np.isfinite(volume[0]) and np.isclose(site.level_at(np.maximum(volume, 0)), height)[0]
+        )
+        if not is_on_curve:
+            raise InputError(f"the level of {name}, {height[0]:g}, is not on its level_curve")
+        found[name] = max(float(volume[0]), 0.0)
+    return found
+
+
+def by_reservoir(name: str, given: Any) -> Mapping[str, Any]:
+    if given is not None and not hasattr(given, "items"):
+        raise InputError(f"{name} must map each reservoir to a number, not {given!r:.60}")
+    return {} if given is None else dict(given.items())
+
+
 def _todays_water(
     system: System, storage: Mapping[str, float], inflow: Mapping[str, float]
 ) -> _Changes:
@@ -115,6 +143,9 @@ class _Past:
     inflows: Floats
     """By site: the local flows before today."""
     assumptions: list[str] = field(default_factory=list)
+    storages: Floats | None = None
+    """By site: those at the start of each period before today."""
+    zones: dict[str, int] = field(default_factory=dict)
 
     @property
     def _network(self) -> Network:
@@ -137,6 +168,7 @@ class _Past:
     def take_over(self, handed: handover.Handover) -> None:
         self.state = handed.state
         self.inflows = handed.earlier_inflows
+        self.zones = handed.zones
         still_open = self._totals_open_for_more_than(0)
         unknown = [name for name in handed.unknown_totals if name in still_open]
         self._doubt_totals(unknown, "previous is of a system with other totals")
@@ -156,6 +188,7 @@ class _Past:
             (1 / volume_per_flow).tolist(),
         )
         self.state = State(**after)
+        self.storages = table.storage
         if table.inflow is not None:
             self.inflows = table.inflow
         if is_whole_record:
@@ -331,9 +364,11 @@ def today(
         system,
         past.inflows,
         season,
-        None,
-        True,
-        remarks,
+        is_today=True,
+        remarks=remarks,
+        has_a_past=not day.is_first_of_the_record,
+        earlier_storages=past.storages,
+        held_zones=past.zones,
     )
     edges = ahead._horizon.edges
     return situation, (day.period + 1) % system.periods + 1 if edges is None else written(edges[1])

@@ -19,7 +19,7 @@ from forebay.solvers.minimize import FUNCTION_KEYS, Function, built_in_functions
 from forebay.solvers.own_methods import OwnMethod
 from forebay.solvers.search import DEFAULT_EVALUATIONS
 from forebay.studies.store import Design, Store
-from forebay.studies.study import Study
+from forebay.studies.study import DEFAULT_ERROR, Study
 from forebay.studies.trials import Answer, Target, checked_trial, run_here, run_on
 
 MOST_RUNS = 100_000
@@ -75,7 +75,7 @@ class _Request:
 
     def carry_out(self, design: Design) -> Study:
         threads, error = thread_count(self.threads), self.acceptable_error
-        error = None if error is None else real("acceptable_error", error, 0)
+        error = DEFAULT_ERROR if error is None else real("acceptable_error", error, 0)
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise InputError(
                 "executor must be a concurrent.futures executor. For a count, use threads"

@@ -105,7 +105,7 @@ class Plan(Reportable):
         """For each demand and the firm power: the share that is missed, by member and period."""
         missed: dict[str, list[Floats]] = {}
         for result in self.results:
-            for own in (own for own in result._deliveries if own.kind != "plant"):
+            for own in (own for own in result._deliveries if own.kind in ("demand", "firm power")):
                 share = (own.target - own.delivered) / np.where(own.target > 0, own.target, np.inf)
                 missed.setdefault(own.name if own.kind == "demand" else own.kind, []).append(share)
         return {name: np.array(rows) for name, rows in missed.items()}

@@ -22,8 +22,10 @@ from forebay.progress import ProgressOption, reporting
 from forebay.reportable import Reportable, plot_of
 from forebay.results.result import Result
 from forebay.results.totals import totals
+from forebay.rules.policy import Policy, follow_policy
 from forebay.rules.rule import Rule
 from forebay.solvers import methods
+from forebay.solvers.own_methods import name_of
 from forebay.solvers.solve import solve
 from forebay.studies.trials import as_executor
 
@@ -154,15 +156,21 @@ class Scenarios(Reportable):
         return f"<Scenarios of {self.system.name!r}: {len(self.labels)} cases>"
 
 
-def _operate(system: System, rule: Rule | None, keywords: dict[str, Any]) -> Result:
-    return solve(system, **keywords) if rule is None else rule.apply(system, **keywords)
+def _operate(system: System, rule: Rule | Policy | None, keywords: dict[str, Any]) -> Result:
+    if rule is None:
+        return solve(system, **keywords)
+    return rule.apply(system, **keywords) if isinstance(rule, Rule) else follow_policy(system, rule)
 
 
-def _checked_settings(rule: Rule | None, method: Any, keywords: dict[str, Any]) -> dict[str, Any]:
+def _checked_settings(
+    rule: Rule | Policy | None, method: Any, keywords: dict[str, Any]
+) -> dict[str, Any]:
     """The keywords of `solve`. Searches share one seed, so that only the cases differ."""
     if rule is not None:
-        if not isinstance(rule, Rule):
-            raise InputError(f"rule must be a Rule, as from load_rule, not {rule!r:.60}")
+        if not (isinstance(rule, Rule) or callable(rule)):
+            raise InputError(
+                f"rule must be a Rule, as from load_rule, or a policy's function, not {rule!r:.60}"
+            )
         if keywords or method != "auto":
             raise InputError(f"{next(iter(keywords), 'method')} is for solving, not for a rule")
         return {}
@@ -178,9 +186,10 @@ def _checked_settings(rule: Rule | None, method: Any, keywords: dict[str, Any]) 
 def scenarios(
     system: SystemLike,
     cases: Mapping[str, Case],
-    rule: Rule | None = None,
+    rule: Rule | Policy | None = None,
     executor: concurrent.futures.Executor | None = None,
     *,
+    policy: Rule | Policy | None = None,
     method: Any = "auto",
     threads: int | None = None,
     progress: ProgressOption = False,
@@ -188,15 +197,22 @@ def scenarios(
 ) -> Scenarios:
     """Solves the system under each case's changes, which are as for `System.replace`.
 
-    A case that is a `Result` is taken as it is. With a `rule`, each is operated by it and not
-    solved. Other keywords are those of `solve`. The cases run side by side on `threads`, or on an
-    `executor` or a Dask client. One that is infeasible or invalid does not stop the others.
+    A case that is a `Result` is taken as it is. With a `rule`, or a `policy` as for `simulate`,
+    each is operated by it and not solved. Other keywords are those of `solve`. The cases run side
+    by side on `threads`, or on an `executor` or a Dask client. Without an executor, a function has
+    one case after another. A case that is infeasible or invalid does not stop the others.
     """
     system, started, threads = load(system), time.perf_counter(), thread_count(threads)
     if not isinstance(cases, Mapping) or not 1 <= len(cases) <= MOST_CASES:
         raise InputError(f"cases must map from 1 to {MOST_CASES:,} labels to their changes")
     if len(labelled := {str(label): case for label, case in cases.items()}) < len(cases):
         raise InputError("two cases have the same label")
+    if rule is not None and policy is not None:
+        raise InputError("give either a rule or a policy, and not both")
+    rule = policy if rule is None else rule
+    if callable(rule):
+        # It may remember things from one period to the next.
+        threads = 1
     settings = _checked_settings(rule, method, keywords)
     outcomes: dict[str, Result | InputError] = {
         label: case for label, case in labelled.items() if isinstance(case, Result | InputError)
@@ -238,11 +254,10 @@ def scenarios(
             stopping.set()
 
     ended = {label: outcomes.get(label, InputError("interrupted")) for label in labelled}
-    shown = (
-        {"rule": rule.family}
-        if rule
-        else settings | {"method": methods.find(method, "solver", "search").name}
-    )
+    if rule is None:
+        shown = settings | {"method": methods.find(method, "solver", "search").name}
+    else:
+        shown = {"rule": rule.family} if isinstance(rule, Rule) else {"policy": name_of(rule)}
     runs = Scenarios(
         system,
         list(labelled),

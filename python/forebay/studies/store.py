@@ -10,6 +10,7 @@ from typing import Any
 
 from forebay import __version__, files
 from forebay.errors import InputError, InputWarning
+from forebay.folders.writing import claim_folder, write_output
 from forebay.model.system import System
 from forebay.solvers.methods import registry
 from forebay.solvers.minimize import Function
@@ -25,6 +26,10 @@ class Design:
     trials: list[Trial]
     varied: list[str]
     """The settings that a sweep varies; empty for a comparison."""
+
+    @property
+    def can_be_stored(self) -> bool:
+        return isinstance(self.target, System) or isinstance(self.target.function, str)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -68,20 +73,12 @@ class Store:
     def claim(self, design: Design, acceptable_error: float | None) -> None:
         """Takes the folder for `design`, unless it belongs to another."""
         target = design.target
-        if isinstance(target, Function) and callable(target.function):
+        if not design.can_be_stored:
             raise InputError(
                 "a study of a Python function cannot be stored, "
                 "since it could not be resumed safely"
             )
-        files.claim_folder(self.folder, "study")
-        # A study that never finished a run leaves nothing to lose.
-        if any(self.folder.glob("runs/*.json")):
-            if not self.index.exists():
-                raise InputError(
-                    ("holds runs but no study.json to say whose. Choose another folder"),
-                    str(self.folder),
-                )
-            self._check_same(design)
+        self.check_can_hold(design)
         content: dict[str, Any] = (
             {"system": target.to_dict()}
             if isinstance(target, System)
@@ -92,9 +89,23 @@ class Store:
             "varied": design.varied,
             "acceptable_error": acceptable_error,
         }
-        files.write_json(
-            self.index, "study", content | {"trials": [trial.stored() for trial in design.trials]}
-        )
+        index = files.as_json("study", content | {"trials": [t.stored() for t in design.trials]})
+        # A report goes with the design that it is of. The runs stay.
+        if not (self.index.is_file() and self.index.read_bytes() == index):
+            write_output(self.folder, "study", {self.index.name: index})
+
+    def check_can_hold(self, design: Design) -> None:
+        claim_folder(self.folder, "study")
+        has_runs = any(self.folder.glob("runs/*.json"))
+        if has_runs and not self.index.exists():
+            raise InputError(
+                "holds runs but no study.json to say whose. Choose another folder", str(self.folder)
+            )
+        if self.index.exists() and not design.can_be_stored:
+            raise InputError("holds another study. Choose another folder", str(self.folder))
+        # A study that never finished a run leaves nothing to lose.
+        if has_runs:
+            self._check_same(design)
 
     def _check_same(self, design: Design) -> None:
         stored, _ = self.design()

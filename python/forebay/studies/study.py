@@ -281,9 +281,12 @@ class Study(Reportable):
         label's best releases and storages over the default solver's."""
         return plot_of(self, kind)
 
+    def _check_folder(self, folder: files.PathLike) -> None:
+        Store(folder).check_can_hold(self._design)
+
     def _save(self, folder: files.PathLike) -> None:
-        store, target = Store(folder), self._design.target
-        if isinstance(target, System) or isinstance(target.function, str):
+        if self._design.can_be_stored:
+            store = Store(folder)
             store.claim(self._design, self._error)
             for number, answer in self._answers.items():
                 store.save(self._design, number, answer)

@@ -7,14 +7,13 @@ use crate::rules::wishes::Wish;
 
 pub const NAME: &str = "hedging";
 
-pub fn count(shape: &Shape) -> Option<usize> {
-    Some(2 * shape.seasons)
+pub fn can_have(shape: &Shape) -> bool {
+    shape.numbers == 2 * shape.seasons
 }
 
 #[inline(always)]
 pub fn wish<R: Real>(numbers: &[R], dam: Dam<R>) -> Wish<R> {
-    let (trigger, when_empty) =
-        (numbers[dam.season], numbers[dam.formula.shape.seasons + dam.season]);
+    let (trigger, when_empty) = (numbers[dam.season], numbers[dam.formula.seasons + dam.season]);
     let (start, one) = (dam.storage(), trigger.splat(1.0));
     let floor = dam.trace.river.reservoirs[dam.site].floor[dam.today.t];
     let fullness = ((start - floor) / (trigger - floor).at_least(1e-200)).at_least(0.0);

@@ -7,26 +7,27 @@ use crate::rules::wishes::{Release, Wish};
 
 pub const NAME: &str = "linear";
 
-const CONSTANTS: usize = 3;
-
-pub fn count(shape: &Shape) -> Option<usize> {
-    (shape.constants == CONSTANTS || shape.dams == 0).then_some(1 + shape.signals + shape.dams)
+pub fn can_have(shape: &Shape) -> bool {
+    shape.constants == 3 && shape.numbers == 1 + shape.signals + shape.dams
 }
 
 #[inline(always)]
 pub fn wish<R: Real>(numbers: &[R], dam: Dam<R>) -> Wish<R> {
     let Dam { formula, trace, today, site, .. } = dam;
-    let (on_signals, on_storages) = numbers[1..].split_at(formula.shape.signals);
+    let (on_signals, on_storages) = numbers[1..].split_at(formula.signals);
     let mut y = numbers[0];
     for (&weight, &signal) in on_signals.iter().zip(trace.signals(today.t)) {
         y = y + weight * signal;
     }
-    let dams = formula.sites.iter().zip(formula.constants.as_chunks::<CONSTANTS>().0);
-    for (&weight, (&other, &[low, high, _])) in on_storages.iter().zip(dams) {
+    for (&weight, other) in on_storages.iter().zip(&formula.dams) {
+        let (low, high) = (other.constants[0], other.constants[1]);
         // From -1 when empty to 1 when full.
-        y = y + weight * ((today.state.storage[other] - low) * (2.0 / (high - low)) - 1.0);
+        y = y + weight * ((today.state.storage[other.site] - low) * (2.0 / (high - low)) - 1.0);
     }
-    let beyond = if trace.sites[site].has_demands { y - 1.0 } else { y };
-    let release = Release::BeyondDemands(dam.volume_of(beyond.at_least(0.0) * dam.constants[2]));
-    Wish { share: y.at_least(0.0).at_most(1.0), release, ..Wish::standard(y) }
+    let (share, beyond) = match trace.sites[site].has_demands {
+        true => (y.at_least(0.0).at_most(1.0), y - 1.0),
+        false => (y.splat(0.0), y),
+    };
+    let volume = beyond.at_least(0.0) * dam.constants[2] * trace.river.volume_per_flow[today.t];
+    Wish { share, release: Release::BeyondDemands(volume), ..Wish::standard(y) }
 }

@@ -1,8 +1,13 @@
-//! The registry of families. A formula makes each dam's wish from some numbers, and a search can fit
+//! The registry of families. A formula makes the wishes from some numbers, and a search can fit
 //! those on vector lanes. The other families weigh their options in each period.
+
+mod by_dam;
+mod zones;
 
 use std::collections::HashMap;
 
+use self::by_dam::{ByDam, Dam, Shape};
+use self::zones::Zones;
 use super::operator::{self, Decide};
 use super::today::Today;
 use super::trace::Trace;
@@ -12,7 +17,7 @@ use crate::river::features::Takes;
 use crate::search::run::Monitor;
 
 macro_rules! registry {
-    (formulas: $($formula:ident),*; others: $($other:ident),*;) => {
+    (formulas_by_dam: $($formula:ident),*; others: $($other:ident),*;) => {
         $(mod $formula;)*
         $(pub mod $other;)*
 
@@ -21,12 +26,15 @@ macro_rules! registry {
         enum Kind { $($formula),* }
 
         impl Kind {
-            /// The formula of that name, and how many numbers it has for each dam.
-            fn find(name: &str, shape: &Shape) -> Option<(Kind, Option<usize>)> {
+            fn find(name: &str) -> Option<Kind> {
                 match name {
-                    $($formula::NAME => Some((Kind::$formula, $formula::count(shape))),)*
+                    $($formula::NAME => Some(Kind::$formula),)*
                     _ => None,
                 }
+            }
+
+            fn can_have(self, shape: &Shape) -> bool {
+                match self { $(Kind::$formula => $formula::can_have(shape)),* }
             }
 
             #[inline(always)]
@@ -59,7 +67,7 @@ macro_rules! registry {
 }
 
 registry! {
-    formulas: standard, hedging, rule_curve, release_curve, linear;
+    formulas_by_dam: standard, hedging, rule_curve, release_curve, linear;
     others: sdp, forecast;
 }
 
@@ -80,6 +88,11 @@ impl Tables {
             .ok_or_else(|| format!("{length} of {name}"))
     }
 
+    /// Whole numbers, such as the places of sites.
+    pub fn places(&self, name: &str) -> Checked<Vec<usize>> {
+        Ok(self.all(name)?.iter().map(|&place| place as usize).collect())
+    }
+
     pub fn number(&self, name: &str) -> Checked<f64> {
         Ok(self.of_length(name, 1)?[0])
     }
@@ -89,71 +102,34 @@ impl Tables {
     }
 }
 
-/// The sizes that a formula's count of numbers follows from.
-pub struct Shape {
-    pub seasons: usize,
-    pub dams: usize,
-    /// For each dam, and for each period.
-    pub constants: usize,
-    pub signals: usize,
-}
-
-/// What a formula sees of one dam in one period.
-#[derive(Clone, Copy)]
-pub struct Dam<'a, R> {
-    pub site: usize,
-    pub season: usize,
-    /// Its numbers that are not fitted.
-    pub constants: &'a [f64],
-    pub formula: &'a Formula,
-    pub trace: &'a Trace,
-    pub today: &'a Today<R>,
-}
-
-impl<R: Real> Dam<'_, R> {
-    #[inline(always)]
-    pub fn storage(&self) -> R {
-        self.today.state.storage[self.site]
-    }
-
-    #[inline(always)]
-    pub fn volume_of(&self, flow: R) -> R {
-        flow * self.trace.river.volume_per_flow[self.today.t]
-    }
-}
-
-/// A formula and the dams that it rules. The other sites follow the standard policy.
-pub struct Formula {
-    kind: Kind,
-    pub shape: Shape,
-    /// The dams' sites, and their constants one dam after another.
-    pub sites: Vec<usize>,
-    pub constants: Vec<f64>,
-    /// Numbers for each dam.
-    pub count: usize,
+pub enum Formula {
+    ByDam(ByDam),
+    Zones(Zones),
 }
 
 impl Formula {
     pub fn new(name: &str, tables: &Tables, trace: &Trace) -> Checked<Formula> {
-        let sites: Vec<usize> = tables.all("dams")?.iter().map(|&site| site as usize).collect();
-        let constants = tables.all("constants")?.to_vec();
-        let shape = Shape {
-            seasons: tables.number("seasons")? as usize,
-            dams: sites.len(),
-            constants: constants.len() / sites.len().max(1),
-            signals: trace.signal_count(),
+        let formula = match Kind::find(name) {
+            Some(kind) => Formula::ByDam(ByDam::new(kind, tables, trace)?),
+            None if name == zones::NAME => Formula::Zones(Zones::new(tables)?),
+            None => return Err(format!("a family {name}")),
         };
-        let Some((kind, Some(count))) = Kind::find(name, &shape) else {
-            return Err(format!("a family {name} with these tables"));
-        };
-        let formula = Formula { kind, shape, sites, constants, count };
-        formula.suits(trace).then_some(formula).ok_or_else(|| "the rule's dams and seasons".into())
+        formula.suits(trace).then_some(formula).ok_or_else(|| "the rule's sites and seasons".into())
     }
 
     pub fn suits(&self, trace: &Trace) -> bool {
-        self.sites.iter().all(|&site| site < trace.river.reservoirs.len())
-            && trace.record.seasons.iter().all(|&season| season < self.shape.seasons)
-            && trace.signal_count() == self.shape.signals
+        match self {
+            Formula::ByDam(own) => own.suits(trace),
+            Formula::Zones(own) => own.suits(trace),
+        }
+    }
+
+    /// Of its numbers.
+    pub fn count(&self) -> usize {
+        match self {
+            Formula::ByDam(own) => own.count(),
+            Formula::Zones(own) => own.count,
+        }
     }
 
     #[inline(always)]
@@ -164,16 +140,14 @@ impl Formula {
         today: &Today<R>,
         wishes: &mut Wishes<R>,
     ) {
-        let season = trace.record.seasons[today.t];
-        for (place, &site) in self.sites.iter().enumerate() {
-            let constants = &self.constants[place * self.shape.constants..][..self.shape.constants];
-            let dam = Dam { site, season, constants, formula: self, trace, today };
-            wishes.sites[site] = self.kind.wish(&numbers[place * self.count..][..self.count], dam);
+        match self {
+            Formula::ByDam(own) => own.decide(numbers, trace, today, wishes),
+            Formula::Zones(own) => own.decide(numbers, trace, today, wishes),
         }
     }
 
     fn rule<'a>(self, tables: &'a Tables, trace: &'a Trace) -> Checked<Box<Decide<'a>>> {
-        let numbers = tables.of_length("numbers", self.count * self.sites.len())?;
+        let numbers = tables.of_length("numbers", self.count())?;
         Ok(Box::new(move |today, wishes| {
             self.decide(numbers, trace, today, wishes);
             Some(())

@@ -6,8 +6,8 @@ use crate::rules::wishes::Wish;
 
 pub const NAME: &str = "standard";
 
-pub fn count(_: &Shape) -> Option<usize> {
-    Some(0)
+pub fn can_have(shape: &Shape) -> bool {
+    shape.numbers == 0
 }
 
 #[inline(always)]

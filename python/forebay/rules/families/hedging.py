@@ -12,7 +12,7 @@ from forebay.model.network import Reservoir
 from forebay.model.system import System
 from forebay.rules.display import Listing, Picture, by_season
 from forebay.rules.score import Training
-from forebay.rules.searched import SearchedRule
+from forebay.rules.searched import Block, SearchedRule
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,6 @@ class Hedging(SearchedRule):
         "Below the trigger storage, supply falls in a straight line "
         "to the share for an empty reservoir."
     )
-    _BEGINS_WITH_STORAGES = True
 
     def _checked(self, place: str, given: Mapping[str, Any]) -> dict[str, Any]:
         return self._checked_by_season(place, given, {"trigger": LARGEST, "share_when_empty": 1.0})
@@ -44,21 +43,19 @@ class Hedging(SearchedRule):
         }
         return cls(cls._NAME, dams, training.cycle, system._units.volume)
 
-    def _ranges(self, system: System, lake: Reservoir) -> list[tuple[float, float]]:
-        count = len(self.seasons)
-        return [(lake.storage.min.min(), lake.storage.max.max())] * count + [(0.0, 1.0)] * count
+    def _block(self, system: System, lake: Reservoir) -> Block:
+        own = self.reservoirs[lake.name]
+        triggers = np.multiply(own["trigger"], self._volume_factor(system))
+        block = Block().add(triggers, lake.storage.min.min(), lake.storage.max.max(), is_curve=True)
+        return block.add(own["share_when_empty"], 0.0, 1.0)
 
-    def _numbers(self, system: System) -> Floats:
-        triggers, shares = (
-            list(self._all(key).values()) for key in ("trigger", "share_when_empty")
-        )
-        return np.hstack([np.array(triggers) * self._volume_factor(system), shares])
-
-    def _with_numbers(self, numbers: Floats) -> Self:
-        rows = zip(self.reservoirs, *np.hsplit(numbers, 2), strict=True)
-        return replace(
-            self, reservoirs={name: {"trigger": t, "share_when_empty": s} for name, t, s in rows}
-        )
+    def _with_numbers(self, numbers: list[Floats], system: System) -> Self:
+        count, factor = len(self.seasons), self._volume_factor(system)
+        dams = {
+            name: {"trigger": own[:count] / factor, "share_when_empty": own[count:]}
+            for name, own in zip(self.reservoirs, numbers, strict=True)
+        }
+        return replace(self, reservoirs=dams)
 
     @property
     def table(self) -> "pd.DataFrame":

@@ -16,7 +16,7 @@ from forebay.model.system import System
 from forebay.rules.display import Listing, Picture
 from forebay.rules.rule import numbers_in
 from forebay.rules.score import Training
-from forebay.rules.searched import SearchedRule, mean_throughput, storage_range
+from forebay.rules.searched import Block, SearchedRule, mean_throughput, storage_range
 from forebay.rules.situation import Situation
 from forebay.rules.stepwise import Climate, StepwiseRule, running_mean
 
@@ -99,25 +99,22 @@ class Linear(SearchedRule, StepwiseRule):
             climate=vars(Climate.of(flows, seasons)),
         )
 
-    def _ranges(self, system: System, lake: Reservoir) -> list[tuple[float, float]]:
-        weights = [(-_LARGEST_WEIGHT, _LARGEST_WEIGHT)] * (4 + len(self.reservoirs))
-        return [(1 - _LARGEST_WEIGHT, 1 + _LARGEST_WEIGHT), *weights]
-
-    def _numbers(self, system: System) -> Floats:
+    def _block(self, system: System, lake: Reservoir) -> Block:
         self._check_fits(system)
-        return self._weights
+        own = self.reservoirs[lake.name]
+        block = Block().add([own["constant"]], 1 - _LARGEST_WEIGHT, 1 + _LARGEST_WEIGHT)
+        weights = [*own["season"], *own["inflow"], *own["storage"]]
+        return block.add(weights, -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
 
     @property
     def _weights(self) -> Floats:
         dams = self.reservoirs.values()
         return np.array([[d["constant"], *d["season"], *d["inflow"], *d["storage"]] for d in dams])
 
-    def _constants(self, system: System) -> Floats:
-        return np.array(
-            [[*dam["storage_range"], dam["throughput"]] for dam in self.reservoirs.values()]
-        )
+    def _constants(self, system: System, name: str) -> list[float]:
+        return [*self.reservoirs[name]["storage_range"], self.reservoirs[name]["throughput"]]
 
-    def _with_numbers(self, numbers: Floats) -> Self:
+    def _with_numbers(self, numbers: list[Floats], system: System) -> Self:
         dams = {
             name: {
                 **own,

@@ -13,10 +13,12 @@ from forebay.errors import InputError
 from forebay.formatting import number, with_unit
 from forebay.model.network import Reservoir
 from forebay.model.system import System
+from forebay.rules import conversion
 from forebay.rules.display import Listing, Picture, cells
 from forebay.rules.rule import numbers_in, rounded
 from forebay.rules.score import Training
-from forebay.rules.searched import SearchedRule, mean_throughput, storage_range
+from forebay.rules.searched import Block, SearchedRule, mean_throughput, storage_range
+from forebay.rules.situation import Situation
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,51 +70,30 @@ class ReleaseCurve(SearchedRule):
         }
         return cls(cls._NAME, dams, training.cycle, system._units.volume, system._units.flow)
 
-    def _ranges(self, system: System, lake: Reservoir) -> list[tuple[float, float]]:
-        """The release never falls as the lake rises."""
-        mean = float(np.mean(self.reservoirs[lake.name]["release"]))
-        return [(0.0, max(mean, 2 * mean_throughput(system, lake)))] * (
-            _FITTED_POINTS * len(self.seasons)
-        )
+    def _block(self, system: System, lake: Reservoir) -> Block:
+        """A fit never makes the release fall as the lake rises."""
+        releases = self.reservoirs[lake.name]["release"]
+        to_volume = conversion.volume_per_flow(self.flow_unit, system).mean()
+        usual = mean_throughput(system, lake) * system.compiled.volume_per_flow.mean() / to_volume
+        rises = np.diff(releases, prepend=0).T.ravel()
+        return Block().add(rises, 0.0, max(float(np.mean(releases)), 2 * usual))
 
-    def _flow_factor(self, system: System) -> float:
-        pair = self.flow_unit or system._units.flow, system._units.flow
-        if all(unit in units.RATES for unit in pair):
-            return units.RATES[pair[0]] / units.RATES[pair[1]]
-        if all(unit.endswith("/period") for unit in pair):
-            own, theirs = (units.VOLUMES[unit.removesuffix("/period")] for unit in pair)
-            return own / theirs
-        if pair[0] != pair[1]:
-            raise InputError(
-                f"the rule's flows are in {pair[0]}, which cannot be turned into "
-                f"the system's {pair[1] or 'lack of a unit'}"
-            )
-        return 1.0
+    def _constants(self, system: System, name: str) -> Floats:
+        storages = np.array(self.reservoirs[name]["storage"], np.float64)
+        return storages * self._volume_factor(system)
 
-    def _padding(self, name: str) -> int:
-        """The points that a dam has fewer than the dam with the most."""
-        return max(map(len, self._all("storage").values())) - len(self.reservoirs[name]["storage"])
+    def _signals(self, situation: Situation) -> Floats:
+        return conversion.volume_per_flow(self.flow_unit, situation.system)[:, None]
 
-    def _constants(self, system: System) -> Floats:
-        rows = [
-            [*own, *((own[-1] + 1) * np.arange(2, 2 + self._padding(name)))]
-            for name, own in self._all("storage").items()
-        ]
-        return np.multiply(rows, self._volume_factor(system))
+    def _doubts(self, situation: Situation) -> list[str]:
+        return conversion.missing_flow_unit(self.flow_unit, situation.system)
 
-    def _numbers(self, system: System) -> Floats:
-        rises = [
-            np.pad(np.diff(own, prepend=0), [(0, 0), (0, self._padding(name))]).T.ravel()
-            for name, own in self._all("release").items()
-        ]
-        return np.multiply(rises, self._flow_factor(system))
-
-    def _with_numbers(self, numbers: Floats) -> Self:
-        releases = numbers.reshape(len(numbers), -1, len(self.seasons)).cumsum(axis=1)
-        rows = zip(self.reservoirs.items(), releases, strict=True)
-        return replace(
-            self, reservoirs={name: {**own, "release": rounded(r.T)} for (name, own), r in rows}
-        )
+    def _with_numbers(self, numbers: list[Floats], system: System) -> Self:
+        dams = {}
+        for (name, own), rises in zip(self.reservoirs.items(), numbers, strict=True):
+            releases = rises.reshape(-1, len(self.seasons)).cumsum(axis=0).T
+            dams[name] = {**own, "release": rounded(np.maximum(releases, 0.0))}
+        return replace(self, reservoirs=dams)
 
     def _how_to_read(self) -> str:
         return "release has a list for each season, with a flow for each storage."
