@@ -170,7 +170,8 @@ def test_a_published_layout_is_read_rightly_or_the_cause_is_named(name):
         if "level_curve" in expected:
             assert level_curve(system) == approx(np.array(expected["level_curve"]))
     else:
-        with pytest.raises((fb.InputError, fb.InputWarning), match=CAUSES[name]):
+        cause = expected.get("says") or CAUSES[name]
+        with pytest.raises((fb.InputError, fb.InputWarning), match=cause):
             fb.load(FOLDERS / name / "system.toml")
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from examples import ROOT
 
-LAYERS = ["folders", "tables", "model", "results", "solvers", "rules", "studies", "reports", "cli"]
+LAYERS = ["tables", "model", "results", "solvers", "rules", "studies", "reports", "cli"]
 PACKAGE = ROOT / "python" / "forebay"
 
 
@@ -32,7 +32,8 @@ def imports():
 
 def test_a_layer_imports_no_later_one():
     def layer(module):
-        return LAYERS.index(module.split(".")[0]) if "." in module else -1
+        package = module.split(".")[0]
+        return LAYERS.index(package) if package in LAYERS else -1
 
     for module, others in imports().items():
         assert all(layer(other) <= layer(module) for other in others), module

@@ -176,7 +176,7 @@ def flood_lake():
     random, anomaly = np.random.default_rng(3), np.zeros(len(days))
     for day in range(1, len(days)):
         anomaly[day] = 0.96 * anomaly[day - 1] + 0.2 * random.normal()
-    usual = 45 + 35 * np.sin(2 * np.pi * (days.dayofyear - 40) / 365)
+    usual = 45 + 35 * np.sin(2 * np.pi * (days.day_of_year - 40) / 365)
     plant = {"capacity": 55, "efficiency": 0.9, "tailwater": 160}
     flood = {"term": "excess", "of": "outflow", "site": "Lake", "target": 200, "weight": -0.05}
     dam = {

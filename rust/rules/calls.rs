@@ -117,7 +117,8 @@ impl<R: Real> Calls<R> {
         outlook.find_other_water(&served.reach, &mut self.other_water);
         for need in [Need::LeastFlows, Need::All] {
             if need == Need::All || served.has_least_flows {
-                self.pass_up(outlook, served, need);
+                let helps = need == Need::LeastFlows || wishes.sites[dam].helps_lakes_below;
+                self.pass_up(outlook, served, need, helps);
             }
         }
         for flow in trace.river.flows_from(dam) {
@@ -128,7 +129,7 @@ impl<R: Real> Calls<R> {
 
     /// From the last site up to the dam, each calls on the flow that feeds it for what it lacks.
     #[inline(always)]
-    fn pass_up(&mut self, outlook: Outlook<R>, served: &Served, need: Need) {
+    fn pass_up(&mut self, outlook: Outlook<R>, served: &Served, need: Need, helps_lakes: bool) {
         let Given { trace, today, .. } = outlook.given;
         let zero = outlook.zero();
         self.shares.find_offers(outlook, &served.partners, need);
@@ -141,6 +142,9 @@ impl<R: Real> Calls<R> {
                 #[inline(always)]
                 |flow| std::mem::replace(self.on_flows.of(flow).of(need), zero),
             );
+            if next.role == Role::LakeBelow && !helps_lakes {
+                continue;
+            }
             let has = on_hand(outlook.given, next, then, need, self.other_water[next.site]);
             let mut lacking = (taken + left - has).at_least(0.0);
             if let Some(meeting) = served.partners.meeting_at(place) {

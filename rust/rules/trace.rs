@@ -257,7 +257,7 @@ impl Trace {
         }
     }
 
-    /// Whether a rule curve at `site` lets water go that nothing has a use for.
+    /// Whether `site` would let water go that nothing has a use for: see `Release::PassingOn`.
     pub fn lets_water_go(&self, site: usize) -> bool {
         self.sites[site].spills_surplus || self.sites[site].has_plain_outlets
     }

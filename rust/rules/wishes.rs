@@ -32,6 +32,8 @@ pub struct Wish<R> {
     /// The share of the demands and targets on it, and of its plants' capacity, that it serves.
     pub share: R,
     pub release: Release<R>,
+    /// Whether it serves the demands beyond the next lake, as that one runs dry.
+    pub helps_lakes_below: bool,
 }
 
 impl<R: Real> Wish<R> {
@@ -39,14 +41,15 @@ impl<R: Real> Wish<R> {
     #[inline(always)]
     pub fn standard(zero: R) -> Self {
         let none = zero.splat(f64::NEG_INFINITY);
-        Wish { keep: none, refill: none, share: zero.splat(1.0), release: Release::AsNeeded }
+        let (share, release) = (zero.splat(1.0), Release::AsNeeded);
+        Wish { keep: none, refill: none, share, release, helps_lakes_below: true }
     }
 
     /// End the period with this storage.
     #[inline(always)]
     pub fn ending_at(storage: R) -> Self {
         let release = Release::DownToKeep;
-        Wish { keep: storage, refill: storage, share: storage.splat(1.0), release }
+        Wish { keep: storage, refill: storage, release, ..Wish::standard(storage) }
     }
 }
 

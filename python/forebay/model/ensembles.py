@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,10 @@ import numpy as np
 from forebay.arrays import Indices
 from forebay.errors import InputError
 from forebay.horizon import NO_CALENDAR, month_number, month_start
+from forebay.model.forecasts import series_by_site
 from forebay.model.schema import MOST_SITE_PERIODS
 from forebay.model.system import System
-from forebay.tables.cells import folded
 from forebay.tables.foreign import as_pandas
-from forebay.tables.header import opener
 
 
 def check_size(system: System, traces: int) -> None:
@@ -24,28 +22,21 @@ def check_size(system: System, traces: int) -> None:
         )
 
 
-def inflows_in(
-    system: System, trace: Any, partial: bool = False, keys: Mapping[str, Any] | None = None
-) -> dict[str, Any]:
-    """The series by reservoir in a mapping, a DataFrame, or a table at a path with these `keys`.
+def inflows_in(system: System, trace: Any, partial: bool = False) -> dict[str, Any]:
+    """The series by reservoir in a mapping, a DataFrame, or a table's path or keys.
     Unless it may be `partial`, it must have every reservoir that has an inflow."""
     fed = [site.name for site in system.compiled.reservoirs if site.local_inflow.any()]
     trace = as_pandas(trace)
-    if isinstance(trace, Mapping) and isinstance(trace.get("file"), str | os.PathLike):
-        trace, keys = trace["file"], trace
     if isinstance(trace, str | os.PathLike):
-        path, keys = Path(trace).absolute(), keys or {}
-        layout = (keys.get(key) for key in ("sheet", "encoding", "header"))
-        headers = set(map(folded, opener()(path, (fed or system.reservoirs)[0], *layout).header))
-        names = [name for name in system.reservoirs if name in fed or folded(name) in headers]
-        trace = {
-            name: {**keys, "file": path, "column": name} for name in names or system.reservoirs[:1]
-        }
+        trace = {"file": trace}
+    origin = None
+    if isinstance(trace, Mapping) and isinstance(trace.get("file"), str | os.PathLike):
+        origin, trace = str(trace["file"]), series_by_site(system, trace)
     if not isinstance(trace, Mapping) and not hasattr(trace, "columns"):
         raise InputError("a trace must map reservoirs to inflows, or be the path of a table")
     missing = [name for name in fed if name not in trace]
     if missing and not (partial and any(name in trace for name in system.reservoirs)):
-        raise InputError(f"a trace has no inflow for {', '.join(missing)}")
+        raise InputError(f"a trace has no inflow for {', '.join(missing)}", origin)
     return {name: trace[name] for name in trace}
 
 

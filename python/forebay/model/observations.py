@@ -16,14 +16,15 @@ from forebay.arrays import LARGEST, Floats
 from forebay.errors import InputError, InputWarning
 from forebay.model import values
 from forebay.model.changes import private
-from forebay.model.forecasts import checked_keys, opened_by_site
+from forebay.model.forecasts import sites_of
 from forebay.model.network import Reservoir
 from forebay.model.resolver import Resolver
 from forebay.model.system import System
 from forebay.tables.cells import folded, text_of
 from forebay.tables.foreign import as_pandas
-from forebay.tables.header import Opener, opener
-from forebay.tables.sources import Dated, SeriesFile
+from forebay.tables.members import MemberTable, opened_by_site
+from forebay.tables.opening import Opener
+from forebay.tables.sources import Dated, SeriesFile, checked_keys
 
 _Kind = Literal["storage", "level"]
 _AFTER_A_NAME = r"( (storage|volume|level|elevation|stage))?( ?[(\[].*[)\]])?"
@@ -46,7 +47,10 @@ def _is_headed(title: str, name: str) -> bool:
 
 def _in_table(system: System, keys: dict[str, Any], open_sheet: Opener) -> dict[str, Any]:
     """By reservoir, the keys that choose its column."""
-    sheet = opened_by_site(system, checked_keys(keys), open_sheet)
+    spec = checked_keys(keys)
+    sheet = opened_by_site(system.reservoirs, spec, open_sheet)
+    if rows := MemberTable(sheet, spec, sites_of(system)).rows_by_site():
+        return {name: keys | {"where": where} for name, where in rows.items()}
     titles = [str(keys["column"])] if "column" in keys else list(map(text_of, sheet.header))
     found = {}
     for name in system.reservoirs:
@@ -83,6 +87,8 @@ def _at_period_ends(system: System, series: Any) -> Any:
     """A result's own storage has one value more than there are periods, and is dated at their
     edges. The reader would take such a date for the period that it begins."""
     edges = system._horizon.edges
+    if isinstance(series, Dated) and series.index is None:
+        return replace(series, values=_at_period_ends(system, series.values))
     if isinstance(series, Dated) and edges is not None:
         dates = np.array(series.index)
         is_at_edges = any(np.array_equal(dates, own) for own in (edges, edges[1:]))
@@ -169,7 +175,7 @@ def _record(system: System, kind: _Kind, name: str, given: Any) -> _Record:
 def recorded_storages(system: System, storage: Any, level: Any) -> tuple[Floats, list[str]]:
     """By reservoir and period, with NaN for one without a record; and what is doubtful in them."""
     storages, doubts = np.full((len(system.reservoirs), system.periods), np.nan), list[str]()
-    open_sheet = opener()
+    open_sheet = Opener()
     resolver = Resolver(system._horizon, system._units, Path(), open_sheet)
     records: dict[_Kind, Any] = {"storage": storage, "level": level}
     for kind, given in records.items():

@@ -14,7 +14,7 @@ from forebay.model.changes import with_changes
 from forebay.model.resolver import Resolver
 from forebay.model.system import System
 from forebay.model.validation import validate
-from forebay.tables.header import opener
+from forebay.tables.opening import Opener
 
 _MOST_YEARS_BACK = 200
 _LONGEST_GAP = 30
@@ -39,7 +39,7 @@ def past_inflows(
     """Each year and its inflows by reservoir, going back from the last that ends before the system
     starts. They come from the series in `history`, or else from those that the system names. Years
     with a gap are left out. With `history`, it is an error if that leaves none."""
-    horizon, open_sheet = system._horizon, opener()
+    horizon, open_sheet = system._horizon, Opener()
     if horizon.start is None:
         if history is None:
             return

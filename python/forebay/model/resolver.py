@@ -20,12 +20,17 @@ from forebay.tables import patterns, sources
 from forebay.tables.alignment import Aggregation
 from forebay.tables.conversion import Wanted
 from forebay.tables.curves import read_curve
-from forebay.tables.header import Opener, opener
+from forebay.tables.hints import with_hints_tried
+from forebay.tables.opening import Opener, OpenSheet
 from forebay.tables.series import read_dated, read_series
 from forebay.tables.sheet import Sheet
 from forebay.units import Units
 
 _FEW_POINTS = 4
+_FOR_A_PLAN = (
+    ". To plan with its past years as members, give this inflow as a number, "
+    "and the table as the plan's history (--history)"
+)
 
 
 class Resolver:
@@ -34,7 +39,7 @@ class Resolver:
         horizon: Horizon,
         units: Units,
         folder: Path,
-        open_sheet: Opener | None = None,
+        open_sheet: OpenSheet | None = None,
     ) -> None:
         self.horizon, self.units, self.folder = horizon, units, folder
         self.volume_per_flow = units.volume_per_flow(horizon.seconds)
@@ -43,7 +48,7 @@ class Resolver:
         """What stands in for each table and dated series in a document that needs no files."""
         self.accounts: dict[str, str] = {}
         """How each table was understood."""
-        self._open = open_sheet or opener()
+        self._open = open_sheet or Opener()
 
     def complain(self, place: Place, message: object) -> None:
         self.problems.append(f"{key_path(place)}: {message}")
@@ -53,7 +58,7 @@ class Resolver:
             self.folder / spec.file.replace("\\", "/"),
             column if isinstance(column, str) else None,
         )
-        return self._open(path, name, spec.sheet, spec.encoding, spec.header, in_rows)
+        return self._open(path, name, spec, in_rows)
 
     def _expand(self, place: Place, value: values.SeriesValue, wanted: Wanted) -> Floats:
         horizon = self.horizon
@@ -75,7 +80,7 @@ class Resolver:
             rows = patterns.rows_by_day(patterns.days_of_a_year(len(value.daily)), horizon)
             return patterns.by_period(value.daily[rows], horizon, wanted.how)
         if isinstance(value, sources.Dated):
-            series, account = read_dated(value, horizon, wanted.how)
+            series, account = read_dated(value, horizon, wanted)
         else:
             sheet = self._sheet(value, next(iter(value.columns), None))
             series, account = read_series(sheet, value, horizon, wanted)
@@ -124,7 +129,8 @@ class Resolver:
         value = getattr(section, key)
         if value is None:
             return np.broadcast_to(meaning.default, self.horizon.periods)
-        series = self.series((*place, key), value, self.wanted(meaning))
+        wanted = replace(self.wanted(meaning), if_ended=_FOR_A_PLAN if key == "inflow" else "")
+        series = self.series((*place, key), value, wanted)
         if not meaning.signed and (is_negative := series < 0).any():
             first = series[np.argmax(is_negative)]
             message = f"must not be negative, but is {first:g}{self.when(is_negative)}"
@@ -161,7 +167,10 @@ class Resolver:
         self, spec: sources.CurveFile, units: tuple[str, str]
     ) -> tuple[list[list[float]], str]:
         def read(in_rows: bool) -> tuple[list[list[float]], str]:
-            x, y, account = read_curve(self._sheet(spec, spec.y, in_rows), spec, units)
+            sheet = self._sheet(spec, spec.y, in_rows)
+            x, y, account = with_hints_tried(
+                lambda keys: read_curve(sheet, keys, units), spec, sheet.origin
+            )
             return values.rising_points(x, y), account
 
         def refuse_if_longer_in_rows(count: int) -> None:
@@ -169,9 +178,10 @@ class Resolver:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
                     across = len(read(True)[0])
+                    is_long = len(self._sheet(spec, spec.y, True).header) > 2 * across + 2
             except ValueError:
                 return
-            if across > count:
+            if across > count and not is_long:
                 advice = f"its curve seems to lie in rows, with {across} points. Set rows = true."
                 if count:
                     advice += f" If its columns are meant, for {count} points, set rows = false."

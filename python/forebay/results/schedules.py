@@ -16,8 +16,9 @@ from forebay.results.frames import release_column
 from forebay.tables import numbers
 from forebay.tables.alignment import Aggregation
 from forebay.tables.cells import folded
+from forebay.tables.conversion import Wanted
 from forebay.tables.foreign import as_pandas, as_series
-from forebay.tables.header import opener
+from forebay.tables.opening import Opener
 from forebay.tables.series import read_dated
 from forebay.tables.sheet import Sheet
 from forebay.tables.sources import Dated, from_pandas
@@ -30,7 +31,7 @@ def _flows(system: System, values: Any, what: str) -> Floats:
     if isinstance(values, Dated):
         try:
             how: Aggregation = "sum" if system._units.flow_is_amount else "mean"
-            values = read_dated(values, system._horizon, how)[0]
+            values = read_dated(values, system._horizon, Wanted(how, system._units.flow))[0]
         except InputError as error:
             raise InputError(f"{what}: {error}") from None
     try:
@@ -162,7 +163,7 @@ def _from_sheet(system: System, sheet: Sheet) -> tuple[Floats, Floats]:
 
 def _from_file(system: System, path: Path) -> tuple[Floats, Floats]:
     if path.suffix.lower() != ".json":
-        return _from_sheet(system, opener()(path, "reservoir"))
+        return _from_sheet(system, Opener()(path, "reservoir"))
     data = files.read_bytes(path)
     try:
         saved = json.loads(data)

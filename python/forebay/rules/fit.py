@@ -99,6 +99,11 @@ class RuleFit(Reportable):
                 f"A {self.rule.family} rule has nothing to fit here, so it is the standard policy."
             ]
         if demands and not any(falls_short(d.delivered, d.target).any() for d in demands):
+            if self.system.compiled.flow_targets:
+                return [
+                    "The standard policy meets every demand and target in the training part, which "
+                    "leaves the fit little to learn. Train on a part of the record with a drought."
+                ]
             reason = "has no shortage"
         elif part.foresight is not None and sign * (part.standard - part.foresight) <= 1e-6 * abs(
             part.foresight

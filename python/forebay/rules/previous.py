@@ -15,7 +15,7 @@ from forebay.results.frames import release_column
 from forebay.results.result import Result, load_result
 from forebay.tables import numbers
 from forebay.tables.foreign import as_pandas
-from forebay.tables.header import opener
+from forebay.tables.opening import Opener
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +41,7 @@ def opened(previous: Any) -> "Result | pd.DataFrame":
         path = Path(previous)
         if path.is_dir() or path.suffix.lower() == ".json":
             return load_result(path)
-        sheet = opener()(path, "reservoir")
+        sheet = Opener()(path, "reservoir")
         columns: dict[str, Any] = {}
         for place, name in enumerate(map(str, sheet.header)):
             is_text = name in ("reservoir", "date")

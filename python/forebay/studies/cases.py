@@ -38,7 +38,10 @@ def read_cases(path: Path) -> dict[str, dict[str, Any]]:
         hint = f" {_QUOTING}" if "not valid TOML" in str(error) else ""
         raise InputError(error.problems[0] + hint, error.source) from None
     if (found := document.pop("format", FORMAT)) != FORMAT:
-        raise InputError(f"has format {found!r}, but forebay reads format {FORMAT}", str(path))
+        hint = ". Remove the quotes" if found == str(FORMAT) else ""
+        raise InputError(
+            f"has format {found!r}, but forebay reads format {FORMAT}{hint}", str(path)
+        )
     stray = [
         key
         for key, value in document.items()

@@ -2,11 +2,10 @@
 
 import itertools
 import os
-import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,16 +14,22 @@ from forebay.arguments import one_of, real, seed_or_drawn
 from forebay.arrays import Floats
 from forebay.errors import InputError, InputWarning
 from forebay.formatting import amount, number
-from forebay.model import forecasts
 from forebay.model.ensembles import check_size, inflows_in, resampled, with_trace
-from forebay.model.forecasts import Member, members_in
+from forebay.model.forecasts import Member, members_in, series_by_site
 from forebay.model.past import past_inflows
 from forebay.model.system import System
-from forebay.tables.cells import folded
-from forebay.tables.foreign import as_pandas, sheet_of
+from forebay.tables.foreign import as_pandas, is_table, sheet_of
+from forebay.tables.members import in_the_order_of
+from forebay.tables.roles import is_named_as
+from forebay.tables.sources import SeriesFile
 
 _OUT_OF_PROPORTION = 15
 """A forecast that is so many times the system's own inflow, or so much less, is doubtful."""
+
+
+def _has_labels(series: Any, names: list[str]) -> bool:
+    labels = list(series.index)
+    return labels != list(range(len(labels))) or set(map(str, labels)) == set(names)
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,11 @@ class Forecast:
 
     def _weights(self, given: Any) -> Floats:
         """The members' probabilities: those `given`, or those of the table, or else equal ones."""
-        if isinstance(given, Mapping):
+        given = as_pandas(given)
+        # A pandas series that only counts its entries has no labels.
+        if hasattr(given, "items") and (
+            isinstance(given, Mapping) or _has_labels(given, self.names)
+        ):
             given = {
                 one_of("member", str(name), self.names): value for name, value in given.items()
             }
@@ -68,6 +77,29 @@ class Forecast:
         return np.asarray(values / values.sum())
 
 
+def _names_a_file(given: Any) -> bool:
+    return isinstance(given, Mapping) and isinstance(given.get("file"), str | os.PathLike)
+
+
+def _matched(first: list[Member], others: list[Member], sites: str) -> list[Member]:
+    """The `others` in the order of the `first`, by their names."""
+    names, theirs = ([own.name for own in members] for members in (first, others))
+    if len(first) == 1 or names == theirs:
+        return others
+    if order := in_the_order_of(names, theirs):
+        return [others[k] for k in order]
+    odd = next(name for name in (*theirs, "") if name not in names)
+    if set(names) & set(theirs):
+        raise InputError(f"the tables of {sites} have not the same members: only one has {odd}")
+    warnings.warn(
+        f"The tables of {sites} name their members differently, such as {names[0]} and {odd}, so "
+        "they were paired in their order. Give them the same names, or list them with member.",
+        InputWarning,
+        stacklevel=2,
+    )
+    return others
+
+
 @dataclass(frozen=True)
 class _Reading:
     system: System
@@ -75,76 +107,65 @@ class _Reading:
     site: str | None
     keys: Mapping[str, Any]
 
-    def _in_frame(self, frame: Any) -> Iterator[Member]:
-        system, member = self.system, self.member
-        across = folded(str(frame.columns.name)) if frame.ndim > 1 else ""
-        if member is None and re.fullmatch(forecasts.MEMBER_HEADER, across):
-            member = list(map(str, frame.columns))
-        names_sites = frame.ndim > 1 and bool(set(system.reservoirs) & set(frame.columns))
-        if isinstance(member, list) or self.keys or not names_sites:
-            sheet, is_dated = sheet_of(frame)
-            keys = {"file": sheet.origin, **self.keys}
-            if not is_dated:
-                keys.setdefault("dates", "none")
-            yield from members_in(system, keys, member, self.site, sheet)
-            return
-        has_index = any(frame.index.names) or frame.index.dtype.kind not in "iu"
-        flat = frame.reset_index() if has_index else frame
-        others = {str(name): name for name in flat.columns if name not in system.reservoirs}
-        chances = [
-            others.pop(text)
-            for text in list(others)
-            if re.fullmatch(forecasts.PROBABILITY_HEADER, folded(text))
-        ]
-        cells = {text: flat[name].astype(str).tolist() for text, name in others.items()}
-        if (column := forecasts.member_column(cells, system.periods, member)) is None:
-            yield Member("", frame)
-            return
-        key, times = others.pop(column), list(others.values())
-        if len(times) > 1:
-            raise InputError(
-                f"the columns {', '.join(others)} are not reservoirs. "
-                "Beside the members, a table may have only one such column, for the time."
+    def _in_table(self, table: Any, site: str | None) -> list[Member]:
+        member = self.member
+        is_frame = hasattr(table, "columns") and hasattr(table, "index")
+        if is_frame and member is None and is_named_as(str(table.columns.name), "member"):
+            member = list(map(str, table.columns))
+        names_sites = is_frame and bool(set(self.system.reservoirs) & set(table.columns))
+        has_only_sites = names_sites and set(table.columns) <= set(self.system.reservoirs)
+        is_one_trace = has_only_sites and table.index.nlevels == 1 and table.index.is_unique
+        if is_one_trace and not (self.keys or member or site):
+            return [Member("", table)]
+        sheet, is_dated = sheet_of(table)
+        keys = {"file": sheet.origin, **self.keys}
+        if not is_dated:
+            keys.setdefault("dates", "none")
+        found = members_in(self.system, keys, member, site, sheet)
+        return [replace(own, name="") if own.name == sheet.origin else own for own in found]
+
+    def _of_one_site(self, site: str, given: Any, takes_keys: bool) -> list[Member]:
+        if _names_a_file(given):
+            return members_in(self.system, {**self.keys, **given}, self.member, site)
+        if not takes_keys:
+            return []
+        import pandas as pd
+
+        if isinstance(given, list | tuple | np.ndarray | int | float):
+            given = pd.Series(
+                np.broadcast_to(given, np.size(given) if np.ndim(given) else self.system.periods)
             )
-        for label, rows in flat.groupby(key, sort=False, dropna=False):
-            own = rows.drop(columns=[key, *chances])
-            own = own.set_index(times[0]) if times else own
-            chance = (
-                forecasts.one_probability(rows[chances].to_numpy(float), label) if chances else None
-            )
-            yield Member(
-                str(label), own.sort_index() if own.index.dtype.kind in "iu" else own, chance
-            )
+        if not is_table(given):
+            raise InputError(f"{next(iter(self.keys))} cannot apply to the inflow given for {site}")
+        return self._in_table(given, site)
 
     def _by_site(self, given: Mapping[str, Any]) -> Iterator[Member]:
         """Each site has a series, or a table of its own that may hold several members."""
-        tables = {
-            site: list(members_in(self.system, {**self.keys, **own}, self.member, site))
-            for site, own in given.items()
-            if isinstance(own, Mapping) and "file" in own
-        }
-        if not tables:
+        takes_keys = bool(self.keys) and not any(map(_names_a_file, given.values()))
+        tables = {site: self._of_one_site(site, own, takes_keys) for site, own in given.items()}
+        if not (tables := {site: own for site, own in tables.items() if own}):
             yield Member("", given)
             return
         if len({len(members) for members in tables.values()}) > 1:
             raise InputError(f"the tables of {', '.join(tables)} have not equally many members")
-        first, *_ = tables.values()
-        for place, leader in enumerate(first):
-            inflows = dict(given)
-            for members in tables.values():
-                inflows |= next(
-                    (m for m in members if m.name == leader.name), members[place]
-                ).inflows
-            yield Member(leader.name if len(first) > 1 else "", inflows, leader.probability)
+        leader, first = next(iter(tables.items()))
+        matched = [_matched(first, own, f"{leader} and {site}") for site, own in tables.items()]
+        for parts in zip(*matched, strict=True):
+            name = parts[0].name if len(first) > 1 else ""
+            chances = {own.probability for own in parts} - {None}
+            if len(chances) > 1:
+                raise InputError(f"member {name} has not the same probability at every site")
+            inflows = {site: flows for own in parts for site, flows in own.inflows.items()}
+            yield Member(name, {**given, **inflows}, next(iter(chances), None))
 
     def members(self, given: Any) -> Iterator[Member]:
-        given, sites = as_pandas(given), set(self.system.reservoirs)
+        sites = set(self.system.reservoirs)
         if isinstance(given, str | os.PathLike):
             given = {"file": given}
-        if isinstance(given, Mapping) and isinstance(given.get("file"), str | os.PathLike):
+        if is_table(given):
+            yield from self._in_table(given, self.site)
+        elif _names_a_file(given):
             yield from members_in(self.system, {**self.keys, **given}, self.member, self.site)
-        elif hasattr(given, "to_numpy"):
-            yield from self._in_frame(given)
         elif isinstance(given, Sequence):
             for item in given:
                 is_list = isinstance(item, Sequence) and not isinstance(item, str)
@@ -172,11 +193,8 @@ def _doubts(system: System, members: list[System], covered: set[str]) -> Iterato
 
     forecast, unit = np.mean(list(map(means, members)), axis=0), system._units.flow
     for name, usual, given in zip(system.reservoirs, means(system), forecast, strict=True):
-        if (
-            name in covered
-            and min(usual, given) > 0
-            and max(given / usual, usual / given) > _OUT_OF_PROPORTION
-        ):
+        is_in_proportion = usual / _OUT_OF_PROPORTION <= given <= usual * _OUT_OF_PROPORTION
+        if name in covered and usual > 0 and given >= 0 and not is_in_proportion:
             yield (
                 f"The forecast for {name} has a mean of {amount(given, unit)}, which is "
                 f"{number(given / usual, 3)} times the system's own inflow. "
@@ -203,6 +221,8 @@ def given_members(
     keys: Mapping[str, Any],
 ) -> Forecast:
     site = None if site is None else one_of("site", site, system.reservoirs)
+    for key in keys:
+        one_of("key of a table", key, SeriesFile.model_fields)
     found = list(_Reading(system, member, site, keys).members(traces))
     if not found:
         raise InputError("traces is empty: a plan needs at least one member")
@@ -240,14 +260,16 @@ def past_members(
     traces drawn from its own whole years. Also returns the settings that say which it was."""
     if isinstance(history, Mapping) and "file" in history:
         history, keys = history["file"], {**keys, **history}
-    is_table = isinstance(history, str | os.PathLike)
-    if (keys or site) and not is_table:
+    is_file = isinstance(history, str | os.PathLike)
+    if (keys or site) and not is_file:
         raise InputError(f"{next(iter(keys), 'site')} is for a table, given as traces or history")
     record: dict[str, Any] | None
-    if is_table and (site or "column" in keys):
-        record = {site or forecasts.only_site(system): {**keys, "file": history}}
+    if is_file:
+        record = series_by_site(system, {**keys, "file": history}, site)
+        if not (site or "column" in keys):
+            inflows_in(system, record)
     else:
-        record = None if history is None else inflows_in(system, history, keys=keys)
+        record = None if history is None else inflows_in(system, history)
     years = list(itertools.islice(past_inflows(system, record), count))[::-1]
     if years and count and len(years) < count:
         raise InputError(f"the record has this season in {len(years)} past years, not {count}")

@@ -1,4 +1,6 @@
-"""A file -> a series on a calendar, or a curve. It knows nothing of reservoirs.
+"""A file -> a series on a calendar, or a curve. It knows nothing of reservoirs but their names.
 
-The stages are `cells`, `header`, `timing`, `numbers` and `alignment`; `series` runs them.
+`opening` is the entrance. What it gives is a `Sheet`, with all that the format says of it. `series`
+then takes that through `timing`, `numbers`, `conversion` and `alignment`, and `members` finds the
+keys that choose each site's and each member's series.
 """

@@ -1,6 +1,5 @@
 """From a dated record to one value for each period of the horizon."""
 
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -10,7 +9,8 @@ from forebay.arrays import Floats, Indices
 from forebay.errors import InputError
 from forebay.horizon import DAY, Stamps, written
 from forebay.tables.dates import Reading
-from forebay.tables.record import Aligned, Record, filled_values, filling_hint
+from forebay.tables.hints import key_needed
+from forebay.tables.record import Aligned, Record, filled_values, gap_around, longest_gap, unfilled
 
 Aggregation = Literal["mean", "sum", "last"]
 
@@ -23,6 +23,10 @@ _NUMBERED = {
 
 class RepeatedDateError(InputError):
     """Two rows have one date, as in a table of several series."""
+
+
+class EndedRecordError(InputError):
+    """The record ends before the horizon begins."""
 
 
 def _with_absent_rows(
@@ -110,7 +114,12 @@ def _usual_spans(stamps: Stamps, edges: Stamps, at_end: bool) -> tuple[Stamps, S
     return begins, begins + length, "daily" if step == DAY else f"{round(step / DAY)}-day"
 
 
-def _check_cover(begins: Stamps, ends: Stamps, edges: Stamps, where: Callable[[int], str]) -> None:
+def _check_cover(
+    begins: Stamps, ends: Stamps, edges: Stamps, record: Record, used: Indices
+) -> None:
+    def where(k: int) -> str:
+        return record.where(int(used[k]))
+
     jumps = np.flatnonzero(begins[1:] != ends[:-1])
     if len(jumps):
         k = int(jumps[0])
@@ -123,24 +132,26 @@ def _check_cover(begins: Stamps, ends: Stamps, edges: Stamps, where: Callable[[i
         if begins[k + 1] < ends[k]:
             raise InputError(f"{rows} are closer in time than the other rows")
         gap = begins[k + 1] - ends[k]
-        hint = (
-            _clock_change(ends[k], gap)
-            or ". To fill it on a straight line, "
-            f"set interpolate = {round(gap / (ends[k] - begins[k]))}"
+        cause = (
+            f"there is a gap from {written(ends[k])} to {written(begins[k + 1])}, between {rows}"
         )
-        raise InputError(
-            f"there is a gap from {written(ends[k])} to {written(begins[k + 1])}, "
-            f"between {rows}{hint}"
-        )
+        if hint := _clock_change(ends[k], gap):
+            raise InputError(cause + hint)
+        lengths = (begins[jumps + 1] - ends[jumps]) / (ends[jumps] - begins[jumps])
+        raise unfilled(cause, round(lengths.max()) if lengths[0] > 0.5 else 0, record)
     if begins[0] > edges[0] or ends[-1] < edges[-1]:
         missing = (edges[0], begins[0]) if begins[0] > edges[0] else (ends[-1], edges[-1])
         late = missing == (edges[0], edges[0] + (ends[0] - begins[0])) or begins[0] == edges[1]
-        hint = ' If its dates are the ends of periods, set stamps = "end".' if late else ""
-        raise InputError(
+        cause = (
             f"the record is too short: it has nothing from {written(missing[0])} to "
             f"{written(missing[1])}, and the horizon runs from {written(edges[0])} to "
-            f"{written(edges[-1])}.{hint}"
+            f"{written(edges[-1])}"
         )
+        if late:
+            raise key_needed(
+                cause, "If its dates are the ends of periods, set {}.", "stamps", "end"
+            )
+        raise InputError(f"{cause}.")
 
 
 def _align(
@@ -151,7 +162,7 @@ def _align(
     order, begins, ends = _with_absent_rows(order, begins, ends, kind, record.most_filled)
     used = (ends > edges[0]) & (begins < edges[-1])
     if not used.any():
-        raise InputError(
+        raise (EndedRecordError if ends[-1] <= edges[0] else InputError)(
             f"the record runs from {written(begins[0])} to {written(ends[-1])}, outside the "
             f"horizon of {written(edges[0])} to {written(edges[-1])}"
         )
@@ -159,14 +170,16 @@ def _align(
     same = len(rows) == len(edges) - 1 and (begins == edges[:-1]).all() and ends[-1] == edges[-1]
     if (ends - begins).min() > 1.15 * np.diff(edges).max():
         raise InputError(f"its {kind} rows are longer than the time step, and are not spread out")
-    _check_cover(begins, ends, edges, lambda k: record.where(int(rows[k])))
+    _check_cover(begins, ends, edges, record, rows)
     values = filled_values(record, order)[used]
     if np.isnan(values).any():
         k = int(np.argmax(np.isnan(values)))
         fault = "a row is absent" if rows[k] < 0 else record.fault(int(rows[k]))
-        hint = _clock_change(begins[k], ends[k] - begins[k])
-        hint = hint or filling_hint(record, order, int(np.arange(len(order))[used][k]))
-        raise InputError(f"{fault} ({written(begins[k])}){hint}")
+        cause = f"{fault} ({written(begins[k])})"
+        if hint := _clock_change(begins[k], ends[k] - begins[k]):
+            raise InputError(cause + hint)
+        can_fill = gap_around(record, order, int(np.flatnonzero(used)[k]))
+        raise unfilled(cause, can_fill and longest_gap(record, order, used), record)
     filled = list(map(written, begins[(rows < 0) | np.isnan(record.values[rows])]))
     account = f"{(rows >= 0).sum():,} of {len(stamps):,} {kind} rows, from {written(begins[0])}"
 
@@ -223,7 +236,7 @@ def align(
     found, errors = [], []
     for reading in readings:
         try:
-            ends = reading.at_end if at_end is None else at_end
+            ends = (reading.at_end if at_end is None else at_end) and not reading.is_start
             found.append((reading.order, _align(record, reading.stamps, edges, how, ends)))
         except InputError as error:
             errors.append(error)

@@ -113,7 +113,11 @@ def date_parts(sheet: Sheet, taken: Collection[int]) -> dict[str, int] | None:
     others = [k for k in range(len(sheet.header)) if k not in taken]
     named = (place_of(sheet, role, taken) for role in ("year", "shifted year"))
     found = (
-        k for k in others if holds_years(sheet.column(k, 400)) and _neighbours(sheet, k, taken)
+        k
+        for k in others
+        if holds_years(sheet.column(k, 400))
+        and not has_role(sheet, k, "year of a statistic")
+        and _neighbours(sheet, k, taken)
     )
     if (year := next((k for k in itertools.chain(named, found) if k is not None), None)) is None:
         return None

@@ -1,7 +1,9 @@
 """Reading a curve from two columns of a sheet."""
 
 import math
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from forebay.horizon import DAY
 from forebay.tables import numbers
 from forebay.tables.cells import is_blank
 from forebay.tables.conversion import Conversion, Wanted, check_unit
+from forebay.tables.described import warn
 from forebay.tables.sheet import Sheet
 from forebay.tables.sources import CurveFile
 from forebay.tables.stated_units import size_of_key, stated_unit
@@ -18,17 +21,17 @@ from forebay.tables.stated_units import size_of_key, stated_unit
 
 def _unit_key(
     sheet: Sheet, places: list[int], given: Sequence[str | None], units: tuple[str, str]
-) -> str:
+) -> str | list[str]:
     """The key `unit` that converts both columns from what the table states."""
     labels = []
     for place, unit, ours in zip(places, given, units, strict=True):
         size = size_of_key(ours)
         stated = stated_unit(sheet, place, size.kind) if size else None
-        labels.append(unit or (stated[0] if stated else ours))
+        labels.append(unit or (stated.label if stated and stated.size else ours))
     x, wanted = size_of_key(labels[0]), size_of_key(units[0])
     if given[0] is None and (not x or not wanted or math.isclose(x.factor, wanted.factor)):
-        return f'"{labels[1]}"'
-    return f'["{labels[0]}", "{labels[1] or ".."}"]'
+        return labels[1]
+    return [labels[0], labels[1] or ".."]
 
 
 def read_curve(sheet: Sheet, spec: CurveFile, units: tuple[str, str]) -> tuple[Floats, Floats, str]:
@@ -43,7 +46,13 @@ def read_curve(sheet: Sheet, spec: CurveFile, units: tuple[str, str]) -> tuple[F
     columns, stated = [], []
     for place, unit, ours in zip(places, given, units, strict=True):
         wanted = Wanted("last", ours)
-        stated.append(check_unit(sheet, place, wanted, DAY, unit, key) or "no stated unit")
+        size = size_of_key(ours)
+        own = stated_unit(sheet, place, size.kind) if size else None
+        if own and own.size and own.size.per:
+            own = replace(own, label=re.split("/| per ", own.label)[0])
+        stated.append(
+            check_unit(own, wanted, DAY, spec, unit, sheet.origin, key) or "no stated unit"
+        )
         if (conversion := Conversion.of(unit, wanted)).seconds_exponent:
             raise InputError(
                 f'unit = "{unit}" is an amount, but the curve needs a flow in {ours}', sheet.origin
@@ -52,6 +61,12 @@ def read_curve(sheet: Sheet, spec: CurveFile, units: tuple[str, str]) -> tuple[F
             conversion.applied(numbers.complete_numbers(sheet, place, spec.decimal, rows))
         )
     x, y = columns[0], columns[1] * spec.factor
+    if spec.rows and len(sheet.header) > 2 * rows + 2 and not sheet.header_number:
+        warn(
+            sheet.origin,
+            f"only 2 of its {len(sheet.header)} rows were read, for {rows} points. "
+            "If the curve lies in columns, set rows = false.",
+        )
     if not rows:
         raise InputError("has no points", sheet.origin)
     # A survey may list several levels at which there is no water yet. The highest counts.

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from forebay.errors import InputError
 from forebay.horizon import Stamps
 from forebay.tables.cells import Cell, is_blank, text_of
+from forebay.tables.described import SpanEnd, SpanStart
 
 _MONTHS = [
     "january januar janvier enero janeiro gennaio januari janner",
@@ -108,6 +110,8 @@ class Reading:
     """Whether the cells themselves show that they mark the ends of periods, as 24:00 does."""
     offsets: NDArray[np.timedelta64] | None = None
     """How far each stamp is ahead of UTC, if the cells say."""
+    is_start: bool = False
+    """Whether the stamps are known to be where their spans begin, whatever a key says."""
 
 
 @dataclass(frozen=True)
@@ -220,6 +224,22 @@ def _by_pattern(cell: Cell, pattern: str, where: str) -> Cell:
         ) from None
 
 
+def _typed(moments: Sequence[datetime.datetime]) -> Reading:
+    """Days that begin at midnight keep their dates in any zone."""
+    days = np.array([own.toordinal() for own in moments]) - datetime.date(1970, 1, 1).toordinal()
+    # Spreadsheets store times as fractions of a day, which fall just short of the minute.
+    clocks = np.array(
+        [3600 * t.hour + 60 * t.minute + t.second + (t.microsecond >= 500_000) for t in moments]
+    )
+    stamps = (days * 86_400 + clocks).astype("datetime64[s]")
+    offsets = None
+    if moments[0].tzinfo and clocks.any():
+        shifts = [(own.utcoffset() or datetime.timedelta()).total_seconds() for own in moments]
+        offsets = np.array(shifts, np.int64).astype("timedelta64[s]")
+    kinds = set(map(type, moments))
+    return Reading("ISO", stamps, kinds == {SpanEnd}, offsets, kinds == {SpanStart})
+
+
 def read_dates(
     cells: Sequence[Cell],
     order: str | None,
@@ -232,6 +252,8 @@ def read_dates(
     `where` names a row, and `shown` gives its date as the file has it."""
     if pattern:
         cells = [_by_pattern(cell, pattern, where(row)) for row, cell in enumerate(cells)]
+    if all(issubclass(kind, datetime.datetime) for kind in set(map(type, cells))):
+        return [_typed(cast("Sequence[datetime.datetime]", cells))]
     if all(isinstance(cell, str) and _ISO.fullmatch(cell) for cell in cells):
         try:
             return [Reading("ISO", np.array(cells, dtype="datetime64[s]"))]

@@ -2,14 +2,35 @@
 
 from typing import Any
 
+from forebay.tables.described import Series, cell_of
+from forebay.tables.formats.arrays import read_xarray
 from forebay.tables.sheet import Sheet
+
+ORIGIN = "the table"
+
+
+def _library_of(value: Any) -> str:
+    return type(value).__module__.partition(".")[0]
+
+
+def _one_series(array: Any) -> Any:
+    """A DataArray of one dimension, by the times that its coordinates give, and with its unit."""
+    import pandas as pd
+
+    found = read_xarray(array)
+    series, time = array.reset_coords(drop=True).to_pandas(), found.description.time
+    if time is not None:
+        series = pd.Series(series.to_numpy(), pd.Index([row[time] for row in found.rows]))
+    series.attrs = {"units": array.attrs.get("units", "")}
+    return series
 
 
 def as_pandas(value: Any) -> Any:
     """An xarray or polars object as its pandas equal, and anything else as it is."""
-    library = type(value).__module__.partition(".")[0]
-    if library == "xarray":
-        value = value.squeeze(drop=True) if value.sizes and max(value.sizes.values()) > 1 else value
+    if _library_of(value) == "xarray":
+        value = value.squeeze() if value.sizes and max(value.sizes.values()) > 1 else value
+        if getattr(value, "ndim", 0) == 1 and value.dtype.kind in "fiu":
+            return _one_series(value)
         value = value.reset_coords(drop=True)
         if not hasattr(value, "ndim"):
             return value.to_dataframe()
@@ -17,15 +38,17 @@ def as_pandas(value: Any) -> Any:
             return value.to_dataframe(name="value")
         table = value.to_pandas()
         return table.T if value.ndim == 2 and table.columns.dtype.kind == "M" else table
-    if library != "polars":
+    if _library_of(value) != "polars":
         return value
     import pandas as pd
 
     if not hasattr(value, "columns"):
         return pd.Series(value.to_list(), name=value.name)
     table = pd.DataFrame(value.to_dict(as_series=False))
-    times = [name for name, kind in value.schema.items() if kind.is_temporal()]
-    return table.set_index(pd.DatetimeIndex(table.pop(times[0]))) if times else table
+    times = [name for name, kind in value.schema.items() if str(kind).startswith("Date")]
+    if len(times) != 1:
+        return table
+    return table.set_index(pd.DatetimeIndex(table.pop(times[0])))
 
 
 def as_series(value: Any) -> Any:
@@ -35,14 +58,26 @@ def as_series(value: Any) -> Any:
     return table.iloc[:, 0] if is_frame_of_one else table
 
 
-def sheet_of(frame: Any) -> tuple[Sheet, bool]:
-    """A pandas table with its index as columns, and whether it tells the time."""
+def is_table(value: Any) -> bool:
+    return _library_of(value) in ("xarray", "polars") or hasattr(value, "to_numpy")
+
+
+def sheet_of(table: Any) -> tuple[Sheet, bool]:
+    """With a frame's index as columns. Also whether it tells the time."""
+    if _library_of(table) == "xarray":
+        sheet = Sheet.of(read_xarray(table), ORIGIN)
+        has_text = any(isinstance(cell, str) for cell in sheet.rows[0])
+        return sheet, sheet.description.time is not None or has_text
+    frame = as_pandas(table)
     frame = frame.to_frame(frame.name or "value") if frame.ndim == 1 else frame
     frame = frame.to_timestamp() if hasattr(frame.index, "to_timestamp") else frame
-    has_index = any(frame.index.names) or frame.index.dtype.kind not in "iu"
-    flat = frame.reset_index() if has_index else frame
-    rows = flat.astype(object).where(flat.notna(), "").to_numpy().tolist()
-    sheet = Sheet(
-        "the table", list(map(str, flat.columns)), rows, list(range(1, len(rows) + 1)), None, []
-    )
-    return sheet, any(kind.kind not in "iuf" for kind in flat.dtypes) and bool(rows)
+    index = frame.index
+    levels = range(index.nlevels) if any(index.names) or index.dtype.kind not in "iu" else ()
+    columns = [*map(index.get_level_values, levels), *(own for _, own in frame.items())]
+    titles = [str(own.name) if own.name is not None else "index" for own in columns]
+    for k in (k for k in levels if titles[k] in titles[len(levels) :]):
+        titles[k] += " index"
+    cells = (map(cell_of, own.astype(object).where(own.notna(), "")) for own in columns)
+    sheet = Sheet.of(Series(titles, list(zip(*cells, strict=True))), ORIGIN)
+    sheet.numbers = [number - 1 for number in sheet.numbers]
+    return sheet, any(own.dtype.kind not in "iuf" for own in columns)

@@ -3,11 +3,10 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 
 from forebay.errors import InputError
-from forebay.tables.cells import NO_DELIMITER, File, Grid, Row, folded, is_blank, text_of, width
+from forebay.tables.cells import NO_DELIMITER, Grid, Row, folded, is_blank, text_of, width
 from forebay.tables.dates import looks_like_date
 from forebay.tables.roles import names_time
 from forebay.tables.sheet import Sheet, no_column
@@ -197,6 +196,8 @@ def _by_contents(grids: list[Grid], origin: str) -> tuple[Grid, int, str]:
             f'has tables on sheets {", ".join(titles)}. Set sheet = "{titles[0]}".', origin
         )
     if not found:
+        if any(width(row) > 1 for grid in grids if len(grid.head) < 3 for row in grid.head[:1]):
+            raise InputError("has no rows below its header that hold numbers", origin)
         raise InputError("has no header row that names its columns, and no rows of numbers", origin)
 
     def merit(entry: tuple[Grid, int, str]) -> tuple[bool, bool]:
@@ -209,6 +210,7 @@ def _by_contents(grids: list[Grid], origin: str) -> tuple[Grid, int, str]:
             and not any(width(row) > 1 for row in grid.head[:start])
         )
         is_decimal &= all(text_of(cell).isdecimal() for row in grid.head[start:] for cell in row)
+        is_decimal &= not any(str(row[0]).endswith(" ") for row in grid.head[start:] if row)
         return len(kinds) > 1 and not is_decimal, len(kinds) == 1
 
     return max(found, key=merit)
@@ -294,43 +296,20 @@ def _with_name(grids: list[Grid], origin: str, name: str) -> Sheet | None:
     return _assemble(grid, place, place + 1)
 
 
-def _find(file: File, name: str | None, header: int | bool | None) -> Sheet:
+def sheet_in(
+    decodings: Callable[[str], Iterator[list[Grid]]],
+    origin: str,
+    name: str | None,
+    header: int | bool | None,
+) -> Sheet:
+    """The table with a column of that `name`. `decodings` gives the file's grids in each code page
+    that is worth trying for a name."""
     if name is None or header is not None:
-        sheets = (
-            _without_a_name(grids, file.origin, header) for grids in file.decodings(name or "")
-        )
+        sheets = (_without_a_name(grids, origin, header) for grids in decodings(name or ""))
         first = next(sheets)
         named = (sheet for sheet in (first, *sheets) if folded(name) in map(folded, sheet.header))
         return next(named, first)
-    for grids in file.decodings(name):
-        if sheet := _with_name(grids, file.origin, name):
+    for grids in decodings(name):
+        if sheet := _with_name(grids, origin, name):
             return sheet
-    raise no_column(name, _without_a_name(next(file.decodings("")), file.origin, None))
-
-
-Opener = Callable[..., Sheet]
-
-
-def opener() -> Opener:
-    """A function from a path, a column's name, a sheet, an encoding and a header's row to the table
-    with that column. It reads each file once."""
-    opened: dict[object, File] = {}
-    sheets: dict[object, Sheet] = {}
-
-    def open_sheet(
-        path: Path,
-        name: str | None,
-        sheet: str | None = None,
-        encoding: str | None = None,
-        header: int | bool | None = None,
-        in_rows: bool = False,
-    ) -> Sheet:
-        key = (path, sheet, encoding, in_rows)
-        file = opened[key] = opened.get(key) or File(*key)
-        known = sheets.get((key, header))
-        if not (known and name in known.header and (sheet or not file.has_several_sheets)):
-            known = sheets[key, header] = _find(file, name, header)
-            known.is_encoding_guessed = file.is_encoding_guessed
-        return known
-
-    return open_sheet
+    raise no_column(name, _without_a_name(next(decodings("")), origin, None))

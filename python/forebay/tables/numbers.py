@@ -10,7 +10,7 @@ import numpy as np
 
 from forebay.arrays import LARGEST, Floats
 from forebay.errors import InputError
-from forebay.tables.cells import Cell, is_blank, text_of
+from forebay.tables.cells import Cell, MergedCell, is_blank, text_of
 from forebay.tables.sheet import Sheet
 
 
@@ -104,6 +104,9 @@ def read_numbers(sheet: Sheet, place: int, decimal: str | None) -> Floats:
     cells = sheet.column(place)
     if decimal != "," and (plain := _plain_numbers(cells)) is not None:
         return plain
+    if set(map(type, cells)) == {float}:
+        typed = np.array(cells, dtype=np.float64)
+        return np.where(np.abs(typed) <= LARGEST, typed, np.nan)
     texts = [_cleaned(cell) if isinstance(cell, str) else "" for cell in cells]
     mark = decimal or _decimal_mark(sheet, texts)
 
@@ -133,6 +136,8 @@ def fault(sheet: Sheet, place: int, row: int, is_code: bool = False) -> str:
     """Why the cell in data row `row` is not a number."""
     cell = sheet.column(place)[row]
     where = f"row {sheet.numbers[row]}, {sheet.name(place)}"
+    if isinstance(cell, MergedCell):
+        return f"{where} is merged with the cell before it, and has no value of its own"
     if is_blank(cell):
         return f"{where} is empty"
     text = _cleaned(str(cell))

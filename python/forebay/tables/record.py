@@ -3,11 +3,13 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from forebay.arrays import Floats, Indices
 from forebay.errors import InputError
+from forebay.tables.hints import key_needed
 
 
 @dataclass(frozen=True)
@@ -48,16 +50,28 @@ def filled_values(record: Record, rows: Indices) -> Floats:
     return values
 
 
-def filling_hint(record: Record, rows: Indices, place: int) -> str:
-    """The key that would fill the gap in which `rows[place]` lies, if one would."""
+def unfilled(cause: str, rows: int, record: Record) -> InputError:
+    """The error for a gap of so many `rows`, with the key that would fill it."""
+    if rows <= record.most_filled:
+        return InputError(cause)
+    return key_needed(cause, "To fill it on a straight line, set {}", "interpolate", rows)
+
+
+def gap_around(record: Record, rows: Indices, place: int) -> int:
+    """The rows of the gap in which `rows[place]` lies. 0 if it cannot be filled."""
     known = np.flatnonzero((rows >= 0) & ~np.isnan(record.values[rows]))
     before, after = known[known < place], known[known > place]
     if not len(before) or not len(after):
-        return ""
+        return 0
     gap = rows[before[-1] + 1 : after[0]]
-    if not all(row < 0 or record.can_fill(row) for row in gap):
-        return ""
-    return f". To fill it on a straight line, set interpolate = {len(gap)}"
+    return len(gap) if all(row < 0 or record.can_fill(row) for row in gap) else 0
+
+
+def longest_gap(record: Record, rows: Indices, used: Any = slice(None)) -> int:
+    """Of those that the `used` ones among the `rows` lie in."""
+    is_known = (rows >= 0) & ~np.isnan(record.values[rows])
+    gaps = np.cumsum(is_known)
+    return int(np.bincount(gaps[~is_known])[gaps[used][~is_known[used]]].max(initial=0))
 
 
 def complete(record: Record, rows: Indices, kind: str, row_seconds: float) -> Aligned:
@@ -65,7 +79,8 @@ def complete(record: Record, rows: Indices, kind: str, row_seconds: float) -> Al
     values = filled_values(record, rows)
     if np.isnan(values).any():
         k = int(np.argmax(np.isnan(values)))
-        raise InputError(record.fault(int(rows[k])) + filling_hint(record, rows, k))
+        count = gap_around(record, rows, k) and longest_gap(record, rows)
+        raise unfilled(record.fault(int(rows[k])), count, record)
     filled = [record.where(int(row)) for row in np.unique(rows[np.isnan(record.values[rows])])]
     description = f"{len(np.unique(rows)):,} of {len(record.values):,} {kind}"
     return Aligned(values, rows, description, row_seconds, filled)

@@ -17,25 +17,40 @@ _ROLES = {
     "date": r"(.* )?(date|datetime|timestamp|datum|fecha|日期|时间|дата)( .*)?|data|year ?month|ym",
     "counter": r"t|period|step|time ?step|index|no\.?|n|time|",
     "week": r"week|wk|woche|kw|semaine|semana",
-    "lead": r"lead( ?time)?( .*)?|horizon",
+    "lead": r"lead( ?time)?( .*)?|horizon|forecast (period|hour|step)",
+    "issue": r"(.* )?(issued?|init|initial|initiali[sz]ation|analysis|reference|ref ?time|run|t0)"
+    r"( ?(date|time|at).*)?|forecast ?(date|time)( .*)?|fore?cast (start|origin).*",
+    "valid time": r"(valid|validity|value|target|verification) ?(date|time).*",
+    "member": r"(ensemble ?)?(member|trace|scenario|reali[sz]ation|ensemble)"
+    r"( ?(id|no|name|number|index))?",
+    "member number": r"number|(perturbation|ens) ?(number|no)?",
+    "probability": r"((member|scenario|trace) )?(probability|prob|weight|likelihood)( \(?%\)?)?",
+    "quantile": r"(.* )?(quantiles?|percentiles?|exceedance|pctl?)( .*)?",
+    "coordinate": r"lat(itude)?|lon(g|gitude)?|[xyz]|alt(itude)?|easting|northing|"
+    r"stations|locations|rivid|feature id|comid|reach( id)?",
     "water year": r"water ?(year|yr)|wy",
     "shifted year": r"(water|hydrological|hydrologic|hydro|financial|fiscal) ?(year|yr)|wy|hy",
     "revision": r".*(modified|updated|created|issued|retrieved|revised).*",
-    "unit": r"units?( .*)?|uom|einheit|unidad|unit[eé]",
+    "unit": r"units?( .*)?|\w* ?units|\w+ unit|unit ?(code|name)|uom|einheit|unidad|unit[eé]",
+    "year of a statistic": r"(begin|start|first|end|last|max|min)( va)? (yr|year)",
     "parameter": r"param(eter)?( (id|cd|code|name))?|variable|sensor( (type|number))?|statistic id",
-    "station": r"(station|site|gauge|gage|(monitoring )?location)( (id|no|name|number|code))?",
+    "station": r"(station|site|gauge|gage|(monitoring )?location)"
+    r"( ?(id|no|names?|number|code))?",
 }
 
 
 def names_time(title: Cell) -> bool:
-    return any(
-        re.fullmatch(_ROLES[role], folded(title))
-        for role in ("year", "month", "week", "day", "date")
-    )
+    return any(is_named_as(title, role) for role in ("year", "month", "week", "day", "date"))
 
 
-def has_role(sheet: Sheet, place: int, role: str) -> bool:
-    return bool(re.fullmatch(_ROLES[role], folded(sheet.header[place])))
+def is_named_as(title: Cell, role: str) -> bool:
+    return bool(re.fullmatch(_ROLES[role], folded(title)))
+
+
+def has_role(sheet: Sheet, place: int, *roles: str) -> bool:
+    """Whether a column has any of these, by its header or by what its format says."""
+    stated = {"member": sheet.description.member, "station": sheet.description.station}
+    return any(stated.get(own) == place or is_named_as(sheet.header[place], own) for own in roles)
 
 
 def place_of(sheet: Sheet, role: str, taken: Collection[int] = ()) -> int | None:

@@ -1,27 +1,31 @@
 """Reading a series: from a sheet's cells, by their times and values, to the system's periods."""
 
 import itertools
-import warnings
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from forebay.arrays import LARGEST, Floats, Indices
-from forebay.errors import InputError, InputWarning
+from forebay.errors import InputError
 from forebay.formatting import number
 from forebay.horizon import DAY, Horizon
 from forebay.tables import missing, numbers, patterns
-from forebay.tables.alignment import Aggregation, RepeatedDateError, align
-from forebay.tables.cells import Cell, folded, is_blank, text_of
+from forebay.tables.alignment import Aggregation, EndedRecordError, RepeatedDateError, align
+from forebay.tables.cells import Cell, as_shown, folded, is_blank, text_of
 from forebay.tables.conversion import Conversion, Wanted, check_unit
 from forebay.tables.dates import Reading, read_dates
+from forebay.tables.described import warn
 from forebay.tables.grids import MonthGrid, days_across, month_grid
+from forebay.tables.hints import KeyNeededError, is_mended_by, with_hints_tried
+from forebay.tables.long_tables import choice_needed, parting_column
 from forebay.tables.record import Aligned, Record, complete
-from forebay.tables.roles import has_role, integers
+from forebay.tables.roles import has_role, integers, place_of
 from forebay.tables.sheet import Sheet
 from forebay.tables.sources import Dated, SeriesFile
-from forebay.tables.timing import TimeColumns, time_columns
+from forebay.tables.stated_units import Stated, stated_unit
+from forebay.tables.timing import time_columns
 from forebay.tables.undated import row_order
 from forebay.tables.zones import SkippedHourError, on_one_clock
 
@@ -45,7 +49,7 @@ class _Reader:
     how: Aggregation
 
     def warn(self, message: str) -> None:
-        warnings.warn(f"{self.sheet.origin}: {message}", InputWarning, stacklevel=2)
+        warn(self.sheet.origin, message)
 
     def only_values(self) -> int:
         """The one column that holds values, where no key names it."""
@@ -56,8 +60,10 @@ class _Reader:
             else time_columns(sheet, self.spec, [])
         )
         used = timing.places if timing else (patterns.pattern_days(sheet, []) or ([], []))[0]
-        found = [k for k in every if k not in used and numbers.holds_numbers(sheet, k)]
-        labels = ("counter", "month", "week", "day", "year", "station", "parameter")
+        stated = sheet.description.values
+        found = [k for k in stated or every if k not in used and numbers.holds_numbers(sheet, k)]
+        found = list(stated) if stated and len(stated) == 1 else found
+        labels = ("counter", "month", "week", "day", "year", "station", "parameter", "member")
         if len(found) > 1:
             found = [
                 k
@@ -65,17 +71,28 @@ class _Reader:
                 if not (
                     integers(sheet.column(k, 50))
                     and text_of(sheet.header[k])
-                    and any(has_role(sheet, k, role) for role in labels)
+                    and has_role(sheet, k, *labels)
                 )
             ]
         if len(found) != 1:
             options = " or ".join(f"column = {sheet.key(k)}" for k in found[:8])
+            options += ", or another" * (len(found) > 8)
             raise InputError(
                 f"has several columns of values. Set {options}."
                 if found
                 else "has no column of values"
             )
         return found[0]
+
+    def check_holds_values(self, places: list[int]) -> None:
+        sheet, description = self.sheet, self.sheet.description
+        if description.time is not None and description.values:
+            for place in (k for k in places if k not in (*description.values, *description.units)):
+                if len(sheet.rows_by_label(place)) < len(sheet.rows_by_label(description.time)):
+                    values = " or ".join(map(sheet.key, description.values[:8]))
+                    self.warn(
+                        f"{sheet.name(place)} holds labels. The values are in column = {values}."
+                    )
 
     def record(
         self, spots: list[tuple[int, int]] | None, places: list[int]
@@ -100,7 +117,10 @@ class _Reader:
                 codes, doubtful = codes + certain, doubtful + possible
         elif spec.missing:
             codes += [*missing.USUAL_CODES, *numbers.among(spec.missing)]
-        coded, doubts = np.isin(read, codes), np.where(np.isin(read, doubtful), read, np.nan)
+        coded, doubts = (
+            missing.is_among(read, codes),
+            np.where(np.isin(read, doubtful), read, np.nan),
+        )
         read[coded] = np.nan
         if spots is None:
             values, doubts = read.sum(axis=0), np.fmax.reduce(doubts)
@@ -117,7 +137,7 @@ class _Reader:
 
         def can_fill(k: int) -> bool:
             row, place = spot(k)
-            text = text_of((*sheet.rows[row], *[""] * place, "")[place])
+            text = text_of(as_shown((*sheet.rows[row], *[""] * place, "")[place]))
             return (
                 bool(coded[places.index(place), row])
                 or text in (spec.missing or [])
@@ -168,6 +188,7 @@ class _Reader:
         key = (str(spec.date_column), spec.dates, spec.date_format, spec.timezone, spec.year_label)
         if spec.dates != "none" and key not in sheet.memory:
             is_open = horizon.start and not (spec.date_column or spec.date_format or spec.dates)
+            is_open = is_open and sheet.description.time is None
             if is_open and (pattern := patterns.pattern_days(sheet, places)):
                 return patterns.by_days(record, pattern[1], horizon, self.how), pattern[0]
             if (found := time_columns(sheet, spec, places)) and (
@@ -181,8 +202,13 @@ class _Reader:
             try:
                 says_end = timing.says_end and (horizon.step != "day" or len(timing.places) > 1)
                 return self.by_dates(record, readings, says_end), timing.places
-            except RepeatedDateError:
-                self.refuse_a_long_table(timing, places)
+            except KeyNeededError:
+                raise
+            except InputError as error:
+                if isinstance(error, RepeatedDateError) or 4 * len(set(timing.cells)) < 3 * len(
+                    timing.cells
+                ):
+                    self.refuse_a_long_table(timing.cells, [*places, *timing.places])
                 raise
         if spec.dates is None and (
             weekly := patterns.by_weeks(sheet, record, places, horizon, self.how)
@@ -229,58 +255,34 @@ class _Reader:
             )
         return replace(found, values=np.where(empty, np.nan, found.values)), times
 
-    def refuse_a_long_table(self, timing: TimeColumns, places: list[int]) -> None:
-        """Names a column whose values part rows that have the same dates."""
-        sheet, found = self.sheet, []
-        for place in (k for k in range(len(sheet.header)) if k not in [*places, *timing.places]):
-            labels = list(map(text_of, sheet.column(place)))
-            repeats = len(labels) - len(set(zip(labels, timing.cells, strict=True)))
-            if (
-                1 < len(set(labels)) <= len(labels) / 2
-                and repeats < (len(labels) - len(set(timing.cells))) * 0.8
-            ):
-                # A measurement can happen to differ between the series too.
-                is_label = any(has_role(sheet, place, role) for role in ("station", "parameter"))
-                is_measured = not is_label and numbers.holds_numbers(sheet, place)
-                if not is_measured or len(set(timing.cells)) <= 0.75 * len(labels):
-                    found.append((is_measured, repeats, len(set(labels)), place))
-        if found:
-            raise InputError(
-                f"its dates repeat, since it holds several series. {self.choice(min(found)[-1])}"
-            )
-
-    def choice(self, place: int) -> str:
-        values = list(dict.fromkeys(map(text_of, self.sheet.column(place))))
-        listed = ", ".join(values[:6]) + ", ..." * (len(values) > 6)
-        where = {name: text_of(value) for name, value in (self.spec.where or {}).items()} | {
-            self.sheet.key(place).strip('"'): values[0]
-        }
-        pairs = ", ".join(f'"{name}" = "{value}"' for name, value in where.items())
-        name = self.sheet.name(place).replace("c", "C", 1)
-        return f"{name} has the values {listed}. Choose the rows of one: where = {{ {pairs} }}"
+    def refuse_a_long_table(self, times: Sequence[Hashable], taken: list[int]) -> None:
+        if (place := parting_column(self.sheet, times, taken)) is not None:
+            cause = "its dates repeat, since it holds several series"
+            raise choice_needed(cause, self.sheet, place, self.spec.where)
 
     def check_one_series(self, rows: Indices, places: list[int]) -> None:
         """A long table can go on with another station or parameter where one ends."""
         sheet = self.sheet
         pairs = itertools.product(range(len(sheet.header)), ("parameter", "unit", "station"))
-        for place, role in sheet.recall(
-            "labels", lambda: [p for p in pairs if has_role(sheet, *p)]
-        ):
-            if place not in places:
-                labels = np.array(list(map(folded, sheet.column(place))))[rows]
-                if (others := (labels != labels[0]) & (labels != "")).any():
-                    row = sheet.numbers[rows[np.argmax(others)]]
-                    message = f"{sheet.name(place)} changes at row {row}. {self.choice(place)}"
-                    if role != "station":
-                        raise InputError(message)
-                    self.warn(message)
+        for place, role in sheet.recall("roles", lambda: [p for p in pairs if has_role(sheet, *p)]):
+            if place in places or len(sheet.rows_by_label(place)) == 1:
+                continue
+            labels = sheet.labels(place)
+            first = folded(labels[rows[0]])
+            others = (k for k in rows if labels[k] and folded(labels[k]) != first)
+            if (row := next(others, None)) is not None:
+                cause = f"{sheet.name(place)} changes at row {sheet.numbers[row]}"
+                error = choice_needed(cause, sheet, place, self.spec.where)
+                if role != "station":
+                    raise error
+                self.warn(str(error))
 
-    def read(self) -> tuple[Floats, str]:
+    def read(self) -> tuple[Aligned, str]:
         sheet, spec, horizon = self.sheet, self.spec, self.horizon
         places = list(map(sheet.find, spec.columns))
         grid = (
             sheet.recall(("grid", bool(places)), partial(month_grid, sheet, bool(places)))
-            if horizon.start and horizon.seconds[0] < 360 * DAY
+            if horizon.start and horizon.seconds[0] < 360 * DAY and sheet.description.time is None
             else None
         )
         if grid and (
@@ -293,6 +295,9 @@ class _Reader:
             )
         else:
             places = places or [self.only_values()]
+            self.check_holds_values(places)
+            if spec.blank and sheet is not (shown := sheet.with_merged_ranges_filled(places)):
+                return replace(self, sheet=shown).read()
             record, doubts = self.record(None, places)
             try:
                 found, times = (
@@ -320,8 +325,12 @@ class _Reader:
                 f"the record. If it is a code, set missing = [{doubts[odd[0]]:g}]; "
                 "if it is measured, missing = []."
             )
-        stated = [check_unit(sheet, k, self.wanted, found.row_seconds, spec.unit) for k in places]
-        return found.values, self.account(found, record, places, times, stated[0])
+        seconds = _row_length(horizon, found)
+        stated = [
+            check_unit(stated_unit(sheet, k), self.wanted, seconds, spec, spec.unit, sheet.origin)
+            for k in places
+        ]
+        return found, self.account(found, record, places, times, stated[0])
 
     def account(
         self, found: Aligned, record: Record, places: list[int], times: list[int], unit: str
@@ -343,45 +352,94 @@ class _Reader:
         return "; ".join(facts + [f"{len(found.filled):,} filled: {filled}"] * bool(filled))
 
 
+def _row_length(horizon: Horizon, found: Aligned) -> float | None:
+    return None if horizon.step is None else found.row_seconds
+
+
+def _refuse_if_one_site_reads(
+    sheet: Sheet, spec: SeriesFile, read: Callable[[SeriesFile], object]
+) -> None:
+    """The rows of several sites can look like another fault altogether."""
+    place = place_of(sheet, "station")
+    if place is None or sheet.where_key(place) in (spec.where or {}):
+        return
+    if 1 < len(sheet.rows_by_label(place)) <= len(sheet.rows) / 2:
+        error = choice_needed("it holds several sites", sheet, place, spec.where)
+        if is_mended_by(error, read, spec):
+            raise error
+
+
+def _read(whole: Sheet, spec: SeriesFile, horizon: Horizon, wanted: Wanted) -> tuple[Floats, str]:
+    conversion = Conversion.of(spec.unit, wanted)
+    if spec.blank and wanted.blank is None:
+        raise InputError('blank = "none" is for a target or a limit that a period can do without')
+    sheet = whole.where(spec.where or {})
+    if horizon.start and not spec.columns and sheet.description.time is None:
+        sheet = sheet.recall("days across", partial(days_across, sheet)) or sheet
+    try:
+        found, account = _Reader(sheet, spec, horizon, wanted, conversion.how).read()
+    except EndedRecordError as error:
+        raise InputError(f"{error}{wanted.if_ended}") from None
+    except KeyNeededError:
+        raise
+    except InputError:
+        _refuse_if_one_site_reads(sheet, spec, lambda keys: _read(whole, keys, horizon, wanted))
+        raise
+    how, conversion = conversion.how, Conversion.of(spec.unit, wanted, _row_length(horizon, found))
+    if conversion.how != how:
+        found, account = _Reader(sheet, spec, horizon, wanted, conversion.how).read()
+    values = conversion.applied(found.values, horizon) * spec.factor
+    if (np.abs(values) > LARGEST).any():
+        raise InputError(f"has values beyond {LARGEST:g} once it is converted")
+    return values, account
+
+
 def read_series(
     sheet: Sheet, spec: SeriesFile, horizon: Horizon, wanted: Wanted
 ) -> tuple[Floats, str]:
     """The values by period, and an account of how the table was understood."""
-    try:
-        conversion = Conversion.of(spec.unit, wanted)
-        if spec.blank and wanted.blank is None:
-            raise InputError(
-                'blank = "none" is for a target or a limit that a period can do without'
-            )
-        chosen = sheet.where(spec.where or {})
-        if horizon.start and not spec.columns:
-            chosen = chosen.recall("days across", partial(days_across, chosen)) or chosen
-        values, account = _Reader(chosen, spec, horizon, wanted, conversion.how).read()
-    except InputError as error:
-        raise InputError(error.problems, sheet.origin) from None
-    values = conversion.applied(values, horizon.seconds) * spec.factor
-    if (np.abs(values) > LARGEST).any():
-        raise InputError(f"has values beyond {LARGEST:g} once it is converted", sheet.origin)
-    return values, account
+    return with_hints_tried(lambda keys: _read(sheet, keys, horizon, wanted), spec, sheet.origin)
 
 
-def read_dated(series: Dated, horizon: Horizon, how: Aggregation) -> tuple[Floats, str]:
+def _aligned(series: Dated, horizon: Horizon, how: Aggregation) -> Aligned:
     if not len(series.values):
         raise InputError("the series is empty")
-    if horizon.edges is None:
-        raise InputError("has dates, so the system needs time.step and time.start")
-    usable = (np.abs(series.values) <= LARGEST) & ~np.isin(series.values, missing.USUAL_CODES)
+    usable = (np.abs(series.values) <= LARGEST) & ~missing.is_among(
+        series.values, missing.USUAL_CODES
+    )
     record = Record(
         np.where(usable, series.values, np.nan),
         lambda row: f"entry {row + 1}",
-        lambda row: f"entry {row + 1} is {series.values[row]}, not a measured value",
+        lambda row: f"entry {row + 1} is {series.values[row]:.7g}, not a measured value",
     )
-    if isinstance(index := series.index, list):
+    if (index := series.index) is None:
+        if len(series.values) != horizon.periods:
+            raise InputError(
+                f"has {len(series.values)} values, but there are {horizon.periods} periods"
+            )
+        return complete(record, np.arange(horizon.periods), "values", float(horizon.seconds.mean()))
+    if horizon.edges is None:
+        raise InputError("has dates, so the system needs time.step and time.start")
+    if isinstance(index, list):
         readings = read_dates(
             index, None, _middle_year(horizon), record.where, lambda k: str(index[k])
         )
         readings = [on_one_clock(reading, None, horizon.start, "a series") for reading in readings]
     else:
         readings = [Reading("ISO", index)]
-    found = align(record, readings, horizon.edges, how, None)
+    return align(record, readings, horizon.edges, how, None)
+
+
+def read_dated(series: Dated, horizon: Horizon, wanted: Wanted) -> tuple[Floats, str]:
+    """A series in memory takes no keys, so none is offered."""
+    try:
+        found = _aligned(series, horizon, wanted.how)
+        stated = (
+            Stated(series.unit, "its attribute units says that it is in") if series.unit else None
+        )
+        no_keys = SeriesFile(file="a series")
+        check_unit(stated, wanted, _row_length(horizon, found), no_keys, None, no_keys.file)
+    except KeyNeededError as error:
+        advice = ". Convert it, and change or remove that attribute" * (error.key == "unit")
+        raise InputError(error.cause + advice) from None
     return found.values, found.description

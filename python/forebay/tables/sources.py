@@ -4,13 +4,16 @@ import datetime
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal, cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, ValidationError
 
+from forebay.arguments import one_of
 from forebay.arrays import LARGEST, Floats
+from forebay.errors import InputError
 from forebay.horizon import Stamps
 from forebay.tables.stated_units import size_of_key
 
@@ -82,11 +85,12 @@ Columns = Annotated[str | int | list[str | int] | None, PlainValidator(_columns)
 class Table(Section):
     file: str = Field(min_length=1)
     sheet: str | None = None
+    path: str | None = Field(default=None, min_length=1)
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     header: Annotated[int | bool | None, PlainValidator(_header)] = None
     where: Annotated[dict[str, str | float] | None, PlainValidator(_where)] = None
-    factor: float = Field(1.0, ge=-LARGEST, le=LARGEST)
+    factor: float = Field(default=1.0, ge=-LARGEST, le=LARGEST)
 
 
 class SeriesFile(Table):
@@ -96,9 +100,9 @@ class SeriesFile(Table):
         list[str | float] | None,
         PlainValidator(lambda v: _scalars(v if isinstance(v, list) else [v])),
     ] = None
-    interpolate: int = Field(0, ge=0, le=100_000)
+    interpolate: int = Field(default=0, ge=0, le=100_000)
     date_column: Columns = None
-    date_format: str | None = Field(None, min_length=1)
+    date_format: str | None = Field(default=None, min_length=1)
     dates: Literal["day-first", "month-first", "year-first", "none"] | None = None
     stamps: Literal["start", "end"] | None = None
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
@@ -121,28 +125,46 @@ class CurveFile(Table):
 
 @dataclass(frozen=True)
 class Dated:
-    """A pandas series with dates, or with text that should be dates."""
+    """A pandas series with dates, with text that should be dates, or with a unit alone."""
 
-    index: Stamps | list[object]
+    index: Stamps | list[object] | None
     values: Floats
+    unit: str = ""
 
 
 def from_pandas(series: Any) -> Dated | Floats:
     """A private copy of a pandas series, so that later changes to it cannot reach a system."""
-    index = series.index
+    import pandas as pd
+
+    index, unit = series.index, str(series.attrs.get("units", ""))
     if series.dtype.kind not in "iuf" and any(
         isinstance(v, bool) or not isinstance(v, Real | None) for v in series
     ):
         return np.array(series.tolist(), dtype=object)  # For the check to say which is no number.
     values = series.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     if index.nlevels == 1 and index.dtype.kind in "iu":
-        return np.asarray(values)
+        return Dated(None, values, unit) if unit else np.asarray(values)
     index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
     if index.dtype.kind != "M" or index.hasnans:
-        return Dated(index.tolist(), values)
+        return Dated(index.tolist(), values, unit)
+    if not hasattr(index, "tz"):
+        index = cast("Any", pd.DatetimeIndex(index.tolist()))
     if index.tz is not None and len(index):
         # Daily stamps keep their clock time; finer ones must not jump with summer time.
         daily = (index == index.normalize()).all()
         steady = index if daily else index.tz_convert(datetime.timezone(index[0].utcoffset()))
         index = steady.tz_localize(None)
-    return Dated(index.to_numpy().astype("datetime64[s]"), values)
+    return Dated(index.to_numpy().astype("datetime64[s]"), values, unit)
+
+
+def checked_keys(keys: Mapping[str, Any]) -> SeriesFile:
+    """Those of a table that is named outside a system's file."""
+    for key in keys:
+        one_of("key of a table", key, SeriesFile.model_fields)
+    try:
+        return SeriesFile.model_validate({**keys, "file": str(Path(keys["file"]).absolute())})
+    except ValidationError as error:
+        faults = [
+            f"{e['loc'][0]}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors()
+        ]
+        raise InputError(faults, str(keys["file"])) from None

@@ -9,17 +9,18 @@ from functools import lru_cache
 from forebay import units
 from forebay.horizon import DAY
 from forebay.tables.cells import folded, text_of
-from forebay.tables.roles import place_of
+from forebay.tables.numbers import holds_numbers
+from forebay.tables.roles import has_role
 from forebay.tables.sheet import Sheet
 
 _FOOT = units.LEVELS["ft"]
 _BASES = {
-    "m3|cubic met(re|er)s?|cu\\.? ?m": ("volume", 1.0),
-    "l|lit(re|er)s?": ("volume", 1e-3),
+    "m3|met(re|er)s?3|cubic ?met(re|er)s?|cu\\.? ?m": ("volume", 1.0),
+    "l|lit(re|er)s?|dm3|kg": ("volume", 1e-3),
     "ml|megalit(re|er)s?|dam3": ("volume", 1e3),
     "hm3|mcm|mm3|gl|gigalit(re|er)s?": ("volume", 1e6),
     "km3|bcm": ("volume", 1e9),
-    "ft3|cf|cubic f(ee|oo)t|cu\\.? ?ft": ("volume", _FOOT**3),
+    "ft3|f(ee|oo)t3|cf|cubic ?f(ee|oo)t|cu\\.? ?ft": ("volume", _FOOT**3),
     "mcft": ("volume", 1e6 * _FOOT**3),
     "tmc( ?ft)?": ("volume", 1e9 * _FOOT**3),
     "af|ac(re)?[ .-]*f(ee|oo)?t": ("volume", units.VOLUMES["af"]),
@@ -27,13 +28,15 @@ _BASES = {
     "maf": ("volume", 1e3 * units.VOLUMES["TAF"]),
     "gal(lons?)?": ("volume", 3.785411784e-3),
     "m|met(re|er)s?|masl": ("length", 1.0),
-    "ft|feet": ("length", _FOOT),
+    "ft|feet|foot": ("length", _FOOT),
     "mm|millimet(re|er)s?": ("length", 1e-3),
     "cm": ("length", 1e-2),
     "in|inch(es)?": ("length", units.DEPTHS["in"]),
-    "km2": ("area", 1e6),
+    "km2|sq(uare|\\.)? ?(km|kilomet(re|er)s?)": ("area", 1e6),
+    "mi2|sq(uare|\\.)? ?mi(les?)?": ("area", (5280 * _FOOT) ** 2),
+    "ft2|sq(uare|\\.)? ?f(ee|oo)?t": ("area", _FOOT**2),
     "ha|hectares?": ("area", 1e4),
-    "m2": ("area", 1.0),
+    "m2|sq(uare|\\.)? ?m(et(re|er)s?)?": ("area", 1.0),
     "ac|acres?": ("area", units.AREAS["acre"]),
 }
 _SHORT_FORMS = {
@@ -48,10 +51,10 @@ _SHORT_FORMS = {
     "gpm": "gal/min",
 }
 _MULTIPLES = {
-    "(x ?)?(1[, ]?000|10 ?3|thousands?( of)?)": 1e3,
+    "(x ?)?(1[, ]?000|10 ?3|1e3|thousands?( of)?)": 1e3,
     "(x ?)?(10 ?6|1e6|millions?( of)?|mio\\.?)": 1e6,
 }
-_MULTIPLES |= {"10 ?4": 1e4, "10 ?8": 1e8, "10 ?9|billions?( of)?": 1e9}
+_MULTIPLES |= {"10 ?4": 1e4, "10 ?8": 1e8, "10 ?9|1e9|billions?( of)?": 1e9}
 _OTHER_SCRIPTS = {
     r"млн\.? ?": "million ",
     r"млрд\.? ?": "billion ",
@@ -70,9 +73,32 @@ _OTHER_SCRIPTS = {
     "秒": "s",
     "[日天]": "d",
 }
-_TIMES = {"s|sec|seconds?": 1, "min|minutes?": 60, "h|hr|hours?": 3600, "d|days?|tag": DAY}
-_AMOUNTS = "period|months?|mo|mon|weeks?|dekad|years?|yr|a"
-_ALSO_WORDS = {"m", "in", "l", "ac", "ha", "cm", "gl", "cf", "gal", "cu m", "maf", "mld"}
+_TIMES = {"s|secs?|seconds?": 1, "mins?|minutes?": 60, "h|hrs?|hours?": 3600, "d|days?|tag": DAY}
+_AMOUNTS = {
+    "period|step|time ?step|": "",
+    "weeks?|wk": "week",
+    "dekad": "dekad",
+    "months?|mo|mon|mth": "month",
+    "years?|yr|a|y|annum|common year": "year",
+}
+_ANY_TIME = "|".join([*_TIMES, *_AMOUNTS]).replace("||", "|")
+_DATUM = r"[ ,]+((a|above )?(m?\.?s\.?l\.?|sea level)|amsl|n[ga]vd ?\d*|ahd|a?od|nn|nhn|datum).*$"
+_ALSO_WORDS = {
+    "m",
+    "in",
+    "l",
+    "ac",
+    "ha",
+    "cm",
+    "gl",
+    "cf",
+    "gal",
+    "cu m",
+    "maf",
+    "mld",
+    "kg",
+    "foot",
+}
 """Outside brackets these could be a part of a name."""
 _USGS_PARAMETERS = {"00060": "cfs", "00054": "af", "00062": "ft", "00065": "ft", "30208": "m3/s"}
 
@@ -84,28 +110,37 @@ class Size:
     factor: float
     """In metres, square metres or cubic metres, and per second for a rate."""
     is_rate: bool = False
+    per: str = ""
+    """For an amount: the "week", "dekad", "month" or "year" that it is of. Without one, a row."""
 
 
 @lru_cache(maxsize=4096)
 def size_of(label: str) -> Size | None:
-    text = unicodedata.normalize("NFKC", label).lower().replace("−", "-").replace("∕", "/")
+    """In the spellings of UDUNITS and of agencies. A kilogram of water is a litre."""
+    text = unicodedata.normalize("NFKC", label[:200]).lower().replace("−", "-").replace("∕", "/")
     for foreign, latin in _OTHER_SCRIPTS.items() if not text.isascii() else ():
         text = re.sub(foreign, latin, text)
     text = re.sub(r"\^|\*\*", "", text).replace("_", " ").strip(" []()")
+    text = re.sub(_DATUM, "", re.sub(r"kg[ .*]?(m-2|/ ?m2)", "mm", text))
     text = str(
         next((full for short, full in _SHORT_FORMS.items() if re.fullmatch(short, text)), text)
     )
     amount, per = [
-        *re.split(r" ?/ ?| per ", re.sub(r"[ .·]?(s|d|day|h)-1$", r"/\1", text), maxsplit=1),
+        *re.split(
+            r" ?/ ?| per ",
+            re.sub(rf"(?:[ .·*]+|(?<=3)|(?=s-1))({_ANY_TIME})-1$", r"/\1", text),
+            maxsplit=1,
+        ),
         "",
     ][:2]
     seconds = next((n for spelling, n in _TIMES.items() if re.fullmatch(spelling, per)), None)
-    if per and not seconds and not re.fullmatch(_AMOUNTS, per):
+    span = next((own for spelling, own in _AMOUNTS.items() if re.fullmatch(spelling, per)), None)
+    if seconds is None and span is None:
         return None
     for prefix, multiple in {"": 1.0, **_MULTIPLES}.items():
         for spelling, (kind, size) in _BASES.items():
             if re.fullmatch(f"({prefix}) ?({spelling})", amount):
-                return Size(kind, multiple * size / (seconds or 1), seconds is not None)
+                return Size(kind, multiple * size / (seconds or 1), seconds is not None, span or "")
     return None
 
 
@@ -127,12 +162,15 @@ def _within(text: str) -> Iterator[str]:
         yield from [found] if found else []
 
 
+def _bracketed(title: str) -> list[str]:
+    return [own.strip() for own in re.findall(r"[(\[]([^()\[\]]{1,200})[)\]]", title)]
+
+
 def _in_header(title: str) -> list[str]:
     title = title.replace("（", "(").replace("）", ")")
-    bracketed = [
-        label for label in re.findall(r"[(\[]+\s*([^()\[\]]+?)\s*[)\]]", title) if size_of(label)
-    ]
-    coded = [_USGS_PARAMETERS[code] for code in title.split("_")[1:2] if code in _USGS_PARAMETERS]
+    bracketed = [label for label in _bracketed(title) if size_of_key(label)]
+    codes = re.split("[_:]", title)[1:3]
+    coded = [_USGS_PARAMETERS[code] for code in codes if code in _USGS_PARAMETERS]
     # A unit follows a name, so the first word is none: ML can be a site.
     last = [label for label in _within(title) if title.replace("_", " ").endswith(f" {label}")]
     rests = (title[mark.end() :] for mark in re.finditer(r"(?<=\w)[-./]", title))
@@ -146,37 +184,96 @@ def _is_bare_rate(title: str) -> bool:
     return size is not None and size.is_rate and title.lower() not in _ALSO_WORDS
 
 
-def stated_unit(
-    sheet: Sheet, place: int, of_curve: str | None = None
-) -> tuple[str, str, bool] | None:
-    """The unit that the table gives for a column, where it says so, and whether that is certain.
-    For a column of a curve, `of_curve` is the kind of unit that it needs."""
+@dataclass(frozen=True)
+class Stated:
+    label: str
+    source: str
+    """Where the table says so, as the start of a sentence."""
+    is_certain: bool = True
+
+    @property
+    def size(self) -> Size | None:
+        return size_of_key(self.label)
+
+
+def _of_a_curve(title: str, kind: str) -> str | None:
+    """A curve's header may be its unit alone, or end with one that is also a word."""
+    words = re.split(r"[ _]", title)
+    endings = (" ".join(words[first:]) for first in range(max(len(words) - 3, 0), len(words)))
+    return next((own for own in endings if (size := size_of(own)) and size.kind == kind), None)
+
+
+def _in_its_header(sheet: Sheet, place: int, of_curve: str | None) -> str | None:
     title = text_of(sheet.header[place])
-    if of_curve and (size := size_of(title)) and size.kind == of_curve:
-        return title, f"{sheet.name(place)} is in", True
     cells = [text_of(cell) for row in sheet.unit_rows for cell in row[place : place + 1]]
     below = [label for cell in cells for label in ([cell] if size_of(cell) else _in_header(cell))]
-    if own := _in_header(title) or ([title] if _is_bare_rate(title) else below):
-        return own[0].strip("[]()"), f"{sheet.name(place)} is in", True
-    # A column of units is for the one before it, or for the only series of a long table.
-    column = place_of(sheet, "unit", range(place + 1))
-    is_own = column is not None and (column <= place + 2 or folded(sheet.header[place]) == "value")
-    if column is not None and is_own and size_of(label := text_of(sheet.column(column, 1)[0])):
-        return label, f"{sheet.name(column)} says that {sheet.name(place)} is in", True
-    notes = [
-        *sheet.preamble,
-        *(text_of(title) for title in sheet.header if len(text_of(title)) > 15),
-    ]
+    if known := _in_header(title) or ([title] if _is_bare_rate(title) else below):
+        return known[0].strip("[]()")
+    if of_curve and (label := _of_a_curve(title, of_curve)):
+        return label
+    like_a_unit = rf".{{1,20}}(/ ?| per )({_ANY_TIME})|.{{1,20}}[a-z]-1"
+    labels = [*_bracketed(title), *(cell.strip("[]()") for cell in cells)]
+    return next((own for own in labels if re.fullmatch(like_a_unit, own, re.IGNORECASE)), None)
+
+
+def _column_of_units(sheet: Sheet, place: int) -> int | None:
+    """One is for the column before it, or for the only series of a long table."""
+    columns = [k for k in range(len(sheet.header)) if k != place and has_role(sheet, k, "unit")]
+    if after := [k for k in columns if place < k <= place + 2]:
+        return after[0]
+    labels = (
+        "year",
+        "month",
+        "day",
+        "hour",
+        "counter",
+        "station",
+        "parameter",
+        "member",
+        "coordinate",
+    )
+    has_rivals = any(
+        k != place and holds_numbers(sheet, k) and not has_role(sheet, k, *labels)
+        for k in (range(len(sheet.header)) if columns else ())
+    )
+    is_own = folded(sheet.header[place]) == "value" or not has_rivals
+    return columns[0] if len(columns) == 1 and is_own else None
+
+
+def _in_the_notes(sheet: Sheet, of_curve: str | None) -> Stated | None:
+    long_titles = (text_of(title) for title in sheet.header if len(text_of(title)) > 15)
+    notes = [*sheet.preamble, *long_titles]
     declared = [line for line in notes if re.search(r"unit|einheit|unidad", line, re.IGNORECASE)]
     labels = {size_of(label): label for line in declared for label in _within(line)}
     if of_curve:
         labels = {size: label for size, label in labels.items() if size and size.kind == of_curve}
+    says = "the file says that it is in"
     if len(labels) == 1:
-        return next(iter(labels.values())), "the file says that it is in", len(sheet.header) <= 4
-    rates = {
+        return Stated(next(iter(labels.values())), says, len(sheet.header) <= 4)
+    alone = (re.fullmatch(r"(?i)\W*units? ?[:=] ?([^,]{1,30}?)\s*", line) for line in declared)
+    if not (labels or of_curve) and (unknown := next(filter(None, alone), None)):
+        return Stated(unknown[1], says, False)
+    mentioned = {
         size: label
         for line in notes
         for label in _within(line)
-        if (size := size_of(label)) and size.is_rate
+        if (size := size_of(label))
+        and (size.is_rate or re.search(rf"(\bin |[(\[]){re.escape(label)}", line))
+        and (size.is_rate or size.kind == (of_curve or "volume"))
     }
-    return (next(iter(rates.values())), "the file speaks of", False) if len(rates) == 1 else None
+    mentioned = {size: own for size, own in mentioned.items() if size.is_rate} or mentioned
+    if len(mentioned) == 1:
+        return Stated(next(iter(mentioned.values())), "the file speaks of", False)
+    return None
+
+
+def stated_unit(sheet: Sheet, place: int, of_curve: str | None = None) -> Stated | None:
+    """The unit that the table gives for a column, whether it is known or not. For a column of a
+    curve, `of_curve` is the kind of unit that it needs."""
+    if label := sheet.description.units.get(place) or _in_its_header(sheet, place, of_curve):
+        return Stated(label, f"{sheet.name(place)} is in")
+    if (column := _column_of_units(sheet, place)) is not None:
+        label = next(filter(None, sheet.labels(column)), "")
+        if size_of_key(label) or (label and not holds_numbers(sheet, column)):
+            return Stated(label, f"{sheet.name(column)} says that {sheet.name(place)} is in")
+    return _in_the_notes(sheet, of_curve)

@@ -19,6 +19,9 @@ _CLOCK = re.compile(
 )
 
 
+_DAYS_TO_1904 = 1462
+
+
 @dataclass(frozen=True)
 class TimeColumns:
     places: list[int]
@@ -35,7 +38,7 @@ def _mostly_dates(cells: Sequence[Cell]) -> bool:
 
 def _holds_clocks(sheet: Sheet, place: int) -> bool:
     """Such as 13:00 or 12 - 13, but not 01-90, which is a month."""
-    matches = [_CLOCK.fullmatch(text_of(cell)) for cell in sheet.column(place, 50)]
+    matches = [_CLOCK.fullmatch(_clock_text(cell)) for cell in sheet.column(place, 50)]
     spans = [re.findall(r"\d+", match[0]) for match in matches if match and ":" not in match[0]]
     return all(matches) and all((int(end) - int(start)) % 24 == 1 for start, end in spans)
 
@@ -58,7 +61,8 @@ def _day_counts(cells: Sequence[Cell]) -> bool:
 
 
 def _date_column(sheet: Sheet, others: list[int]) -> int | None:
-    """Of several, the first that tells the rows apart, and is not the time of an edit."""
+    """Of several, the first that tells the rows apart, and is not the time of an edit or of
+    a forecast's issue."""
     dated = [
         k for k in others if _mostly_dates(sheet.column(k, 20)) and not _holds_clocks(sheet, k)
     ]
@@ -67,23 +71,28 @@ def _date_column(sheet: Sheet, others: list[int]) -> int | None:
         for k in dated
         if not all(map(calendars.is_split_year, map(text_of, sheet.column(k, 400))))
     ]
-    if len(dated) > 1:
-        dated.sort(
-            key=lambda k: (
-                has_role(sheet, k, "revision"),
-                len(set(sheet.column(k, 400))) < 0.02 * len(sheet.rows[:400]) + 1,
-            )
+
+    def unlikeliness(place: int) -> tuple[bool, ...]:
+        count = len(set(sheet.column(place, 400)))
+        return (
+            has_role(sheet, place, "revision"),
+            count < 0.02 * len(sheet.rows[:400]) + 1,
+            has_role(sheet, place, "issue"),
+            not has_role(sheet, place, "valid time"),
         )
-    return dated[0] if dated else None
+
+    return min(dated, key=unlikeliness) if len(dated) > 1 else next(iter(dated), None)
 
 
 def _clock_column(sheet: Sheet, days: list[Cell], others: list[int]) -> int | None:
     for place in others:
         if has_role(sheet, place, "hour") or _holds_clocks(sheet, place):
             return place
-    if len(set(days[:50])) < len(days[:50]) / 2:
+    has_clock = re.search(r"[ T](?!0?0:00)\d\d?:\d\d", text_of(days[0]))
+    if len(set(days[:50])) < len(days[:50]) / 2 and not has_clock:
         # Whole numbers that count up within each day are its hours.
-        for place in others:
+        labels = ("lead", "member", "member number", "station")
+        for place in (k for k in others if not has_role(sheet, k, *labels)):
             hours = integers(sheet.column(place, 50)) or [99]
             if max(hours) <= 24 and 2 * sum(b - a == 1 for a, b in itertools.pairwise(hours)) > len(
                 hours
@@ -92,10 +101,24 @@ def _clock_column(sheet: Sheet, days: list[Cell], others: list[int]) -> int | No
     return None
 
 
+def _clock_text(cell: Cell) -> str:
+    """A workbook gives 24:00 as a length of time, or as its first day."""
+    if isinstance(cell, datetime.date) and str(cell)[:10] in (
+        "1899-12-31",
+        "1900-01-01",
+        "1904-01-02",
+    ):
+        return "24:00"
+    if isinstance(cell, datetime.timedelta):
+        minutes = round(cell.total_seconds() / 60)
+        return f"{minutes // 60}:{minutes % 60:02}"
+    return text_of(cell)
+
+
 def _with_clock(sheet: Sheet, days: list[Cell], hour: int, minute: int | None) -> list[Cell]:
     texts = [
         match[4] if (match := _CLOCK.fullmatch(text)) and match[4] else text
-        for text in map(text_of, sheet.column(hour))
+        for text in map(_clock_text, sheet.column(hour))
     ]
     minutes = ["00"] * len(texts) if minute is None else list(map(text_of, sheet.column(minute)))
     # 0130 is half past one, where a column has such numbers; otherwise they are whole hours.
@@ -164,10 +187,18 @@ def _found(
 
 def time_columns(sheet: Sheet, spec: SeriesFile, taken: Collection[int]) -> TimeColumns | None:
     """`taken` are the columns of values."""
+    stated = sheet.description.time
+    if stated is not None and not isinstance(spec.date_column, list):
+        place = sheet.find(spec.date_column) if spec.date_column else stated
+        return TimeColumns([place], sheet.column(place))
     found = _stated(sheet, spec) if spec.date_column else _found(sheet, spec, taken)
     if found is None:
         return None
     parts, cells = found
+    if sheet.counts_from_1904:
+        cells = [
+            own + _DAYS_TO_1904 if isinstance(own, float) and own < 90_000 else own for own in cells
+        ]
     is_guessed = "year" in parts and not has_role(sheet, parts["year"], "year")
     others = [k for k in range(len(sheet.header)) if k not in taken and k not in parts.values()]
     if not spec.date_format:

@@ -29,5 +29,11 @@ pub fn wish<R: Real>(numbers: &[R], dam: Dam<R>) -> Wish<R> {
         false => (y.splat(0.0), y),
     };
     let volume = beyond.at_least(0.0) * dam.constants[2] * trace.river.volume_per_flow[today.t];
-    Wish { share, release: Release::BeyondDemands(volume), ..Wish::standard(y) }
+    // Its weights on the other lakes' storages already say how it helps them.
+    Wish {
+        share,
+        release: Release::BeyondDemands(volume),
+        helps_lakes_below: false,
+        ..Wish::standard(y)
+    }
 }
