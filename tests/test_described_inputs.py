@@ -296,8 +296,10 @@ def test_an_error_in_a_cell_is_no_blank_and_a_merged_range_holds_for_all_its_row
 def test_a_unit_of_udunits_is_not_taken_for_the_systems(unit, file):
     with pytest.raises(fb.InputError, match=f"is in {re.escape(unit)}, but"):
         read(file(netcdf(FLOWS, units=unit)))
-    with pytest.raises(fb.InputError, match="its attribute units says"):
-        river(xr.DataArray(FLOWS, {"time": DAYS}, attrs={"units": unit}))
+    array = xr.DataArray(FLOWS, {"time": DAYS}, attrs={"units": unit})
+    for inflow in (array, array.to_dataset(name="q")):
+        with pytest.warns(fb.InputWarning, match="its attribute units says"):
+            river(inflow)
 
 
 def monthly_table(header, row="{date},{flow}", notes=""):
@@ -565,7 +567,9 @@ def test_an_offered_list_has_every_member_and_no_coordinate(file):
     [
         (["q10", "q50", "q90"], "quantiles"),
         (["percentile 5", "percentile 95"], "quantiles"),
-        (["01234567", "07654321"], "several columns"),
+        (["0.1", "0.5", "0.9"], 'column = "0.5"'),
+        (["flow_10th", "flow_50th", "flow_90th"], 'column = "flow_50th"'),
+        (["410730", "410731"], "several columns"),
     ],
 )
 def test_quantiles_and_gauges_are_not_taken_for_members(titles, words, file):
@@ -651,3 +655,60 @@ def test_a_quoted_format_of_cases_is_told_to_lose_its_quotes(cli, file):
     assert (
         "Remove the quotes" in cli("scenarios", "karun4", file('format = "1"\n["as built"]\n')).err
     )
+
+
+def test_a_lead_in_a_text_table_is_added_to_the_time_of_issue(file):
+    rows = "".join(
+        f"{day - pd.Timedelta(days=2):%F},2,{flow}\n" for day, flow in zip(DAYS, FLOWS, strict=True)
+    )
+    assert read(file("issue_date,lead_days,flow\n" + rows)) == approx(RIGHT)
+    with pytest.warns(fb.InputWarning, match="dated by the time of issue"):
+        read(file("issue_date,lead,flow\n" + rows), column="flow")
+
+
+def test_the_offered_rows_are_the_latest_forecast_and_a_parameter_that_reads(file):
+    issued = '<forecastDate date="2019-12-{}" time="00:00:00"/>'.format
+    forecasts = [pi_series(FLOWS + 31 - day, header=issued(day)) for day in (30, 31)]
+    levels = pi_series(FLOWS / 9, unit="m").replace(">Q<", ">H<")
+    for series in (forecasts, [levels, pi_series()]):
+        with pytest.raises(fb.InputError, match="Choose the rows of one") as refusal:
+            read(file(pi_xml(*series)))
+        assert read(file(pi_xml(*series)), **offered(refusal.value)) == approx(RIGHT)
+
+
+def test_an_observed_series_beside_an_ensemble_is_left_out_by_the_offered_key(file):
+    index = "<ensembleMemberIndex>{}</ensembleMemberIndex>".format
+    observed = pi_series().replace(">Q<", ">Q.obs<")
+    path = file(pi_xml(observed, *(pi_series(FLOWS + k, header=index(k)) for k in (0, 1))))
+    with pytest.raises(fb.InputError, match="names no member") as refusal:
+        fb.plan(river(), path)
+    assert fb.plan(river(), path, **offered(refusal.value)).members == ["0", "1"]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (wide(["e1", "e2"]).replace("e2\n", "e2,e3\n"), "column 'e3' is empty"),
+        (
+            wide(["a", "b"]).replace("a,b\n", "A,A\n,Q.sim,H.sim\n"),
+            "q.sim and h.sim, so they are not members",
+        ),
+        (json.dumps([[f"{day:%F}", 40, 0] for day in DAYS]), "several columns of values"),
+    ],
+)
+def test_no_member_is_lost_or_made_of_another_quantity(content, words, file):
+    with pytest.raises(fb.InputError, match=words):
+        fb.plan(river(), file(content))
+
+
+def test_a_mean_that_is_left_out_for_an_unlikely_column_is_warned_of(file):
+    with pytest.warns(fb.InputWarning, match="column 'Stage' was read, and not column 'Mean flow'"):
+        fb.plan(river(), file(wide(["Mean flow", "Stage"])))
+
+
+def test_a_nested_unit_and_periods_in_parquet(file):
+    point = {"unit_of_measure": "ft^3/s", "parameter_code": "00060", "value": 1}
+    features = [{"properties": point | {"time": f"{day:%F}"}} for day in DAYS]
+    with pytest.raises(fb.InputError, match=r"is in ft\^3/s"):
+        read(file(json.dumps({"features": features})), column="properties.value")
+    assert read(file(pd.DataFrame({"q": FLOWS}, DAYS.to_period()).to_parquet())) == approx(RIGHT)

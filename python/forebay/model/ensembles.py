@@ -9,7 +9,7 @@ import numpy as np
 from forebay.arrays import Indices
 from forebay.errors import InputError
 from forebay.horizon import NO_CALENDAR, month_number, month_start
-from forebay.model.forecasts import series_by_site
+from forebay.model.forecasts import only_site, series_by_site
 from forebay.model.schema import MOST_SITE_PERIODS
 from forebay.model.system import System
 from forebay.tables.foreign import as_pandas
@@ -29,6 +29,13 @@ def inflows_in(system: System, trace: Any, partial: bool = False) -> dict[str, A
     trace = as_pandas(trace)
     if isinstance(trace, str | os.PathLike):
         trace = {"file": trace}
+    if getattr(trace, "ndim", 0) == 1 and hasattr(trace, "index"):
+        trace = {trace.name if trace.name in system.reservoirs else only_site(system): trace}
+    elif hasattr(trace, "columns"):
+        times = [
+            own for own in trace if own not in system.reservoirs and trace[own].dtype.kind == "M"
+        ]
+        trace = trace.set_index(times[0]) if len(times) == 1 else trace
     origin = None
     if isinstance(trace, Mapping) and isinstance(trace.get("file"), str | os.PathLike):
         origin, trace = str(trace["file"]), series_by_site(system, trace)

@@ -57,7 +57,8 @@ def _read(system: System, found: FoundMember) -> Member:
         try:
             inflows |= resolver.inflows({site: source.keys})
         except InputError as error:
-            raise InputError([f"member {found.name}: {own}" for own in error.problems]) from None
+            prefix = "" if found.name == source.rows.origin else f"member {found.name}: "
+            raise InputError([prefix + own for own in error.problems]) from None
     return Member(found.name, inflows, found.probability)
 
 

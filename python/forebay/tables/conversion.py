@@ -105,6 +105,8 @@ def _for_a_length(given: Size, ours: Size, wanted: Wanted) -> str:
         return ""
     if not wanted.is_flow:
         return wanted.if_a_length and f" {wanted.if_a_length}"
+    if given.factor > 0.1 and not given.is_rate:
+        return " It may be a level."
     unit = "ML/day" if given.is_rate else "ML"
     return f' For a depth of runoff in mm, set unit = "{unit}", and factor to the catchment in km2.'
 
@@ -115,6 +117,14 @@ def _is_same(given: Size, ours: Size, how: Aggregation, row_seconds: float | Non
     is_one_size = math.isclose(given.factor * seconds, ours.factor)
     fits = given.per == ours.per or all(_fits_a_row(own, row_seconds) for own in (given, ours))
     return _converts(given, ours, how) and is_one_size and fits
+
+
+def is_in_the_unit(label: str, wanted: Wanted, row_seconds: float | None) -> bool:
+    """Whether nothing speaks against it."""
+    given, ours = size_of_key(label), size_of_key(wanted.unit)
+    if ours is None or label in _NO_UNIT:
+        return True
+    return given is not None and _is_same(given, ours, wanted.how, row_seconds)
 
 
 def check_unit(
@@ -151,6 +161,8 @@ def check_unit(
     if not _converts(given, ours, wanted.how):
         if stated.is_certain:
             raise InputError(f"{cause}.{_for_a_length(given, ours, wanted)}")
+        if stated.is_an_attribute:
+            warn(origin, f"{cause}.")
         return ""
     error = key_needed(cause, "Set {} to convert it.", "unit", offered or label)
     if stated.is_certain:

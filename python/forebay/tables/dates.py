@@ -1,11 +1,12 @@
 """Reading a column of dates. A column is read in every order that fits all of its cells; the
 time step then settles which is meant."""
 
+import contextlib
 import datetime
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import cast
 
@@ -95,6 +96,9 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"^((?:18|19|20)\d{6})([0-2]\d)([0-5]\d)(?:00)?$")
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([T ]\d\d:\d\d(:\d\d)?)?)?")
+_ISO_WITH_ZONE = re.compile(
+    r"\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:\d\d(\.0+)?)?(Z|[+-]\d\d:\d\d)"
+)
 _MAY_BE_A_NUMBER = re.compile(r"(?!\d{8} \d{4})(?:[\s\d]*[.,]?[\d\s]*|[\d.]*,\d+)")
 _EXCEL_ZERO = datetime.datetime(1899, 12, 30)
 _ORDERS = {"year-first": "ymd", "day-first": "dmy", "month-first": "mdy"}
@@ -224,6 +228,11 @@ def _by_pattern(cell: Cell, pattern: str, where: str) -> Cell:
         ) from None
 
 
+def _offsets(moments: Sequence[datetime.datetime]) -> NDArray[np.timedelta64]:
+    shifts = [(own.utcoffset() or datetime.timedelta()).total_seconds() for own in moments]
+    return np.array(shifts, np.int64).astype("timedelta64[s]")
+
+
 def _typed(moments: Sequence[datetime.datetime]) -> Reading:
     """Days that begin at midnight keep their dates in any zone."""
     days = np.array([own.toordinal() for own in moments]) - datetime.date(1970, 1, 1).toordinal()
@@ -232,10 +241,7 @@ def _typed(moments: Sequence[datetime.datetime]) -> Reading:
         [3600 * t.hour + 60 * t.minute + t.second + (t.microsecond >= 500_000) for t in moments]
     )
     stamps = (days * 86_400 + clocks).astype("datetime64[s]")
-    offsets = None
-    if moments[0].tzinfo and clocks.any():
-        shifts = [(own.utcoffset() or datetime.timedelta()).total_seconds() for own in moments]
-        offsets = np.array(shifts, np.int64).astype("timedelta64[s]")
+    offsets = _offsets(moments) if moments[0].tzinfo and clocks.any() else None
     kinds = set(map(type, moments))
     return Reading("ISO", stamps, kinds == {SpanEnd}, offsets, kinds == {SpanStart})
 
@@ -259,6 +265,10 @@ def read_dates(
             return [Reading("ISO", np.array(cells, dtype="datetime64[s]"))]
         except ValueError:
             pass
+    if all(isinstance(cell, str) and _ISO_WITH_ZONE.fullmatch(cell) for cell in cells):
+        with contextlib.suppress(ValueError):
+            zoned = [datetime.datetime.fromisoformat(str(cell)) for cell in cells]
+            return [replace(_typed(zoned), offsets=_offsets(zoned))]
     pieces = [_parts(cell) for cell in cells]
     zones = [parts.zone if parts else None for parts in pieces]
     offsets = None if set(zones) == {None} else np.array([z or 0 for z in zones], "timedelta64[s]")

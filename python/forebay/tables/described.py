@@ -31,6 +31,8 @@ class Description:
     units: dict[int, str] = field(default_factory=dict)
     member: int | None = None
     station: int | None = None
+    is_in_memory: bool = False
+    """Its units are then less sure, since an attribute outlives the arithmetic that converts."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from forebay.errors import InputError
@@ -27,6 +27,8 @@ class KeyNeededError(InputError):
     """A sentence with {} where the key and its value belong."""
     key: str
     value: Any
+    alternatives: Sequence[Any] = ()
+    """Other values, for when the first does not read."""
 
 
 def key_needed(cause: str, advice: str, key: str, value: Any) -> KeyNeededError:
@@ -53,18 +55,27 @@ def is_mended_by(error: KeyNeededError, read: Callable[[_Keys], object], keys: _
     return isinstance(_left_by({error.key: error.value}, read, keys), KeyNeededError | None)
 
 
+def _followed(
+    needed: dict[str, Any], read: Callable[[_Keys], object], keys: _Keys
+) -> tuple[dict[str, Any], InputError | None]:
+    """With the keys that further errors ask for, and the error that is then left."""
+    for _ in range(_MOST_TRIES):
+        left = _left_by(needed, read, keys)
+        if not isinstance(left, KeyNeededError) or needed.get(left.key) == left.value:
+            break
+        needed = needed | {left.key: left.value}
+    return needed, left
+
+
 def _tried(error: KeyNeededError, read: Callable[[_Keys], object], keys: _Keys) -> str:
     """Its message, with all the keys that it takes to read the table, or with what they leave."""
-    needed, last, rest = {error.key: error.value}, error, ""
-    for _ in range(_MOST_TRIES):
-        if not isinstance(left := _left_by(needed, read, keys), KeyNeededError):
-            rest = f" With that, it is still refused: {left.problems[0]}" if left else ""
-            break
-        if needed.get(left.key) == left.value:
-            return f"{error.cause}."
-        needed[left.key], last = left.value, left
-    if rest and error.key == last.key == "stamps":
+    needed, left = _followed({error.key: error.value}, read, keys)
+    if left:
+        tries = (_followed({error.key: value}, read, keys) for value in error.alternatives)
+        needed, left = next((own for own in tries if own[1] is None), (needed, left))
+    if isinstance(left, KeyNeededError) or (left and error.key == "stamps"):
         return f"{error.cause}."
+    rest = f" With that, it is still refused: {left.problems[0]}" if left else ""
     first, *others = (f"{key} = {as_toml(value)}" for key, value in needed.items())
     also = f" It then needs {' and '.join(others)} too." if others else ""
     advice = error.advice.format(first)

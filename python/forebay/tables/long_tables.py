@@ -1,14 +1,16 @@
 """Tables that hold several series, one under another, and the key that chooses one."""
 
+import re
 from collections.abc import Collection, Hashable, Mapping, Sequence
 
 from forebay.tables import numbers
-from forebay.tables.cells import text_of
+from forebay.tables.cells import folded, text_of
 from forebay.tables.hints import KeyNeededError, key_needed
 from forebay.tables.roles import has_role
 from forebay.tables.sheet import Sheet
 
 _MOST_LISTED = 6
+_MOST_TRIED = 12
 
 
 def _other_labels(sheet: Sheet, place: int, values: list[str]) -> list[str]:
@@ -21,10 +23,25 @@ def _other_labels(sheet: Sheet, place: int, values: list[str]) -> list[str]:
     return [f" ({', '.join(own)})" if own else "" for own in told]
 
 
+def _by_likelihood(sheet: Sheet, place: int) -> list[str]:
+    """A column's labels: the latest forecast and the median first, and else in the table's
+    order."""
+    labels = list(filter(None, sheet.rows_by_label(place))) or [""]
+    if has_role(sheet, place, "issue") or all(re.match(r"\d{4}-\d\d-", own) for own in labels):
+        return sorted(labels, reverse=True) if labels[0][:4].isdecimal() else labels[::-1]
+    if has_role(sheet, place, "quantile"):
+        return sorted(labels, key=lambda own: not is_median(own))
+    return labels
+
+
+def is_median(label: str) -> bool:
+    return bool(re.search(r"(?<![\d.])(50|0\.50?)(?![\d.])|\bmed(ian)?\b", folded(label)))
+
+
 def choice_needed(
     cause: str, sheet: Sheet, place: int, where: Mapping[str, str | float] | None
 ) -> KeyNeededError:
-    """Offers the rows of the first label in that column, among those that `where` has chosen."""
+    """Offers the rows of one label in that column, among those that `where` has chosen."""
     values = list(sheet.rows_by_label(place))
     shown = values[:_MOST_LISTED]
     listed = ", ".join(
@@ -33,9 +50,14 @@ def choice_needed(
     listed += ", ..." * (len(values) > _MOST_LISTED)
     name = sheet.name(place).replace("c", "C", 1)
     chosen = {key: text_of(value) for key, value in (where or {}).items()}
-    chosen[sheet.where_key(place)] = next(filter(None, values), "")
+    first, *others = (
+        chosen | {sheet.where_key(place): own} for own in _by_likelihood(sheet, place)
+    )
     cause = f"{cause}. {name} has the values {listed}"
-    return key_needed(cause, "Choose the rows of one: {}", "where", chosen)
+    error = key_needed(cause, "Choose the rows of one: {}", "where", first)
+    # A fault in one site's record is no reason to take another site's.
+    error.alternatives = [] if has_role(sheet, place, "station") else others[:_MOST_TRIED]
+    return error
 
 
 def parting_column(

@@ -14,17 +14,29 @@ from forebay.arguments import one_of
 from forebay.errors import InputError
 from forebay.tables import numbers
 from forebay.tables.cells import caseless, folded, text_of
-from forebay.tables.long_tables import choice_needed, parting_column
+from forebay.tables.described import warn
+from forebay.tables.long_tables import choice_needed, is_median, parting_column
 from forebay.tables.opening import Opener
 from forebay.tables.roles import has_role, place_of
 from forebay.tables.sheet import Sheet
 from forebay.tables.sources import SeriesFile
 from forebay.tables.timing import TimeColumns, time_columns
 
-_STATISTIC = r"(.* )?(mean|median|average|avg|min|max|minimum|maximum|std|obs|observed)( .*)?|.*%.*"
+_STATISTIC = (
+    r"(.* )?(mean|med|median|average|avg|min|max|minimum|maximum|std|obs|observed)( .*)?|.*%.*"
+)
 _NUMBERED = re.compile(r"(.*?)[ .]*(\d+)")
-_NO_VALUES = ("counter", "lead", "coordinate", "station", "parameter", "member number")
-_NO_MEMBERS = ("station", "parameter", "coordinate", "quantile", "lead", "unit")
+_NO_VALUES = (
+    "counter",
+    "lead",
+    "coordinate",
+    "station",
+    "parameter",
+    "member number",
+    "bookkeeping",
+)
+_TAILS = (1, 2, 2.5, 33, 33.3, 66, 66.7, 67, 97.5, 98, 99)
+_NO_MEMBERS = ("station", "place", "parameter", "coordinate", "quantile", "lead", "unit")
 
 
 @dataclass(frozen=True)
@@ -74,21 +86,47 @@ def opened_by_site(names: Sequence[str], spec: SeriesFile, open_sheet: Opener) -
 
 
 def _are_quantiles(titles: list[str]) -> bool:
-    """Such as q10, q50 and q90. Members would count up in ones."""
-    shares = [
-        re.fullmatch(r"(?:.* )?[qp] ?(0?\.\d+|\d\d?(?:\.\d+)?)(?: .*)?", own) for own in titles
-    ]
-    values = sorted(float(match[1]) for match in shares if match)
-    return (
-        len(values) == len(titles) > 1 and bool((np.diff(values) != 1).all()) and values[-1] >= 0.5
-    )
+    """Such as q10, q50 and q90, or 0.1 and 0.9. Members would count up in ones."""
+    stems = {re.sub(r"\d*\.?\d+", "#", title, count=1) for title in titles}
+    found = [re.search(r"\d*\.?\d+", title) for title in titles]
+    shares = np.sort([float(match[0]) for match in found if match])
+    if len(stems) > 1 or len(shares) < len(titles) or len(set(shares)) < len(shares):
+        return False
+    shares *= 100 if shares[-1] <= 1 and (shares % 1).any() else 1
+    is_usual = np.isclose(shares % 5, [[0], [5]]).any(axis=0) | np.isin(shares.round(1), _TAILS)
+    return bool(is_usual.all() and 50 <= shares[-1] <= 100)
 
 
 def _are_headed_alike(titles: list[str]) -> bool:
-    """As members are: the same but for a short number."""
-    stems = {re.sub(r"[ .]*\d+", "", title) for title in titles} - {"control", "ctrl", "cf"}
-    are_gauges = any(re.search(r"\d{7}|^(station|site|gauge|gage)\b", title) for title in titles)
-    return len(stems) <= 1 and not are_gauges
+    """As members are: the same but for a short number. A gauge's is long."""
+    stems = {re.sub(r"( ?member)?[ .]*\d+", "", title) for title in titles} - {
+        "control",
+        "ctrl",
+        "cf",
+    }
+    others = r"^\d{6}|\d{7}|^(station|site|gauge|gage|column)\b"
+    return len(stems) <= 1 and not any(re.search(others, title) for title in titles)
+
+
+def _holds_several_quantities(sheet: Sheet) -> bool:
+    """Whether the labels after its values say that its series are of different sites or things."""
+    labels = range(max(sheet.description.values or [len(sheet.header)]) + 1, len(sheet.header))
+    what_it_is = "site|station|gau?ge|location|latitude|variable|parameter|unit"
+    return any(
+        re.search(what_it_is, folded(sheet.header[k])) and len(sheet.rows_by_label(k)) > 1
+        for k in labels
+    )
+
+
+def _may_name_members(sheet: Sheet, place: int) -> bool:
+    labels = list(sheet.rows_by_label(place))
+    if has_role(sheet, place, "parameter") and labels[:3] in (["0", "1", "2"], ["1", "2", "3"]):
+        return True
+    if _holds_several_quantities(sheet) or all(
+        re.fullmatch(_STATISTIC, folded(own)) for own in labels
+    ):
+        return False
+    return not has_role(sheet, place, *_NO_MEMBERS, "issue")
 
 
 def in_the_order_of(names: list[str], others: list[str]) -> list[int] | None:
@@ -152,40 +190,68 @@ class MemberTable:
             return None
         return time_columns(self.sheet, self.spec, [k for k in taken if k is not None])
 
-    def _unnamed_columns(self, labels: list[int | None]) -> list[int]:
-        """The columns of values, if there is one, or if they are headed as members are."""
+    def _columns_of_values(self, labels: list[int | None]) -> list[int]:
+        """With any that is headed as those are, but has lost its numbers."""
         sheet, timing = self.sheet, self._timing(labels)
-        places = [
+        others = [
             k
             for k in sheet.description.values or range(len(self.titles))
             if k not in [*labels, *(timing.places if timing else ())]
-            and numbers.holds_numbers(sheet, k)
             and not (self.titles[k] and has_role(sheet, k, *_NO_VALUES))
         ]
-        if len(places) > 1:
-            places = [k for k in places if not re.fullmatch(_STATISTIC, self.titles[k])] or places
-        if len(places) < 2:
-            return places
-        titles, keys = [self.titles[k] for k in places], list(map(sheet.key, places))
-        is_summary = [
-            has_role(sheet, k, "quantile") or re.fullmatch(_STATISTIC, self.titles[k])
-            for k in places
+        found = [k for k in others if numbers.holds_numbers(sheet, k)]
+        stems = {
+            re.sub(r"\d+", "#", self.titles[k]) for k in found if re.search(r"\d", self.titles[k])
+        }
+        return [k for k in others if k in found or re.sub(r"\d+", "#", self.titles[k]) in stems]
+
+    def _unnamed_columns(self, labels: list[int | None]) -> list[int]:
+        """The columns of values, if there is one, or if they are headed as members are."""
+        sheet, every = self.sheet, self._columns_of_values(labels)
+        if len(every) < 2:
+            return every
+        places = [
+            k
+            for k in every
+            if not (has_role(sheet, k, "quantile") or re.fullmatch(_STATISTIC, self.titles[k]))
         ]
-        if _are_quantiles(titles) or all(is_summary):
+        titles = [self.titles[k] for k in places]
+        if not places or (len(places) > 1 and _are_quantiles(titles)):
+            middle = next((k for k in every if is_median(self.titles[k])), every[len(every) // 2])
             raise InputError(
                 "its columns are quantiles or other statistics of a forecast, and not its members. "
-                f"Give the members themselves, or plan on one: column = {keys[len(keys) // 2]}"
+                f"Give the members themselves, or plan on one: column = {sheet.key(middle)}"
             )
-        places = [k for k, is_left_out in zip(places, is_summary, strict=True) if not is_left_out]
+        if len(places) == 1 and not has_role(sheet, places[0], "value"):
+            others = ", ".join(sheet.name(k) for k in every if k not in places)
+            warn(
+                sheet.origin,
+                f"{sheet.name(places[0])} was read, and not {others}. "
+                f"If that is right, set column = {sheet.key(places[0])}.",
+            )
         has_members = labels[0] is not None
-        if _are_headed_alike([self.titles[k] for k in places]) and not has_members:
+        if len(places) == 1 or (_are_headed_alike(titles) and not has_members):
             return places
+        units = {sheet.description.units.get(k) for k in places}
+        is_one_kind = len(units) == 1 and not any(own.startswith("column ") for own in titles)
         listed = ", ".join(map(sheet.key, places))
         as_members = f"If each is a member, list them: member = [{listed}]. Otherwise choose"
+        likeliest = min(places, key=lambda k: not has_role(sheet, k, "value"))
+        advice = as_members if is_one_kind and not has_members else "Choose"
         raise InputError(
             "has several columns of values, and none is named for a reservoir. "
-            f"{'Choose' if has_members else as_members} one: column = {sheet.key(places[0])}"
+            f"{advice} one: column = {sheet.key(likeliest)}"
         )
+
+    def _check_one_parameter(self, places: list[int]) -> None:
+        """Columns with one header may have a further row that says what each is."""
+        for row in self.sheet.unit_rows:
+            below = [folded(row[k]) for k in places if k < len(row)]
+            if not _are_headed_alike(below):
+                raise InputError(
+                    f"its columns for one site hold {' and '.join(dict.fromkeys(below))}, so they "
+                    f"are not members. Choose one, such as column = {places[0] + 1}"
+                )
 
     def _member_column(
         self, given: str | None, taken: list[int | None], may_guess: bool
@@ -202,7 +268,7 @@ class MemberTable:
         timing = (
             self._timing([*taken, *numbered]) if not found and (numbered or may_guess) else None
         )
-        if timing and len(set(timing.cells)) < len(timing.cells):
+        if timing and len(set(timing.times)) < len(timing.times):
             found = numbered
         if not found and may_guess and len(sheet.rows) > self.sites.periods:
             # Years with months are dates. Years alone may well name the members.
@@ -212,6 +278,7 @@ class MemberTable:
                 for k in others
                 if k not in (timing.places if timing else ())
                 and not has_role(sheet, k, *dates, *_NO_MEMBERS)
+                and not _holds_several_quantities(sheet)
                 and not (self.titles[k] and has_role(sheet, k, "counter"))
                 and set(Counter(sheet.labels(k)).values()) == {self.sites.periods}
             ]
@@ -234,13 +301,13 @@ class MemberTable:
         if timing is None:
             return
         names = [""] * len(rows.rows) if member is None else rows.labels(member)
-        identities = list(zip(timing.cells, names, strict=True))
+        identities = list(zip(timing.times, names, strict=True))
         if len(set(identities)) == len(identities):
             return
         if (place := parting_column(rows, identities, [*places, *timing.places], member)) is None:
             return
         cause = "its dates repeat, since it holds several series"
-        if member is None and not has_role(rows, place, *_NO_MEMBERS, "issue"):
+        if member is None and _may_name_members(rows, place):
             labels = list(rows.rows_by_label(place))
             raise InputError(
                 f"{cause}. If the {len(labels)} labels in {rows.name(place)} are members, "
@@ -252,6 +319,8 @@ class MemberTable:
         sheet = self.sheet
         site_place, labels = self._rows_by_site
         named = {} if labels else self._named_columns()
+        for places in named.values() if not isinstance(member, list) else ():
+            self._check_one_parameter(places if len(places) > 1 else [])
         if isinstance(member, list):
             columns = list(map(sheet.find, member))
             named, member = dict.fromkeys(labels or [self._default_site()], columns), None
@@ -291,6 +360,18 @@ class MemberTable:
     def _keys(self, column: int) -> SeriesFile:
         return self.spec.model_copy(update={"column": column + 1})
 
+    def _check_members_are_alike(self, rows: Sheet, member: int) -> None:
+        """Each of one site's `rows` must name a member, and all must be of one gauge."""
+        station, parameter = (place_of(rows, role, [member]) for role in ("station", "parameter"))
+        if unnamed := rows.rows_by_label(member).get(""):
+            cause = f"row {rows.numbers[unnamed[0]]} names no member in {rows.name(member)}"
+            for place in (k for k in (parameter, station) if k is not None):
+                if rows.rows_by_label(place).keys() - {rows.labels(place)[k] for k in unnamed}:
+                    raise choice_needed(cause, rows.without(set(unnamed)), place, self.spec.where)
+            raise InputError(cause)
+        if station is not None and len(gauges := rows.rows_by_label(station)) > 1:
+            warn(rows.origin, f"its members are at different sites: {', '.join(list(gauges)[:6])}.")
+
     def _in_rows(
         self, place: int, rows: dict[str, Sheet], keys: dict[str, SeriesFile]
     ) -> Iterator[FoundMember]:
@@ -298,11 +379,12 @@ class MemberTable:
         key = self.sheet.where_key(place)
         varying = {site: own for site, own in rows.items() if any(own.rows_by_label(place))}
         for own in varying.values():
-            if unnamed := own.rows_by_label(place).get(""):
-                raise InputError(f"row {own.numbers[unnamed[0]]} names no member in column '{key}'")
+            self._check_members_are_alike(own, place)
         # Rows are chosen whatever their case, so names that differ only in that are one member.
         texts = (text for own in varying.values() for text in own.rows_by_label(place))
         names = {caseless(text): unicodedata.normalize("NFC", text) for text in texts}
+        if key == "series" and place == self.sheet.description.member:
+            names = {k: own for k, own in names.items() if not re.fullmatch(_STATISTIC, k)} or names
         for name in names.values() or [""]:
             for site, own in varying.items():
                 if caseless(name) not in map(caseless, own.rows_by_label(place)):

@@ -25,9 +25,12 @@ _ROLES = {
     r"( ?(id|no|name|number|index))?",
     "member number": r"number|(perturbation|ens) ?(number|no)?",
     "probability": r"((member|scenario|trace) )?(probability|prob|weight|likelihood)( \(?%\)?)?",
-    "quantile": r"(.* )?(quantiles?|percentiles?|exceedance|pctl?)( .*)?",
+    "quantile": r"(.* )?(quantiles?|percentiles?|exceedance|pctl?|statistic|\d\d?p)( .*)?",
+    "place": r"sta ?id|(river|reservoir|lake|dam|basin|catchment)( ?(id|name|no|code))?",
+    "bookkeeping": r"(.* )?(flags?|quality|qc)( ?code)?|index level \d+|count",
+    "value": r"(.* )?(value|flow|inflow|discharge|streamflow|q)( .*)?",
     "coordinate": r"lat(itude)?|lon(g|gitude)?|[xyz]|alt(itude)?|easting|northing|"
-    r"stations|locations|rivid|feature id|comid|reach( id)?",
+    r"n?stations|n?sites|n?locations|n?gau?ges|rivid|feature id|comid|reach( id)?",
     "water year": r"water ?(year|yr)|wy",
     "shifted year": r"(water|hydrological|hydrologic|hydro|financial|fiscal) ?(year|yr)|wy|hy",
     "revision": r".*(modified|updated|created|issued|retrieved|revised).*",
@@ -44,7 +47,9 @@ def names_time(title: Cell) -> bool:
 
 
 def is_named_as(title: Cell, role: str) -> bool:
-    return bool(re.fullmatch(_ROLES[role], folded(title)))
+    """Of a nested key such as properties.unit, the last part counts."""
+    name = folded(title)
+    return bool(re.fullmatch(_ROLES[role], re.sub(r"^\w+\.(?=[a-z]{3})", "", name)))
 
 
 def has_role(sheet: Sheet, place: int, *roles: str) -> bool:

@@ -14,7 +14,7 @@ from forebay.horizon import DAY, Horizon
 from forebay.tables import missing, numbers, patterns
 from forebay.tables.alignment import Aggregation, EndedRecordError, RepeatedDateError, align
 from forebay.tables.cells import Cell, as_shown, folded, is_blank, text_of
-from forebay.tables.conversion import Conversion, Wanted, check_unit
+from forebay.tables.conversion import Conversion, Wanted, check_unit, is_in_the_unit
 from forebay.tables.dates import Reading, read_dates
 from forebay.tables.described import warn
 from forebay.tables.grids import MonthGrid, days_across, month_grid
@@ -24,7 +24,7 @@ from forebay.tables.record import Aligned, Record, complete
 from forebay.tables.roles import has_role, integers, place_of
 from forebay.tables.sheet import Sheet
 from forebay.tables.sources import Dated, SeriesFile
-from forebay.tables.stated_units import Stated, stated_unit
+from forebay.tables.stated_units import stated_unit
 from forebay.tables.timing import time_columns
 from forebay.tables.undated import row_order
 from forebay.tables.zones import SkippedHourError, on_one_clock
@@ -75,6 +75,7 @@ class _Reader:
                 )
             ]
         if len(found) != 1:
+            found.sort(key=lambda k: not has_role(sheet, k, "value"))
             options = " or ".join(f"column = {sheet.key(k)}" for k in found[:8])
             options += ", or another" * (len(found) > 8)
             raise InputError(
@@ -196,7 +197,8 @@ class _Reader:
             ):
                 if horizon.start is None:
                     raise InputError(_NEEDS_A_CALENDAR)
-                sheet.memory[key] = found, self.readings(found.cells, record, found.places)
+                readings = self.readings(found.cells, record, found.places)
+                sheet.memory[key] = found, list(map(found.with_lead, readings))
         if key in sheet.memory:
             timing, readings = sheet.memory[key]
             try:
@@ -205,10 +207,10 @@ class _Reader:
             except KeyNeededError:
                 raise
             except InputError as error:
-                if isinstance(error, RepeatedDateError) or 4 * len(set(timing.cells)) < 3 * len(
-                    timing.cells
+                if isinstance(error, RepeatedDateError) or 4 * len(set(timing.times)) < 3 * len(
+                    timing.times
                 ):
-                    self.refuse_a_long_table(timing.cells, [*places, *timing.places])
+                    self.refuse_a_long_table(timing.times, [*places, *timing.places])
                 raise
         if spec.dates is None and (
             weekly := patterns.by_weeks(sheet, record, places, horizon, self.how)
@@ -431,15 +433,16 @@ def _aligned(series: Dated, horizon: Horizon, how: Aggregation) -> Aligned:
 
 
 def read_dated(series: Dated, horizon: Horizon, wanted: Wanted) -> tuple[Floats, str]:
-    """A series in memory takes no keys, so none is offered."""
+    """A series in memory takes no keys, so none is offered. Its unit is only warned of, since an
+    attribute outlives the arithmetic that converts the values."""
     try:
         found = _aligned(series, horizon, wanted.how)
-        stated = (
-            Stated(series.unit, "its attribute units says that it is in") if series.unit else None
-        )
-        no_keys = SeriesFile(file="a series")
-        check_unit(stated, wanted, _row_length(horizon, found), no_keys, None, no_keys.file)
     except KeyNeededError as error:
-        advice = ". Convert it, and change or remove that attribute" * (error.key == "unit")
-        raise InputError(error.cause + advice) from None
+        raise InputError(error.cause) from None
+    if not is_in_the_unit(series.unit, wanted, _row_length(horizon, found)):
+        warn(
+            "a series",
+            f"its attribute units says {series.unit[:40]}, but its values were taken to be in "
+            f"{wanted.unit}. Convert them if need be, and change or remove that attribute.",
+        )
     return found.values, found.description

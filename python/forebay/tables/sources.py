@@ -132,11 +132,17 @@ class Dated:
     unit: str = ""
 
 
+def unit_of(series: Any) -> str:
+    """What a pandas series has in its attribute `units`. A frame's may give one for each column."""
+    stated = series.attrs.get("units", "")
+    return str(stated.get(series.name, "") if isinstance(stated, Mapping) else stated)
+
+
 def from_pandas(series: Any) -> Dated | Floats:
     """A private copy of a pandas series, so that later changes to it cannot reach a system."""
     import pandas as pd
 
-    index, unit = series.index, str(series.attrs.get("units", ""))
+    index, unit = series.index, unit_of(series)
     if series.dtype.kind not in "iuf" and any(
         isinstance(v, bool) or not isinstance(v, Real | None) for v in series
     ):

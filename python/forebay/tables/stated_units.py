@@ -190,6 +190,7 @@ class Stated:
     source: str
     """Where the table says so, as the start of a sentence."""
     is_certain: bool = True
+    is_an_attribute: bool = False
 
     @property
     def size(self) -> Size | None:
@@ -236,7 +237,7 @@ def _column_of_units(sheet: Sheet, place: int) -> int | None:
         k != place and holds_numbers(sheet, k) and not has_role(sheet, k, *labels)
         for k in (range(len(sheet.header)) if columns else ())
     )
-    is_own = folded(sheet.header[place]) == "value" or not has_rivals
+    is_own = folded(sheet.header[place]).rpartition(".")[2] == "value" or not has_rivals
     return columns[0] if len(columns) == 1 and is_own else None
 
 
@@ -270,7 +271,9 @@ def _in_the_notes(sheet: Sheet, of_curve: str | None) -> Stated | None:
 def stated_unit(sheet: Sheet, place: int, of_curve: str | None = None) -> Stated | None:
     """The unit that the table gives for a column, whether it is known or not. For a column of a
     curve, `of_curve` is the kind of unit that it needs."""
-    if label := sheet.description.units.get(place) or _in_its_header(sheet, place, of_curve):
+    if label := sheet.description.units.get(place):
+        return Stated(label, f"{sheet.name(place)} is in", not sheet.description.is_in_memory, True)
+    if label := _in_its_header(sheet, place, of_curve):
         return Stated(label, f"{sheet.name(place)} is in")
     if (column := _column_of_units(sheet, place)) is not None:
         label = next(filter(None, sheet.labels(column)), "")

@@ -3,13 +3,17 @@
 import datetime
 import itertools
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from forebay.errors import InputError
 from forebay.tables import calendars
 from forebay.tables.cells import Cell, folded, text_of
-from forebay.tables.dates import ZONES, looks_like_date
+from forebay.tables.dates import ZONES, Reading, looks_like_date
+from forebay.tables.described import warn
+from forebay.tables.numbers import read_numbers
 from forebay.tables.roles import has_role, integers, place_of
 from forebay.tables.sheet import Sheet
 from forebay.tables.sources import SeriesFile
@@ -30,6 +34,20 @@ class TimeColumns:
     says_end: bool = False
     is_guessed: bool = False
     """Whether it was pieced together from columns that no header names."""
+    leads: list[float] | None = None
+    """Seconds to add to each cell, if those are a forecast's time of issue."""
+
+    @property
+    def times(self) -> Sequence[Hashable]:
+        """What tells the rows' times apart."""
+        return self.cells if self.leads is None else list(zip(self.cells, self.leads, strict=True))
+
+    def with_lead(self, reading: Reading) -> Reading:
+        if self.leads is None:
+            return reading
+        return replace(
+            reading, stamps=reading.stamps + np.round(self.leads).astype("timedelta64[s]")
+        )
 
 
 def _mostly_dates(cells: Sequence[Cell]) -> bool:
@@ -84,9 +102,35 @@ def _date_column(sheet: Sheet, others: list[int]) -> int | None:
     return min(dated, key=unlikeliness) if len(dated) > 1 else next(iter(dated), None)
 
 
+def _holds_days(sheet: Sheet, place: int) -> bool:
+    return all(
+        re.match(r"(19[1-9]|2\d\d)\d-\d\d-\d\d", text_of(own)) for own in sheet.column(place, 20)
+    )
+
+
+def _leads(
+    sheet: Sheet, spec: SeriesFile, dates: int, others: list[int]
+) -> tuple[int, list[float]] | None:
+    """The column of lead times and their seconds, if the `dates` are a forecast's time of issue."""
+    lead = next((k for k in others if has_role(sheet, k, "lead")), None)
+    if lead is None or spec.date_column or not has_role(sheet, dates, "issue"):
+        return None
+    unit = re.search(r"\b(?:(d|days?)|h|hrs?|hours?)\b", folded(sheet.header[lead]))
+    counts = read_numbers(sheet, lead, spec.decimal)
+    if unit and (np.abs(counts) < 1e5).all():
+        return lead, (counts * (86_400 if unit[1] else 3600)).tolist()
+    warn(
+        sheet.origin,
+        f"its rows were dated by the time of issue, without the lead in {sheet.name(lead)}. "
+        f"Put days or hours in that header, or confirm it with date_column = {sheet.key(dates)}.",
+    )
+    return None
+
+
 def _clock_column(sheet: Sheet, days: list[Cell], others: list[int]) -> int | None:
     for place in others:
-        if has_role(sheet, place, "hour") or _holds_clocks(sheet, place):
+        is_hour = has_role(sheet, place, "hour") and not _holds_days(sheet, place)
+        if is_hour or _holds_clocks(sheet, place):
             return place
     has_clock = re.search(r"[ T](?!0?0:00)\d\d?:\d\d", text_of(days[0]))
     if len(set(days[:50])) < len(days[:50]) / 2 and not has_clock:
@@ -212,4 +256,6 @@ def time_columns(sheet: Sheet, spec: SeriesFile, taken: Collection[int]) -> Time
             cells = [f"{cell} {name}" for cell, name in zip(cells, sheet.column(zone), strict=True)]
     titles = [folded(sheet.header[parts[role]]) for role in ("date", "hour") if role in parts]
     says_end = any(re.search(r"\bend(ing)?\b|^he$", title) for title in titles)
+    if "date" in parts and (leads := _leads(sheet, spec, parts["date"], others)):
+        return TimeColumns([*parts.values(), leads[0]], cells, says_end, leads=leads[1])
     return TimeColumns(list(parts.values()), cells, says_end, is_guessed)

@@ -88,7 +88,7 @@ def _moments(time: Variable, values: Any, kind: type[datetime.datetime]) -> Any:
         try:
             whole_minute = datetime.datetime(own.year, own.month, own.day, own.hour, own.minute)
         except ValueError:
-            return f"{own.year}-{own.month:02}-{own.day:02}"  # Such as 30 February.
+            return f"{own.year}-{own.month:02}-{own.day:02} of the calendar {own.calendar}"
         found = whole_minute + datetime.timedelta(seconds=round(own.second + own.microsecond / 1e6))
         return kind.combine(found.date(), found.time(), zone)
 
@@ -100,7 +100,8 @@ def _cells(variable: Variable, by_name: Mapping[str, Variable]) -> Any:
     if variable.is_time:
         bounds = by_name.get(variable.says("bounds"))
         if bounds and bounds.dimensions[:-1] == variable.dimensions:
-            return _moments(variable, np.asanyarray(bounds.load()).min(axis=-1), SpanStart)
+            starts = np.asanyarray(bounds.load()).min(axis=-1)
+            return _moments(bounds if bounds.is_time else variable, starts, SpanStart)
         return _moments(variable, values, datetime.datetime)
     if values.dtype.kind == "m":
         values = values / np.timedelta64(1, "s")

@@ -1,6 +1,7 @@
 """Parquet files."""
 
 import io
+import re
 from typing import Any
 
 from forebay.tables.described import (
@@ -27,8 +28,20 @@ def _check_size(facts: Any) -> list[str]:
     return [own.path for own in columns if own.physical_type == "BYTE_ARRAY"]
 
 
-def _cells(column: Any) -> tuple[list[object], int]:
+def _periods(column: Any, step: str) -> list[object]:
+    """pandas stores its periods as their numbers."""
+    import pandas as pd
+
+    numbers = [own for part in column.chunks for own in getattr(part, "storage", part).to_pylist()]
+    return list(pd.PeriodIndex.from_ordinals(numbers, freq=step).to_timestamp())
+
+
+def _cells(column: Any, field: Any) -> tuple[list[object], int]:
     """Also the length of its text. A text that a dictionary repeats is held only once."""
+    extension = (field.metadata or {}).get(b"ARROW:extension:metadata", b"")
+    stated = re.search(r'"freq": ?"([^"]+)"', extension.decode(errors="replace"))
+    if step := getattr(field.type, "freq", stated and stated[1]):
+        return _periods(column, step), 0
     cells: list[object] = []
     length = 0
     for part in column.chunks:
@@ -48,7 +61,7 @@ def read_parquet(data: bytes) -> Series:
     parquet = library("pyarrow.parquet", "parquet")
     texts = _check_size(parquet.ParquetFile(io.BytesIO(data)).metadata)
     table = parquet.ParquetFile(io.BytesIO(data), read_dictionary=texts).read()
-    columns = list(map(_cells, table.columns))
+    columns = [_cells(column, own) for column, own in zip(table.columns, table.schema, strict=True)]
     check_unpacked(sum(length for _, length in columns))
     units = {
         place: unit.decode(errors="replace")
