@@ -14,7 +14,9 @@ from forebay.studies import fronts, statistics
 
 def test_spread():
     found = statistics.spread(np.array([2.0, 4, 9]), -1)
-    assert found == approx({"best": 9, "worst": 2, "mean": 5, "std": sqrt(13), "cv": sqrt(13) / 5})
+    assert found == approx(
+        {"best": 9, "worst": 2, "mean": 5, "std": sqrt(13), "cv": sqrt(13) / 5, "median": 4}
+    )
 
 
 def test_agreement():

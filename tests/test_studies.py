@@ -132,7 +132,7 @@ def test_a_killed_study_resumes_to_the_same_runs(study, tmp_path):
         ({"system": "four-reservoir"}, "another system"),
         ({"evaluations": 99}, "evaluations 50"),
         ({"seed": 8}, "seed 7"),
-        ({"runs": 3}, "number of runs"),
+        ({"methods": ["weed"]}, "that this one lacks"),
     ],
 )
 def test_a_folder_of_another_study_is_refused(tmp_path, change, words):

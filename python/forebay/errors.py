@@ -28,6 +28,10 @@ class InputError(ForebayError, ValueError):
         return "\n  ".join([f"{prefix}{len(self.problems)} mistakes", *lines])
 
 
+class WorkersLostError(ForebayError, RuntimeError):
+    """An executor or a cluster went away before its work was done."""
+
+
 class InputWarning(UserWarning):
     """Input that was read, but on an assumption worth checking."""
 

@@ -10,8 +10,8 @@ import typer
 
 from forebay import __version__
 from forebay.cli import information, planning, rules, scenarios, solving, studies
-from forebay.cli.output import BAD_INPUT, say
-from forebay.errors import ForebayError
+from forebay.cli.output import BAD_INPUT, WORKERS_LOST, say
+from forebay.errors import ForebayError, WorkersLostError
 
 app = typer.Typer(
     add_completion=False,
@@ -35,7 +35,7 @@ def _program(
 ) -> None:
     """Find the best way to operate a system of reservoirs.
 
-    Exit status: 0 feasible, 1 no feasible schedule, 2 bad input, 130 interrupted.
+    Exit status: 0 feasible, 1 no feasible schedule, 2 bad input, 3 cluster lost, 130 interrupted.
     """
 
 
@@ -61,7 +61,7 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="forebay")
     except ForebayError as error:
         say(f"Error: {error}")
-        sys.exit(BAD_INPUT)
+        sys.exit(WORKERS_LOST if isinstance(error, WorkersLostError) else BAD_INPUT)
     except MemoryError:
         say("Error: there is not enough memory for this system.")
         sys.exit(BAD_INPUT)

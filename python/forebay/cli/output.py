@@ -16,7 +16,7 @@ from forebay.reportable import Reportable, view_of
 from forebay.reports import output
 from forebay.reports.view import View
 
-FEASIBLE, INFEASIBLE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+FEASIBLE, INFEASIBLE, BAD_INPUT, WORKERS_LOST, INTERRUPTED = 0, 1, 2, 3, 130
 
 _Answer = TypeVar("_Answer", bound=Reportable)
 

@@ -33,10 +33,16 @@ _DETAIL: Columns = {
     "cv": ("Coefficient of variation", _short),
     "evaluations_to_success": ("Mean evaluations to success", _short),
     "violation": ("Mean of the largest violation", _short),
-    "penalized_best": ("Best penalised", number),
+    "median": ("Median", number),
+}
+_PENALISED: Columns = {
+    f"penalized_{name}": column
+    for name, column in {**_SUMMARY, **_DETAIL}.items()
+    if name in ("best", "mean", "worst", "median", "std", "cv")
 }
 _RANKING: Columns = {
     "rank": ("Rank", str),
+    "mean_rank": ("Mean rank of its runs", "{:.1f}".format),
     "p1": ("p = 1", "{:.3f}".format),
     "p2": ("p = 2", "{:.3f}".format),
     "pinf": ("p = infinity", "{:.3f}".format),
@@ -131,11 +137,12 @@ def _parts(study: "Study", summary: "pd.DataFrame") -> list[Table | Chart]:
         if is_system
         else {k: v for k, v in _SUMMARY.items() if k not in ("gap", "feasible")}
     )
+    undecided = "too few runs" if study.notes else "neither"
     tests = [
         [
             r["first"],
             r["second"],
-            r["better"] if isinstance(r["better"], str) else "neither",
+            r["better"] if isinstance(r["better"], str) else undecided,
             _short(r["p"]),
             _short(r["p_holm"]),
         ]
@@ -162,8 +169,8 @@ def _parts(study: "Study", summary: "pd.DataFrame") -> list[Table | Chart]:
             first,
             study.ranking(),
             _RANKING,
-            "Compromise programming: the distance from the "
-            f"best {', '.join(study._usual_criteria())}.",
+            "The rank goes by the mean rank. Beside it are the distances of compromise "
+            f"programming from the best {', '.join(study._usual_criteria())}.",
             brief=not varied,
         ),
         Table(
@@ -174,6 +181,7 @@ def _parts(study: "Study", summary: "pd.DataFrame") -> list[Table | Chart]:
             3,
             brief=len(tests) <= 10,
         ),
+        _table("Penalised values of all runs", first, summary, _PENALISED),
         _table("Spread and speed", first, summary, _DETAIL),
         _table(
             "Agreement with the default solver's releases",
@@ -208,6 +216,7 @@ def view(study: "Study") -> View:
     if not study.results:
         return View("study", title, system, [], [], study._save, {}, alerts, study._check_folder)
     summary = study.summary
+    alerts += study.notes
     sheets = {
         "runs.csv": lambda: study.runs,
         "summary.csv": lambda: summary,

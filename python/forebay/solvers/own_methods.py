@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import inspect
+import pickle
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -65,10 +66,33 @@ def checked_parameters(function: OwnMethod, given: Mapping[str, Any]) -> dict[st
     return {key: value for key, value in named.items() if _is_plain(value)} | given
 
 
+def _contents(value: Any, depth: int = 0) -> bytes:
+    """The same for equal values, in any process."""
+    if _is_plain(value) or value is None or depth > 20:
+        return repr(value if depth <= 20 else type(value)).encode()
+    if isinstance(value, Mapping):
+        value = sorted(value.items(), key=lambda entry: str(entry[0]))
+    elif isinstance(value, set | frozenset):
+        value = sorted(value, key=str)
+    elif hasattr(value, "__array__"):
+        value = np.asarray(value).tolist()
+        return _contents(value, depth + 1)
+    if isinstance(value, list | tuple):
+        return b"[" + b",".join(_contents(own, depth + 1) for own in value) + b"]"
+    if callable(value):
+        return code_digest(value).encode()
+    try:
+        return pickle.dumps(value, protocol=4)
+    except Exception:  # Each class has its own way of refusing.
+        return type(value).__qualname__.encode()
+
+
 def code_digest(function: OwnMethod) -> str:
-    """Tells one version of the function's own code from another. What it calls is not covered."""
+    """Tells one version of the function's own code from another. What it calls is not covered.
+    What a partial binds follows after a dash."""
     if isinstance(function, functools.partial):
-        return code_digest(function.func)
+        bound = hashlib.sha256(_contents([function.args, function.keywords]))
+        return f"{code_digest(function.func)}-{bound.hexdigest()[:16]}"
     subject: Any = function if inspect.isroutine(function) else type(function).__call__
     try:
         text = inspect.getsource(subject)

@@ -12,6 +12,8 @@ from forebay.arguments import real, seed_or_drawn, thread_count, whole
 from forebay.arrays import Floats
 from forebay.errors import InputError, Interrupted
 from forebay.files import PathLike
+from forebay.folders.locking import locked
+from forebay.folders.writing import claim_folder
 from forebay.model.system import SystemLike, load
 from forebay.progress import ProgressOption, reporting
 from forebay.solvers.methods import find
@@ -62,12 +64,12 @@ class _Request:
         if seed is None and self.out is not None and Store(self.out).index.exists():
             seed = Store(self.out).design()[0].seed
         seed, trials = seed_or_drawn(seed), []
-        # Consecutive, so that they differ; from a hash, so that nearby studies share none.
-        seeds = itertools.count(int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:4]))
         for label, given in labelled.items():
             trial = checked_trial(target, label, given, self.evaluations)
             if trial.searches:
-                seeded = [trial.settings | {"seed": next(seeds)} for _ in range(runs)]
+                # Consecutive, so that they differ; from a hash, so that nearby studies share none.
+                first = int.from_bytes(hashlib.sha256(f"{seed} {label}".encode()).digest()[:4])
+                seeded = [trial.settings | {"seed": first + run} for run in range(runs)]
                 trials += [replace(trial, settings=settings) for settings in seeded]
             else:
                 trials.append(trial)
@@ -80,9 +82,15 @@ class _Request:
             raise InputError(
                 "executor must be a concurrent.futures executor. For a count, use threads"
             )
-        store = None if self.out is None else Store(self.out)
-        if store:
+        if self.out is None:
+            return self._run(design, None, threads, error)
+        store = Store(self.out)
+        with locked(claim_folder(self.out, "study")):
+            design = store.grown_to(design)
             store.claim(design, error)
+            return self._run(design, store, threads, error)
+
+    def _run(self, design: Design, store: Store | None, threads: int, error: float) -> Study:
         answers = store.answers(design, resuming=True) if store else {}
         waiting = {k: trial for k, trial in enumerate(design.trials) if k not in answers}
         with reporting(self.progress, "Runs") as report:
@@ -145,6 +153,7 @@ def compare(
     the label unless "method" is among them. A function can stand for a name, or for a label's
     settings. Other keywords, those of `solve` or `minimize`, apply
     to every search. With `out`, each run is stored as it ends and the same call resumes there.
+    It may list more methods or ask for more runs.
     """
     target = _target(system, settings)
     labelled = {}

@@ -27,7 +27,7 @@ from forebay.rules.rule import Rule
 from forebay.solvers import methods
 from forebay.solvers.own_methods import name_of
 from forebay.solvers.solve import solve
-from forebay.studies.trials import as_executor
+from forebay.studies.trials import as_executor, workers_watched
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -233,6 +233,7 @@ def scenarios(
             executor = stack.enter_context(concurrent.futures.ThreadPoolExecutor(threads))
             own["progress"] = watch
         pool, report = as_executor(executor), stack.enter_context(reporting(progress, "Cases"))
+        stack.enter_context(workers_watched())
         try:
             for label in waiting:
                 try:

@@ -3,10 +3,17 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from forebay.arrays import Floats
+
+LEVEL = 0.05
+"""A difference is significant if its p-value, after Holm's correction, is under this."""
+FIVE_DIGITS = 1e-5
+_MOST_FOR_AN_EXACT_TEST = 10_000
+"""Of pairs of runs. Beyond that the normal approximation is close, and the exact test slow."""
 
 
 def _ratio(top: float, bottom: float) -> float:
@@ -21,7 +28,7 @@ def mean(values: Sequence[float] | Floats) -> float:
 def spread(values: Floats, sign: float) -> dict[str, float]:
     """`sign` is 1 where lower is better and -1 where higher is. The deviation is the sample's."""
     if not len(values):
-        return dict.fromkeys(("best", "worst", "mean", "std", "cv"), math.nan)
+        return dict.fromkeys(("best", "worst", "mean", "std", "cv", "median"), math.nan)
     with np.errstate(over="ignore"):
         deviation = float(values.std(ddof=1)) if len(values) > 1 else math.nan
     best, worst = np.sort(sign * values)[[0, -1]] * sign
@@ -31,6 +38,7 @@ def spread(values: Floats, sign: float) -> dict[str, float]:
         "mean": mean(values),
         "std": deviation,
         "cv": _ratio(deviation, abs(mean(values))),
+        "median": float(np.median(values)),
     }
 
 
@@ -61,11 +69,18 @@ def holm(p_values: Floats) -> Floats:
 
 
 def mann_whitney(samples: Mapping[str, Floats]) -> list[dict[str, object]]:
-    """A two-sided test for each pair of samples, in which lower is better."""
+    """A two-sided test for each pair of samples, in which lower is better. It is exact where the
+    pair has no ties."""
     from scipy.stats import mannwhitneyu
 
+    def tested(first: Floats, second: Floats) -> Any:
+        has_ties = len(np.union1d(first, second)) < len(first) + len(second)
+        if has_ties or len(first) * len(second) > _MOST_FOR_AN_EXACT_TEST:
+            return mannwhitneyu(first, second, method="asymptotic")
+        return mannwhitneyu(first, second, method="exact")
+
     pairs = list(itertools.combinations(samples, 2))
-    tests = [mannwhitneyu(samples[first], samples[second]) for first, second in pairs]
+    tests = [tested(samples[first], samples[second]) for first, second in pairs]
     p_values = np.nan_to_num(np.array([test.pvalue for test in tests], dtype=np.float64), nan=1.0)
     rows: list[dict[str, object]] = []
     for (first, second), test, p, adjusted in zip(
@@ -74,7 +89,7 @@ def mann_whitney(samples: Mapping[str, Floats]) -> list[dict[str, object]]:
         leader = (
             first if 2 * test.statistic < len(samples[first]) * len(samples[second]) else second
         )
-        better = leader if adjusted < 0.05 else None
+        better = leader if adjusted < LEVEL else None
         rows.append(
             {
                 "first": first,
@@ -86,6 +101,30 @@ def mann_whitney(samples: Mapping[str, Floats]) -> list[dict[str, object]]:
             }
         )
     return rows
+
+
+def runs_needed(sizes: Sequence[int]) -> int | None:
+    """If no outcome of samples of these sizes could be significant: the size at which one could."""
+    pairs = math.comb(len(sizes), 2)
+
+    def could_be_significant(first: int, second: int) -> bool:
+        # Of all the orders of the runs, two part the samples completely.
+        return 2 * pairs < LEVEL * math.comb(min(first, 200) + min(second, 200), min(first, 200))
+
+    if not pairs or could_be_significant(*sorted(sizes)[-2:]):
+        return None
+    return next(size for size in itertools.count(2) if could_be_significant(size, size))
+
+
+def levelled(values: Floats, tolerance: float = 0.0) -> Floats:
+    """With one value for those that agree to five digits, or within `tolerance`. No two change
+    places."""
+    found, anchor = values.copy(), math.nan
+    for place in np.argsort(values):
+        if not abs(values[place] - anchor) <= max(FIVE_DIGITS * abs(anchor), tolerance):
+            anchor = values[place]
+        found[place] = anchor
+    return found
 
 
 def compromise(costs: Floats, weights: Floats) -> dict[str, Floats]:

@@ -1,14 +1,17 @@
 """A study's folder: study.json says what is to be run, and runs/ has a file for each run done."""
 
 import hashlib
+import itertools
 import json
 import warnings
-from dataclasses import asdict, dataclass
+from collections import Counter
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from forebay import __version__, files
+from forebay.arguments import whole
 from forebay.errors import InputError, InputWarning
 from forebay.folders.writing import claim_folder, write_output
 from forebay.model.system import System
@@ -30,6 +33,20 @@ class Design:
     @property
     def can_be_stored(self) -> bool:
         return isinstance(self.target, System) or isinstance(self.target.function, str)
+
+    @cached_property
+    def places(self) -> dict[tuple[str, int], int]:
+        """Each trial's place, by its label and its number among that label's runs."""
+        counts: Counter[str] = Counter()
+        places = {}
+        for place, trial in enumerate(self.trials):
+            places[trial.label, counts[trial.label]] = place
+            counts[trial.label] += 1
+        return places
+
+    def file_of(self, place: int) -> int:
+        file = self.trials[place].file
+        return place if file is None else whole("a run's file", file, 0)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -59,8 +76,36 @@ class Store:
         self.folder = Path(folder)
         self.index = self.folder / "study.json"
 
-    def _run_file(self, number: int) -> Path:
-        return self.folder / "runs" / f"{number:06}.json"
+    def _run_file(self, design: Design, number: int) -> Path:
+        return self.folder / "runs" / f"{design.file_of(number):06}.json"
+
+    def _has_runs(self) -> bool:
+        return any(self.folder.glob("runs/*.json"))
+
+    def grown_to(self, design: Design) -> Design:
+        """`design`, in which each run that is stored keeps its file and its seed."""
+        if not (self.index.exists() and self._has_runs()):
+            return design
+        stored, _ = self.design()
+        known = stored.places
+        new_files = itertools.count(max(map(stored.file_of, known.values()), default=-1) + 1)
+        trials = []
+        for key, number in design.places.items():
+            trial = design.trials[number]
+            file = stored.file_of(known[key]) if key in known else next(new_files)
+            if key in known and trial.searches:
+                seed = stored.trials[known[key]].settings.get("seed", trial.settings["seed"])
+                trial = replace(trial, settings=trial.settings | {"seed": seed})
+            trials.append(replace(trial, file=None if file == number else file))
+        # A call that adds to the study need not list all that is in it.
+        if design.places.keys() - known.keys() and design.places.keys() & known.keys():
+            unlisted = (k for key, k in known.items() if key not in design.places)
+            trials += [
+                replace(stored.trials[k], file=stored.file_of(k))
+                for k in unlisted
+                if self._run_file(stored, k).exists()
+            ]
+        return replace(design, trials=trials)
 
     def design(self) -> tuple[Design, float | None]:
         """What is stored, with the acceptable error that it was last summarised with."""
@@ -96,7 +141,7 @@ class Store:
 
     def check_can_hold(self, design: Design) -> None:
         claim_folder(self.folder, "study")
-        has_runs = any(self.folder.glob("runs/*.json"))
+        has_runs = self._has_runs()
         if has_runs and not self.index.exists():
             raise InputError(
                 "holds runs but no study.json to say whose. Choose another folder", str(self.folder)
@@ -108,17 +153,26 @@ class Store:
             self._check_same(design)
 
     def _check_same(self, design: Design) -> None:
+        """`design` may have further runs."""
         stored, _ = self.design()
+        places = [
+            (k, design.places[key]) for key, k in stored.places.items() if key in design.places
+        ]
+        pairs = [(stored.trials[old], design.trials[new]) for old, new in places]
         if stored.fingerprint != design.fingerprint:
             reason = "another system or function"
         elif stored.seed != design.seed:
             reason = f"other settings (seed {stored.seed})"
-        elif [t.label for t in stored.trials] != [t.label for t in design.trials]:
-            reason = "other settings (its methods, values or number of runs)"
-        elif [t.code for t in stored.trials] != [t.code for t in design.trials]:
-            reason = "another version of a method's Python code"
+        elif len(pairs) < len(stored.trials):
+            reason = "other settings (methods, values or runs that this one lacks)"
+        elif any(stored.file_of(old) != design.file_of(new) for old, new in places):
+            reason = "other settings (the order in which its runs were added)"
+        # Some releases stored no digest of what a partial binds.
+        elif any(
+            old.code not in (new.code, (new.code or "").partition("-")[0]) for old, new in pairs
+        ):
+            reason = "another version of a method's Python code, or of what it binds"
         else:
-            pairs = zip(stored.trials, design.trials, strict=True)
             changed = {text for a, b in pairs for text in _differences(a.settings, b.settings)}
             if not changed:
                 return
@@ -128,7 +182,7 @@ class Store:
     def answers(self, design: Design, resuming: bool = False) -> dict[int, Answer]:
         found, versions = {}, set()
         for number, trial in enumerate(design.trials):
-            if (path := self._run_file(number)).exists():
+            if (path := self._run_file(design, number)).exists():
                 saved = files.read_json(path, "run")
                 with files.restoring(path):
                     # The first release's run files do not say what they belong to.
@@ -148,4 +202,4 @@ class Store:
 
     def save(self, design: Design, number: int, answer: Answer) -> None:
         content = {"target": design.fingerprint} | packed(answer)
-        files.write_json(self._run_file(number), "run", content)
+        files.write_json(self._run_file(design, number), "run", content)

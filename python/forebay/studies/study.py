@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from forebay import files
 from forebay.arguments import one_of, real
 from forebay.errors import InputError
+from forebay.folders.locking import locked
 from forebay.model.system import System
 from forebay.reportable import Reportable, plot_of
 from forebay.results.bound import relative_gap
@@ -25,7 +27,9 @@ if TYPE_CHECKING:
 
 
 DEFAULT_ERROR = 1e-3
-_IN_THE_OBJECTIVE = {"best", "worst", "mean", "penalized_best", "penalized_mean"}
+_IN_THE_OBJECTIVE = {
+    prefix + name for prefix in ("", "penalized_") for name in ("best", "worst", "mean", "median")
+}
 _HIGHER_IS_BETTER = {
     *("feasible", "success_rate", "r2", "willmott"),
     *("time_reliability", "volumetric_reliability", "resilience", "correlation"),
@@ -158,6 +162,7 @@ class Study(Reportable):
                 [self._evaluations_to_success(self._answers[k]) for k in runs.index]
             )
             row = {"runs": len(runs), **statistics.spread(kept["objective"].to_numpy(), self._sign)}
+            median = row.pop("median")
             row |= {
                 "feasible": len(kept) / len(runs),
                 "gap": kept["gap"].mean(),
@@ -169,8 +174,9 @@ class Study(Reportable):
                 row["violation"] = runs["violation"].mean()
             if "penalized" in runs and runs["penalized"].notna().any():
                 penalized = statistics.spread(runs["penalized"].to_numpy(), self._sign)
-                row |= {"penalized_best": penalized["best"], "penalized_mean": penalized["mean"]}
-            rows[str(label)] = row
+                order = ("best", "mean", "worst", "median", "std", "cv")
+                row |= {f"penalized_{name}": penalized[name] for name in order}
+            rows[str(label)] = row | {"median": median}
         return self._by_label(rows)
 
     @cached_property
@@ -206,6 +212,28 @@ class Study(Reportable):
             statistics.mann_whitney(samples),
             columns=["first", "second", "u", "p", "p_holm", "better"],
         )
+
+    @property
+    def notes(self) -> list[str]:
+        """Why the tests may say nothing."""
+        sizes = [len(group) for group in self._groups.values() if len(group) > 1]
+        needed = statistics.runs_needed(sizes)
+        if needed is None or self.tests["better"].notna().any():
+            return []
+        return [
+            f"With {len(sizes)} labels of {max(sizes)} runs, no difference could be significant at "
+            f"5%, whatever the runs had found. That takes at least {needed} runs of each."
+        ]
+
+    def _mean_ranks(self) -> dict[str, float]:
+        """Of each label's runs among all, which are ordered as for `tests`."""
+        is_infeasible, values = np.array(list(map(self._standing, self.results))).T
+        for group in (is_infeasible == 0, is_infeasible == 1):
+            values[group] = statistics.levelled(values[group])
+        places = np.unique(np.c_[is_infeasible, values], axis=0, return_inverse=True)[1]
+        labels = [self._design.trials[number].label for number in self._answers]
+        ranks = pd.Series(places.ravel(), labels).rank()
+        return {label: float(ranks[[label]].mean()) for label in self._groups}
 
     def _results(self, label: str) -> list[Result]:
         return [answer for answer in self._groups[label] if isinstance(answer, Result)]
@@ -245,9 +273,18 @@ class Study(Reportable):
         self,
         by: Sequence[str] | None = None,
         weights: Sequence[float] | None = None,
+        *,
+        method: str | None = None,
     ) -> pd.DataFrame:
-        """Compromise programming over columns of `summary`, `indices` or, with the prefix
-        "agreement_", `agreement`. The distances are for p = 1, 2 and infinity; p = 2 ranks."""
+        """The labels, from the best on. Values that agree to five digits count as equal.
+
+        By default they go by the `mean_rank` of their runs among all. With `by` or `weights` they
+        go by `p2`, the distance of compromise programming for p = 2, over columns of `summary`,
+        `indices` or, with the prefix "agreement_", `agreement`. `method="compromise"` does that as
+        the papers do, with every digit counted.
+        """
+        if method is not None:
+            one_of("method of ranking", method, ["compromise"])
         table = self.summary
         names = self._usual_criteria() if by is None else [by] if isinstance(by, str) else list(by)
         # A single run has no deviation, and is not to be marked down for that.
@@ -267,14 +304,20 @@ class Study(Reportable):
             values = table[one_of("column to rank by", name, list(table.columns))].to_numpy(
                 np.float64
             )
+            if method is None:
+                of_objective = name in ("std", "penalized_std")
+                size = table[name.replace("std", "mean")].abs().max() if of_objective else 0.0
+                size = 1.0 if name in ("cv", "penalized_cv") else float(np.nan_to_num(size))
+                values = statistics.levelled(values, statistics.FIVE_DIGITS * size)
             higher = name.removeprefix("agreement_") in _HIGHER_IS_BETTER
             columns.append(
                 values * (self._sign if name in _IN_THE_OBJECTIVE else -1 if higher else 1)
             )
         ranked = pd.DataFrame(statistics.compromise(np.column_stack(columns), shares), table.index)
-        return ranked.assign(rank=ranked["p2"].rank(method="min").astype(int)).sort_values(
-            "rank", kind="stable"
-        )
+        mean_ranks = pd.Series(self._mean_ranks())
+        is_by_runs = by is None and weights is None and method is None
+        places = (mean_ranks if is_by_runs else ranked["p2"]).rank(method="min").astype(int)
+        return ranked.assign(rank=places, mean_rank=mean_ranks).sort_values("rank", kind="stable")
 
     def plot(self, kind: str = "convergence") -> "Figure":
         """One of "convergence", "runs", "sweep" for a sweep, and for a system "schedules": each
@@ -282,7 +325,8 @@ class Study(Reportable):
         return plot_of(self, kind)
 
     def _check_folder(self, folder: files.PathLike) -> None:
-        Store(folder).check_can_hold(self._design)
+        with locked(Path(folder)):
+            Store(folder).check_can_hold(self._design)
 
     def _save(self, folder: files.PathLike) -> None:
         if self._design.can_be_stored:
@@ -309,7 +353,11 @@ class Study(Reportable):
             "optimum": self.optimum,
         }
         rows = {name: table.reset_index().to_dict("records") for name, table in tables.items()}
-        return dict(files.plain(content | rows | {"tests": self.tests.to_dict("records")}))
+        return dict(
+            files.plain(
+                content | rows | {"tests": self.tests.to_dict("records"), "notes": self.notes}
+            )
+        )
 
     def __repr__(self) -> str:
         return (

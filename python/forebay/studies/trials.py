@@ -1,7 +1,8 @@
 """The runs of a study: what each is, and carrying them out here or on an executor."""
 
 import concurrent.futures
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from forebay import _core
 from forebay.arrays import Floats
-from forebay.errors import InputError
+from forebay.errors import InputError, WorkersLostError
 from forebay.model.system import System
 from forebay.progress import Report
 from forebay.results.result import Result
@@ -35,9 +36,13 @@ class Trial:
     """For a user's method, a digest of its code."""
     function: OwnMethod | None = None
     """That method itself, which a stored study lacks."""
+    file: int | None = None
+    """The number of its run's file, if that is not its place in the study."""
 
     def stored(self) -> dict[str, Any]:
-        own = {"code": self.code} if self.code else {}
+        own = {
+            key: getattr(self, key) for key in ("code", "file") if getattr(self, key) is not None
+        }
         return {"label": self.label, "settings": self.settings} | own
 
     @property
@@ -158,6 +163,21 @@ def as_executor(given: Any) -> concurrent.futures.Executor:
     return cast(concurrent.futures.Executor, executor)
 
 
+@contextmanager
+def workers_watched() -> Iterator[None]:
+    """Turns the loss of an executor's workers, or of Dask's scheduler, into a plain error."""
+    lost = (concurrent.futures.CancelledError, concurrent.futures.BrokenExecutor)
+    try:
+        yield
+    except Exception as error:
+        if not (isinstance(error, lost) or type(error).__module__.startswith("distributed.")):
+            raise
+        raise WorkersLostError(
+            f"the cluster or its workers were lost ({type(error).__name__}). "
+            "A study with a folder has kept its finished runs, and the same call resumes there."
+        ) from None
+
+
 def run_on(
     executor: concurrent.futures.Executor,
     target: Target,
@@ -165,10 +185,13 @@ def run_on(
     finished: Callable[[int, Answer], None],
 ) -> None:
     pool = as_executor(executor)
-    futures = {pool.submit(_run_alone, target, trial): k for k, trial in trials.items()}
+    futures = {}
     try:
-        for future in concurrent.futures.as_completed(futures):
-            finished(futures[future], unpacked(target, future.result()))
+        with workers_watched():
+            for number, trial in trials.items():
+                futures[pool.submit(_run_alone, target, trial)] = number
+            for future in concurrent.futures.as_completed(futures):
+                finished(futures[future], unpacked(target, future.result()))
     finally:
         for future in futures:
             future.cancel()
