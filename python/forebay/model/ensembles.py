@@ -13,6 +13,7 @@ from forebay.model.forecasts import only_site, series_by_site
 from forebay.model.schema import MOST_SITE_PERIODS
 from forebay.model.system import System
 from forebay.tables.foreign import as_pandas
+from forebay.tables.sources import names_a_file
 
 
 def check_size(system: System, traces: int) -> None:
@@ -37,7 +38,7 @@ def inflows_in(system: System, trace: Any, partial: bool = False) -> dict[str, A
         ]
         trace = trace.set_index(times[0]) if len(times) == 1 else trace
     origin = None
-    if isinstance(trace, Mapping) and isinstance(trace.get("file"), str | os.PathLike):
+    if names_a_file(trace):
         origin, trace = str(trace["file"]), series_by_site(system, trace)
     if not isinstance(trace, Mapping) and not hasattr(trace, "columns"):
         raise InputError("a trace must map reservoirs to inflows, or be the path of a table")

@@ -24,7 +24,7 @@ from forebay.tables.cells import folded, text_of
 from forebay.tables.foreign import as_pandas
 from forebay.tables.members import MemberTable, opened_by_site
 from forebay.tables.opening import Opener
-from forebay.tables.sources import Dated, SeriesFile, checked_keys
+from forebay.tables.sources import Dated, SeriesFile, checked_keys, names_a_file
 
 _Kind = Literal["storage", "level"]
 _AFTER_A_NAME = r"( (storage|volume|level|elevation|stage))?( ?[(\[].*[)\]])?"
@@ -72,7 +72,7 @@ def _by_site(system: System, record: Any, open_sheet: Opener) -> dict[str, Any]:
     record = as_pandas(record)
     if isinstance(record, str | os.PathLike):
         record = {"file": record}
-    if isinstance(record, Mapping) and isinstance(record.get("file"), str | os.PathLike):
+    if names_a_file(record):
         return _in_table(system, dict(record), open_sheet)
     if hasattr(record, "columns"):
         times = [name for name in record if record[name].dtype.kind not in "iuf"]

@@ -21,7 +21,7 @@ from forebay.model.system import System
 from forebay.tables.foreign import as_pandas, is_table, sheet_of
 from forebay.tables.members import in_the_order_of
 from forebay.tables.roles import is_named_as
-from forebay.tables.sources import SeriesFile
+from forebay.tables.sources import check_key_names, names_a_file
 
 _OUT_OF_PROPORTION = 15
 """A forecast that is so many times the system's own inflow, or so much less, is doubtful."""
@@ -77,10 +77,6 @@ class Forecast:
         return np.asarray(values / values.sum())
 
 
-def _names_a_file(given: Any) -> bool:
-    return isinstance(given, Mapping) and isinstance(given.get("file"), str | os.PathLike)
-
-
 def _matched(first: list[Member], others: list[Member], sites: str) -> list[Member]:
     """The `others` in the order of the `first`, by their names."""
     names, theirs = ([own.name for own in members] for members in (first, others))
@@ -125,7 +121,7 @@ class _Reading:
         return [replace(own, name="") if own.name == sheet.origin else own for own in found]
 
     def _of_one_site(self, site: str, given: Any, takes_keys: bool) -> list[Member]:
-        if _names_a_file(given):
+        if names_a_file(given):
             return members_in(self.system, {**self.keys, **given}, self.member, site)
         if not takes_keys:
             return []
@@ -141,7 +137,7 @@ class _Reading:
 
     def _by_site(self, given: Mapping[str, Any]) -> Iterator[Member]:
         """Each site has a series, or a table of its own that may hold several members."""
-        takes_keys = bool(self.keys) and not any(map(_names_a_file, given.values()))
+        takes_keys = bool(self.keys) and not any(map(names_a_file, given.values()))
         tables = {site: self._of_one_site(site, own, takes_keys) for site, own in given.items()}
         if not (tables := {site: own for site, own in tables.items() if own}):
             yield Member("", given)
@@ -164,7 +160,7 @@ class _Reading:
             given = {"file": given}
         if is_table(given):
             yield from self._in_table(given, self.site)
-        elif _names_a_file(given):
+        elif names_a_file(given):
             yield from members_in(self.system, {**self.keys, **given}, self.member, self.site)
         elif isinstance(given, Sequence):
             for item in given:
@@ -221,8 +217,7 @@ def given_members(
     keys: Mapping[str, Any],
 ) -> Forecast:
     site = None if site is None else one_of("site", site, system.reservoirs)
-    for key in keys:
-        one_of("key of a table", key, SeriesFile.model_fields)
+    check_key_names(keys)
     found = list(_Reading(system, member, site, keys).members(traces))
     if not found:
         raise InputError("traces is empty: a plan needs at least one member")

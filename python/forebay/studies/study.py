@@ -202,6 +202,10 @@ class Study(Reportable):
     @property
     def tests(self) -> pd.DataFrame:
         """Mann-Whitney tests between labels, with Holm's correction. Infeasible runs rank last."""
+        return self._tests.copy()
+
+    @cached_property
+    def _tests(self) -> pd.DataFrame:
         ranks = {key: k for k, key in enumerate(sorted(set(map(self._standing, self.results))))}
         samples = {
             label: np.array([ranks[self._standing(answer)] for answer in group], dtype=np.float64)

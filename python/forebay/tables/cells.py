@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from forebay.errors import InputError
-from forebay.tables.described import MOST_CELLS
+from forebay.tables.described import check_cells
 
 Cell = object
 Row = Sequence[Cell]
@@ -79,16 +79,14 @@ class Grid:
         if not isinstance(self.source, str):
             return range(1, len(self.source) + 1), self.source
         delimiter = self.delimiter or NO_DELIMITER
-        if self.source.count(delimiter) + self.source.count("\n") > MOST_CELLS:
-            raise InputError(f"has more than the limit of {MOST_CELLS:,} cells", self.origin)
+        check_cells(self.source.count(delimiter) + self.source.count("\n"), self.origin)
         numbers, rows = zip(*_split(self.source, delimiter, self.origin), strict=True)
         return numbers, rows
 
     def transposed(self) -> "Grid":
         """Its rows of several cells, as columns."""
         wide = [row for row in self.rows()[1] if width(row) > 1]
-        if len(wide) * max(map(len, wide), default=0) > MOST_CELLS:
-            raise InputError(f"has more than the limit of {MOST_CELLS:,} cells", self.origin)
+        check_cells(len(wide) * max(map(len, wide), default=0), self.origin)
         rows = list(itertools.zip_longest(*wide, fillvalue=""))
         return Grid(self.origin, rows[:HEAD_ROWS], rows, self.delimiter, self.title)
 

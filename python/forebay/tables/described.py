@@ -47,9 +47,9 @@ class Series:
     """What had to be guessed, each with the key that would settle it."""
 
 
-def check_cells(count: float) -> None:
+def check_cells(count: float, origin: str | None = None) -> None:
     if count > MOST_CELLS:
-        raise InputError(f"has more than the limit of {MOST_CELLS:,} cells")
+        raise InputError(f"has more than the limit of {MOST_CELLS:,} cells", origin)
 
 
 def check_unpacked(size: float, times_the_limit: int = 1) -> None:

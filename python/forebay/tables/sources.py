@@ -1,6 +1,7 @@
 """Where a series or curve comes from: the keys that name a table, or a pandas series."""
 
 import datetime
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -163,10 +164,18 @@ def from_pandas(series: Any) -> Dated | Floats:
     return Dated(index.to_numpy().astype("datetime64[s]"), values, unit)
 
 
-def checked_keys(keys: Mapping[str, Any]) -> SeriesFile:
-    """Those of a table that is named outside a system's file."""
+def names_a_file(given: Any) -> bool:
+    return isinstance(given, Mapping) and isinstance(given.get("file"), str | os.PathLike)
+
+
+def check_key_names(keys: Iterable[str]) -> None:
     for key in keys:
         one_of("key of a table", key, SeriesFile.model_fields)
+
+
+def checked_keys(keys: Mapping[str, Any]) -> SeriesFile:
+    """Those of a table that is named outside a system's file."""
+    check_key_names(keys)
     try:
         return SeriesFile.model_validate({**keys, "file": str(Path(keys["file"]).absolute())})
     except ValidationError as error:
